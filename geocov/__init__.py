@@ -1,0 +1,1 @@
+"""Kriged maps with honest uncertainty, from a covariogram learned from the data."""

@@ -1,0 +1,1 @@
+"""Valid covariograms and the estimators that yield them."""

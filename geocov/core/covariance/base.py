@@ -1,0 +1,83 @@
+"""The covariogram: what every estimator returns and every solver takes."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, slices
+from ..errors import GeocovError
+from . import export
+
+
+class Covariogram(ABC):
+    """A positive definite function of distance, plus a nugget of measurement noise.
+
+    A subclass sets `kind`, its name in model files, and implements `_evaluate` and `parameters`.
+    """
+
+    kind: ClassVar[str]
+    #: The highest dimension in which the function is positive definite.
+    max_dimension: float = math.inf
+    #: Whether `_evaluate` is quicker than a table look-up.
+    cheap: bool = False
+    #: The full Gaussian log-likelihood of the fitted data, summed over replicates; None if it was not fitted.
+    log_likelihood: float | None = None
+
+    def __init__(self, nugget: float = 0.0) -> None:
+        if not 0 <= nugget < math.inf:
+            raise GeocovError(f"The nugget must be a finite number, zero or more, but is {nugget}.")
+        self.nugget = float(nugget)
+
+    @abstractmethod
+    def _evaluate(self, distances: Array) -> Array:
+        """The covariance at a one-dimensional array of non-negative distances."""
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """The constructor's arguments as JSON values."""
+
+    def describe(self) -> str:
+        """A few words for the summary of a fit."""
+        return self.kind
+
+    @property
+    def variance(self) -> float:
+        """The covariance at distance zero, without the nugget."""
+        return float(self._evaluate(np.zeros(1))[0])
+
+    def covariance(self, h: ArrayLike) -> Any:
+        """The covariance of the surface at distances `h`. It never includes the nugget."""
+        distances = np.abs(np.asarray(h, dtype=float))
+        flat = distances.ravel()
+        result = np.empty(flat.shape)
+        # Mixtures expand each distance by their number of terms.
+        for part in slices(len(flat), 8192):
+            result[part] = self._evaluate(flat[part])
+        return result.reshape(distances.shape)[()]
+
+    def variogram(self, h: ArrayLike) -> Any:
+        """The semivariance of two measurements `h` apart: zero at zero, and including the nugget beyond."""
+        return np.where(np.asarray(h) == 0, 0.0, self.nugget + self.variance - self.covariance(h))[()]
+
+    def require_dimension(self, dimension: int) -> None:
+        if dimension > self.max_dimension:
+            raise GeocovError(
+                f"The {self.describe()} covariogram is valid in at most {self.max_dimension:g} dimensions, but "
+                f"distances here are measured in {dimension} (continental and global data use 3-D chords). "
+                "Choose a method that is valid in every dimension, such as auto."
+            )
+
+    def to_pykrige(self) -> dict[str, Any]:
+        """Keyword arguments that make PyKrige's kriging classes use this model."""
+        return export.pykrige_arguments(self)
+
+    def to_gstools(self, dim: int = 2) -> Any:
+        """This model as a `gstools.CovModel` in `dim` dimensions."""
+        self.require_dimension(dim)
+        return export.gstools_model(self, dim)
+
+    def __repr__(self) -> str:
+        return f"<{self.describe()} covariogram: variance {self.variance:.4g}, nugget {self.nugget:.4g}>"

@@ -1,0 +1,90 @@
+"""Notes and progress, routed to whoever is listening: the terminal, the QGIS log or Python's warnings."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+
+from .errors import GeocovWarning
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, GeocovWarning, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class _Listener:
+    on_note: Callable[[str], None] = _warn
+    on_progress: Callable[[str, float | None], None] = lambda stage, fraction: None
+    on_checkpoint: Callable[[], None] = lambda: None
+
+
+_DEFAULT = _Listener()
+_listener: ContextVar[_Listener] = ContextVar("geocov_listener", default=_DEFAULT)
+
+
+def note(text: str) -> None:
+    """Report, as a full sentence, something that was dropped, merged, regularised or assumed."""
+    _listener.get().on_note(text)
+
+
+def progress(stage: str, fraction: float | None = None) -> None:
+    """Report how far `stage` has come; None when its length is unknown. Also a checkpoint."""
+    checkpoint()
+    _listener.get().on_progress(stage, fraction)
+
+
+def checkpoint() -> None:
+    """Give the listener a chance to cancel by raising. Long loops call this several times a second."""
+    _listener.get().on_checkpoint()
+
+
+@contextmanager
+def listening(
+    on_note: Callable[[str], None] | None = None,
+    on_progress: Callable[[str, float | None], None] | None = None,
+    on_checkpoint: Callable[[], None] | None = None,
+) -> Iterator[None]:
+    """Replace the given callbacks inside the block. `on_checkpoint` may be called from worker threads."""
+    given = {"on_note": on_note, "on_progress": on_progress, "on_checkpoint": on_checkpoint}
+    changes: dict = {name: callback for name, callback in given.items() if callback is not None}
+    token = _listener.set(replace(_listener.get(), **changes))
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def collecting(forward: bool = True) -> Iterator[list[str]]:
+    """Gather each distinct note of the block, and pass it on once unless `forward` is false."""
+    notes: list[str] = []
+    outer = _listener.get().on_note
+
+    def keep(text: str) -> None:
+        if text not in notes:
+            notes.append(text)
+            if forward:
+                outer(text)
+
+    with listening(on_note=keep):
+        yield notes
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Hide the notes and progress of inner work, such as the refits of a cross-validation."""
+    with listening(on_note=lambda text: None, on_progress=lambda stage, fraction: None):
+        yield
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 station', '1,200 stations'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

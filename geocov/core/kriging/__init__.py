@@ -1,0 +1,1 @@
+"""Kriging solvers and random fields, on metric coordinates."""

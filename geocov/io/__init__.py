@@ -1,0 +1,1 @@
+"""Files and xarray objects in and out."""
