@@ -39,3 +39,9 @@ def slices(count: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` that cover `count` items."""
     size = max(size, 1)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def estimable_terms(design: Array) -> Array:
+    """The trend terms that these rows can determine, with data to spare: the first alone if the rows are few."""
+    terms = independent_columns(design)
+    return terms if len(design) >= len(terms) + 2 else terms[:1]

@@ -81,3 +81,11 @@ class Covariogram(ABC):
 
     def __repr__(self) -> str:
         return f"<{self.describe()} covariogram: variance {self.variance:.4g}, nugget {self.nugget:.4g}>"
+
+
+def checked_weights(weights: ArrayLike) -> Array:
+    """The weights of a mixture, which is valid only if none is negative."""
+    checked = np.array(weights, dtype=float)
+    if checked.ndim != 1 or not checked.size or not (np.isfinite(checked) & (checked >= 0)).all():
+        raise GeocovError("A covariogram's weights must be a list of finite numbers, none of them negative.")
+    return checked

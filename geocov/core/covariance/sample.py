@@ -58,6 +58,11 @@ class Sample:
         """The root mean square of the residuals."""
         return float(np.sqrt(np.nanmean(self.residuals**2)))
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the trend explains the values to within rounding."""
+        return self.spread <= 1e-11 * float(np.nanmax(np.abs(self.values)))
+
     @cached_property
     def extent(self) -> float:
         """The largest distance, or nearly so among many points."""

@@ -1,0 +1,215 @@
+"""The restricted Gaussian likelihood of a curve given at knots, with its gradient and information."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..arrays import Array, slices
+from ..feedback import checkpoint
+from ..linear_algebra import whitening_matrix
+from ..parallel import parallel_map
+from .blocks import Batch, Group, make_groups
+from .knots import Knots
+from .sample import Sample
+
+EXACT_UP_TO = 800
+MOST_PAIRS = 2_500_000
+#: Share of the variance always added to the diagonal while fitting: well above the knots' interpolation error.
+NUGGET_FLOOR = 1e-7
+
+
+class Metric(Protocol):
+    """Squared distance as a weighted sum of fixed terms, with weights that depend on parameters."""
+
+    def terms(self, differences: Array) -> Array: ...
+
+    def weights(self, parameters: Array) -> tuple[Array, Array]:
+        """The weights (terms,) and their derivatives (parameters, terms)."""
+
+
+class Likelihood:
+    """Works in units of the sample's extent and spread, so that no fit depends on the data's units."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        metric: Metric | None = None,
+        exact_up_to: int = EXACT_UP_TO,
+        most_pairs: float = MOST_PAIRS,
+    ) -> None:
+        self.sample, self.metric = sample, metric
+        self.groups = make_groups(sample, sample.residuals / sample.spread, exact_up_to, most_pairs)
+        self.parts = [(group, batch) for group in self.groups for batch in group.batches]
+        self.knots = Knots(1e-3 * sample.spacing / sample.extent, 1.5 if metric is None else 12.0)
+        if metric is None:
+            self._stencils = [
+                self.knots.stencil(squared_distances(sample, b) / sample.extent**2) for _, b in self.parts
+            ]
+        else:
+            assert sample.points is not None
+            blocks = (sample.points[batch.places] / sample.extent for _, batch in self.parts)
+            self._terms = [metric.terms(block[:, :, None] - block[:, None]) for block in blocks]
+
+    def evaluate(self, curve: Array, nugget: float, stretch: Array | None = None) -> "Evaluation":
+        """Raises LinAlgError where the curve is not positive definite. `stretch` holds the metric's parameters."""
+
+        def factor(index: int) -> _Part:
+            group, batch = self.parts[index]
+            turning = None
+            if self.metric is None:
+                stencil = self._stencils[index]
+            else:
+                assert stretch is not None
+                weights, derivatives = self.metric.weights(stretch)
+                squared = weights @ self._terms[index]
+                stencil = self.knots.stencil(squared)
+                turning = derivatives @ self._terms[index] * ((stencil @ slope) / (2 * squared + 1e-300))
+            blocks, size = batch.places.shape
+            matrices = (stencil @ curve).reshape(blocks, size, size)
+            return _Part(group, batch, whiten(matrices, nugget + NUGGET_FLOOR * curve[0]), stencil, turning)
+
+        slope = self.knots.slope(curve)
+        return Evaluation(self.groups, list(parallel_map(factor, range(len(self.parts)))))
+
+
+def squared_distances(sample: Sample, batch: Batch) -> Array:
+    return np.array([sample.distances(places, places) for places in batch.places]) ** 2
+
+
+def whiten(matrices: Array, nugget: float) -> Array:
+    """Whitening matrices for a stack of covariance matrices, to which the nugget is added in place."""
+    diagonal = np.arange(matrices.shape[1])
+    matrices[:, diagonal, diagonal] += nugget
+    return np.array([whitening_matrix(matrix) for matrix in matrices])
+
+
+def whitened_rows(group: Group, batch: Batch, whitening: Array) -> tuple[Array, float]:
+    """The blocks' own rows of [design, values] after whitening, and the log-determinant that belongs to them."""
+    data = np.concatenate([group.design[batch.places], group.values[batch.places]], axis=2)
+    own = whitening[:, batch.given :] @ data
+    diagonal = np.diagonal(whitening, axis1=1, axis2=2)[:, batch.given :]
+    return own.reshape(-1, own.shape[2]), -2 * float(np.log(diagonal).sum())
+
+
+class TrendFit:
+    """Generalised least squares for one group, from its whitened rows."""
+
+    def __init__(self, group: Group, pieces: list[tuple[Array, float]]) -> None:
+        terms = group.design.shape[1]
+        rows = np.concatenate([rows for rows, _ in pieces])
+        design, values = rows[:, :terms], rows[:, terms:]
+        # A thinned sample may miss the few places where a covariate varies.
+        self.root = np.linalg.cholesky(design.T @ design + 1e-12 * np.diag((design**2).sum(axis=0) + 1e-12))
+        self.inverse_root = np.linalg.inv(self.root).T
+        self.coefficients = self.inverse_root @ ((design @ self.inverse_root).T @ values)
+        self.misfit = float(((values - design @ self.coefficients) ** 2).sum())
+        self.count = len(rows) * group.replicates
+        self.freedom = self.count - terms * group.replicates
+        log_determinant = sum(value for _, value in pieces)
+        self.full = -0.5 * (group.replicates * log_determinant + self.misfit + self.count * np.log(2 * np.pi))
+        correction = terms * np.log(2 * np.pi) / 2 - np.log(np.diag(self.root)).sum()
+        self.restricted = self.full + group.replicates * correction
+
+
+@dataclass(eq=False)
+class _Part:
+    group: Group
+    batch: Batch
+    whitening: Array
+    stencil: csr_matrix
+    #: Derivatives of the covariances with respect to the metric's parameters, (parameters, pairs).
+    turning: Array | None
+
+
+class Evaluation:
+    """The likelihood at one curve. Derivatives are computed only when asked for."""
+
+    def __init__(self, groups: list[Group], parts: list[_Part]) -> None:
+        self._parts = parts
+        pieces: dict[Group, list[tuple[Array, float]]] = {group: [] for group in groups}
+        for part in parts:
+            pieces[part.group].append(whitened_rows(part.group, part.batch, part.whitening))
+        self.trends = {group: TrendFit(group, pieces[group]) for group in groups}
+        self.value = float(sum(trend.restricted for trend in self.trends.values()))
+        self.misfit = sum(trend.misfit for trend in self.trends.values())
+        self.freedom = sum(trend.freedom for trend in self.trends.values())
+
+    @property
+    def profiled(self) -> tuple[float, float]:
+        """The factor on the whole covariance that fits best, and the likelihood with it."""
+        factor = max(self.misfit / self.freedom, 1e-12)
+        return factor, self.value + 0.5 * (self.misfit - self.freedom * (1 + np.log(factor)))
+
+    def _solved(self, part: _Part) -> tuple[Array, Array]:
+        """K^-1 [residuals, scaled design], split into the block's own share and that of its conditioning places."""
+        group, trend, given = part.group, self.trends[part.group], part.batch.given
+        design = group.design[part.batch.places]
+        residuals = group.values[part.batch.places] - design @ trend.coefficients
+        white = part.whitening @ np.concatenate(
+            [residuals, design @ trend.inverse_root * group.replicates**0.5], axis=2
+        )
+        back = part.whitening.transpose(0, 2, 1)
+        return back[:, :, given:] @ white[:, given:], back[:, :, :given] @ white[:, :given]
+
+    @cached_property
+    def gradient(self) -> tuple[Array, float, Array]:
+        """With respect to the curve at each knot, the nugget, and the metric's parameters."""
+
+        def of_part(part: _Part) -> Array:
+            own, given = self._solved(part)
+            rows = part.whitening[:, part.batch.given :]
+            # Every derivative is this matrix summed against a symmetric one, so it need not be symmetric itself.
+            matrix = own @ (own + 2 * given).transpose(0, 2, 1)
+            matrix -= part.group.replicates * (rows.transpose(0, 2, 1) @ rows)
+            turning = np.empty(0) if part.turning is None else part.turning @ matrix.ravel()
+            return np.r_[part.stencil.T @ matrix.ravel(), np.trace(matrix, axis1=1, axis2=2).sum(), turning] / 2
+
+        total = np.sum(list(parallel_map(of_part, self._parts)), axis=0)
+        knots = self._parts[0].stencil.shape[1]
+        total[0] += NUGGET_FLOOR * total[knots]
+        return total[:knots], float(total[knots]), total[knots + 1 :]
+
+    def information(self, jacobian: Array) -> Array:
+        """Average information (Gilmour et al. 1995) for the curve's parameters, the nugget and the metric's.
+
+        `jacobian` (knots, parameters) holds the curve's derivatives.
+        """
+        jacobian = np.ascontiguousarray(jacobian)
+
+        def of_part(part: _Part) -> Array:
+            replicates = part.group.values.shape[1]
+            own, given = (solved[:, :, :replicates] for solved in self._solved(part))
+            # A conditional density informs through its variance (own) and through its mean (given).
+            vectors = np.concatenate([own / np.sqrt(2), given] if part.batch.given else [own / np.sqrt(2)], axis=2)
+            moved = _derivatives_times(part, jacobian, vectors)
+            blocks, size, _, parameters = moved.shape
+            rows = part.whitening[:, part.batch.given :]
+            white = rows @ moved.reshape(blocks, size, -1)
+            if not part.batch.given:
+                basis = np.linalg.qr(rows[0] @ part.group.design[part.batch.places[0]])[0]
+                white -= basis @ (basis.T @ white[0])
+            white = white.reshape(-1, parameters)
+            return white.T @ white
+
+        return np.sum(list(parallel_map(of_part, self._parts)), axis=0)
+
+
+def _derivatives_times(part: _Part, jacobian: Array, vectors: Array) -> Array:
+    """Each derivative of the covariance matrices times `vectors`: (blocks, size, vectors, parameters)."""
+    blocks, size, count = vectors.shape
+    across = vectors.transpose(0, 2, 1)[:, None]
+    if blocks > 1 or size <= 150:
+        moved = across @ (part.stencil @ jacobian).reshape(blocks, size, size, -1)
+    else:
+        moved = np.empty((1, size, count, jacobian.shape[1]))
+        for rows in slices(size, 16_000 // size):
+            checkpoint()
+            derivatives = part.stencil[rows.start * size : rows.stop * size] @ jacobian
+            moved[:, rows] = across @ derivatives.reshape(1, -1, size, jacobian.shape[1])
+    columns = [moved, vectors[..., None]]
+    if part.turning is not None:
+        columns.append(np.moveaxis(part.turning.reshape(-1, blocks, size, size) @ vectors, 0, -1))
+    return np.concatenate(columns, axis=3)

@@ -1,0 +1,102 @@
+"""Every method by name, and every kind of covariogram that a model file can hold."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import GeocovError
+from ..feedback import counted, note
+from ..parallel import single_threaded_blas
+from .base import Covariogram
+from .likelihood import EXACT_UP_TO
+from .log_density import log_likelihood
+from .multiscale import Multiscale, fit_multiscale
+from .parametric import FAMILIES, Parametric, PureNugget
+from .parametric_fit import fit_parametric
+from .sample import Sample
+from .sieve import Sieve, fit_sieve
+
+MINIMUM_PLACES = 3
+
+ESTIMATORS: dict[str, Callable[..., Covariogram]] = {
+    "auto": fit_multiscale,
+    "multiscale": fit_multiscale,
+    "sieve": fit_sieve,
+    **{family: partial(fit_parametric, family=family) for family in FAMILIES},
+}
+_BY_LIKELIHOOD = {"auto", "multiscale", "sieve", *FAMILIES}
+
+_CLASSES: tuple[type[Covariogram], ...] = (Multiscale, Sieve, Parametric, PureNugget)
+KINDS = {kind.kind: kind for kind in _CLASSES}
+
+
+def check_method(method: str) -> None:
+    if method not in ESTIMATORS:
+        raise GeocovError(f"{method!r} is not a method. Choose from {', '.join(ESTIMATORS)}.")
+
+
+def estimate(
+    distances: ArrayLike,
+    values: ArrayLike,
+    method: str = "auto",
+    *,
+    nugget: bool = True,
+    mean: str = "constant",
+    dimension: int = 2,
+    **tuning: Any,
+) -> Covariogram:
+    """Learn a covariogram from (n, n) `distances` and `values` of shape (n,) or (n, replicates), NaN where missing.
+
+    `mean` is "constant" (unknown, one for each replicate) or "zero". The result is valid in `dimension` dimensions
+    at least. `tuning` overrides what a method would choose itself, such as the sieve's `m`.
+    """
+    matrix, table = np.asarray(distances, dtype=float), np.asarray(values, dtype=float)
+    _check_inputs(matrix, table)
+    if mean not in ("constant", "zero"):
+        raise GeocovError(f"mean must be 'constant' or 'zero', not {mean!r}.")
+    table = table.reshape(len(table), -1)
+    sample = Sample(table, np.ones((len(table), int(mean == "constant"))), dimension, matrix=(matrix + matrix.T) / 2)
+    seen = ~np.isnan(table).all(axis=1)
+    if not seen.all():
+        note(f"Left out {counted(int((~seen).sum()), 'place')} with no value.")
+        sample = sample.take(np.flatnonzero(seen))
+    return estimate_sample(sample, method, nugget, **tuning)
+
+
+def estimate_sample(sample: Sample, method: str, nugget: bool, **tuning: Any) -> Covariogram:
+    check_method(method)
+    try:
+        inspect.signature(ESTIMATORS[method]).bind(sample, nugget, **tuning)
+    except TypeError as error:
+        raise GeocovError(f"The method {method} {error}. docs/estimators.md lists its keywords.") from None
+    if len(sample) < MINIMUM_PLACES or sample.extent == 0:
+        raise GeocovError(f"A covariogram needs values at {MINIMUM_PLACES} or more distinct places. Add more data.")
+    if sample.is_flat:
+        note("The values do not vary about their trend, so the covariogram is zero.")
+        return PureNugget()
+    if method in _BY_LIKELIHOOD and sample.points is not None and len(sample) > EXACT_UP_TO:
+        note(f"With more than {EXACT_UP_TO} places, the likelihood is approximated block by block (Vecchia).")
+    with single_threaded_blas():
+        covariogram = ESTIMATORS[method](sample, nugget, **tuning)
+        covariogram.require_dimension(sample.dimension)
+        covariogram.log_likelihood = log_likelihood(covariogram, sample)
+    return covariogram
+
+
+def _check_inputs(matrix: Array, values: Array) -> None:
+    if values.ndim not in (1, 2) or not values.size or matrix.shape != (len(values), len(values)):
+        raise GeocovError(
+            f"distances must be (n, n) and values (n,) or (n, replicates), but they are {matrix.shape} and "
+            f"{values.shape}. scipy.spatial.distance.cdist(points, points) gives such a matrix."
+        )
+    if not np.isfinite(matrix).all() or matrix.min() < 0:
+        raise GeocovError("distances must be finite and not negative. Remove the places that have no coordinates.")
+    if max(np.abs(matrix - matrix.T).max(), np.diag(matrix).max()) > 1e-6 * matrix.max():
+        raise GeocovError("distances must be symmetric with zeros on the diagonal. Pass distances, not covariances.")
+    if np.isinf(values).any():
+        raise GeocovError("values hold infinities. Replace them with NaN to mark them as missing.")

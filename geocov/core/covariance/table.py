@@ -1,0 +1,76 @@
+"""Fast evaluation of a covariogram from squared distances, whatever its number of terms."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array, slices
+from .base import Covariogram
+
+_OCTAVES_BELOW, _OCTAVES_ABOVE = 64, 4
+_TOLERANCE = 2e-11
+_NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
+_CACHED_PAIRS = 24_000
+
+
+class CovarianceTable:
+    """Cubic pieces over squared distance, up to four times `extent`.
+
+    The leading bits of a float64 are its logarithm, piecewise linear, so they index log-spaced pieces with no call
+    to log or sqrt. The table checks itself against the exact form, which it uses wherever it is not good enough.
+    """
+
+    def __init__(self, covariogram: Covariogram, extent: float) -> None:
+        self.covariogram = covariogram
+        self.variance = covariogram.variance
+        self.nugget = covariogram.nugget
+        self._pieces: Array | None = None
+        if not covariogram.cheap:
+            exponent = int(np.frexp(extent**2)[1])
+            self._lowest, self._highest = 2.0 ** (exponent - _OCTAVES_BELOW), 2.0 ** (exponent + _OCTAVES_ABOVE)
+            self._build()
+
+    def between(self, first: Array, second: Array) -> Array:
+        """The covariances between two sets of points, without the nugget."""
+        result = np.empty((len(first), len(second)))
+        for rows in slices(len(first), _CACHED_PAIRS // max(len(second), 1)):
+            result[rows] = self.at_squared(cdist(first[rows], second, "sqeuclidean"))
+        return result
+
+    def at_squared(self, squared: Array) -> Array:
+        if self._pieces is None:
+            return self.covariogram.covariance(np.sqrt(squared))
+        index = squared.view(np.int64) >> self._shift
+        index -= self._first
+        result = self._pieces[3].take(index, mode="clip")
+        for coefficients in self._pieces[2::-1]:
+            result *= squared
+            result += coefficients.take(index, mode="clip")
+        if index.size and index.max() >= self._pieces.shape[1]:
+            beyond = index >= self._pieces.shape[1]
+            result[beyond] = self.covariogram.covariance(np.sqrt(squared[beyond]))
+        return result
+
+    def _build(self) -> None:
+        for bits in (7, 9):
+            self._shift = 52 - bits
+            first, last = np.array([self._lowest, self._highest]).view(np.int64) >> self._shift
+            edges = (np.arange(first, last + 1) << self._shift).view(np.float64)
+            start, width = edges[:-1], np.diff(edges)
+            exact = self.covariogram.covariance(np.sqrt(start + width * _NODES[:, None]))
+            # Solving for differences keeps rounding out of the higher coefficients, which get multiplied up below.
+            c0, c1, c2, c3 = np.linalg.solve(np.vander(_NODES, increasing=True), exact - exact[0])
+            c1, c2, c3 = c1 / width, c2 / width**2, c3 / width**3
+            pieces = [
+                exact[0] + c0 - start * (c1 - start * (c2 - start * c3)),
+                c1 - start * (2 * c2 - 3 * start * c3),
+                c2 - 3 * start * c3,
+                c3,
+            ]
+            # One more piece in front answers for coincident points.
+            self._pieces, self._first = np.column_stack([[self.variance, 0, 0, 0], pieces]), first - 1
+            middle = start + width / 2
+            wrong = np.abs(self.at_squared(middle) - self.covariogram.covariance(np.sqrt(middle)))
+            wrong = wrong > _TOLERANCE * self.variance + 1e-6 * self.nugget * (bits > 7)
+            if not wrong.any():
+                return
+        self._pieces = None

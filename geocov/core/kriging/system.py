@@ -1,0 +1,94 @@
+"""Universal kriging from one set of places, factorised once."""
+
+import numpy as np
+
+from ..arrays import Array, estimable_terms, slices
+from ..covariance.table import CovarianceTable
+from ..errors import GeocovError
+from ..feedback import note
+from ..linear_algebra import whitening_matrix
+from ..parallel import parallel_map
+
+_PANEL = 96
+_BLOCK_PAIRS = 700_000
+_JITTERS = (1e-9, 1e-7, 1e-5)
+
+
+class System:
+    """`values` is (n, replicates) with no gaps, and `design` (n, terms) holds the trend.
+
+    Variances are those of the surface: they include the trend's uncertainty, and not the nugget.
+    """
+
+    def __init__(self, table: CovarianceTable, points: Array, design: Array, values: Array) -> None:
+        self.table, self.points, self.values = table, points, values
+        self._terms = estimable_terms(design)
+        # With no variance at all, least squares still gives the trend.
+        self._certain = table.variance + table.nugget == 0
+        self._whitening = np.eye(len(points)) if self._certain else _whitening(table, points)
+        basis, root = np.linalg.qr(self._whitening @ design[:, self._terms])
+        self._inverse_root = np.linalg.inv(root)
+        white = self._whitening @ values
+        self._trend = basis.T @ white
+        self._dual = self._whitening.T @ (white - basis @ self._trend)
+        self._leverage = self._whitening.T @ basis
+
+    def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]:
+        """Means (targets, columns) and variances (targets,), which are left at zero unless asked for."""
+        dual, trend = self._dual[:, columns], self._trend[:, columns]
+        means, variances = np.empty((len(targets), len(columns))), np.zeros(len(targets))
+
+        def fill(block: slice) -> None:
+            covariances = self.table.between(targets[block], self.points)
+            terms = design[block][:, self._terms] @ self._inverse_root
+            means[block] = covariances @ dual + terms @ trend
+            if variance and not self._certain:
+                total = self.table.variance + _row_squares(terms - covariances @ self._leverage)
+                # Panels skip the zeros above the diagonal, which halves the work.
+                for panel in slices(len(self.points), _PANEL):
+                    total -= _row_squares(covariances[:, : panel.stop] @ self._whitening[panel, : panel.stop].T)
+                variances[block] = np.maximum(total, 0)
+
+        list(parallel_map(fill, slices(len(targets), min(_BLOCK_PAIRS // len(self.points), 1024))))
+        return means, variances
+
+    def covariance(self, targets: Array, design: Array) -> Array:
+        """The covariance matrix of the prediction errors at the targets."""
+        covariances = self.table.between(targets, self.points)
+        white = covariances @ self._whitening.T
+        trend = design[:, self._terms] @ self._inverse_root - covariances @ self._leverage
+        return self.table.between(targets, targets) - white @ white.T + (not self._certain) * trend @ trend.T
+
+    def system_around(self, targets: Array) -> "System":
+        return self
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each place predicted from the others (Dubrule 1983). NaN where the others cannot fix the trend."""
+        full = _row_squares(self._whitening.T)
+        precision = full - _row_squares(self._leverage)
+        precision[precision <= 1e-10 * full] = np.nan
+        variances = np.maximum(1 / precision - self.table.nugget, 0) * (not self._certain)
+        return self.values - self._dual / precision[:, None], variances
+
+
+def _row_squares(matrix: Array) -> Array:
+    return np.einsum("ij,ij->i", matrix, matrix)
+
+
+def _whitening(table: CovarianceTable, points: Array) -> Array:
+    matrix = table.between(points, points)
+    for jitter in (0, *_JITTERS):
+        np.fill_diagonal(matrix, table.variance * (1 + jitter) + table.nugget)
+        try:
+            whitening = whitening_matrix(matrix)
+        except np.linalg.LinAlgError:
+            continue
+        # A factorisation can succeed and still be mostly rounding error.
+        if table.nugget > 1e-9 * table.variance or _row_squares(whitening.T).max() * table.variance < 1e10:
+            if jitter:
+                note(f"The kriging system was nearly singular, so {jitter:g} of the variance was added as a nugget.")
+            return whitening
+    raise GeocovError(
+        f"The {table.covariogram.describe()} covariogram is not positive definite at these places. "
+        "Give it a nugget, or choose another method."
+    )

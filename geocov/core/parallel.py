@@ -1,0 +1,82 @@
+"""Threads over blocks of work, with BLAS held to one thread so that the two do not compete."""
+
+import contextvars
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS before the thread pools are listed)
+
+from .feedback import checkpoint
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_lock = threading.Lock()
+_holders = 0
+_limit: Any = None
+_serial = contextvars.ContextVar("geocov_serial", default=False)
+
+
+@lru_cache(maxsize=1)
+def _blas() -> tuple[Any, int]:
+    """The BLAS controller and the threads that the environment allows. QGIS has no threadpoolctl: BLAS threads there."""
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:
+        return None, 1
+    controller = ThreadpoolController().select(user_api="blas")
+    return controller, min((pool["num_threads"] for pool in controller.info()), default=os.cpu_count() or 1)
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """NumPy and SciPy each bring a BLAS, and on small matrices their idle threads slow each other many times over."""
+    global _holders, _limit
+    with _lock:
+        controller = _blas()[0]
+        _holders += 1
+        if _holders == 1 and controller is not None:
+            _limit = controller.limit(limits=1)
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0 and controller is not None:
+                _limit.restore_original_limits()
+
+
+@contextmanager
+def serial() -> Iterator[None]:
+    """Start no threads inside the block, for callers that are parallel themselves."""
+    token = _serial.set(True)
+    try:
+        yield
+    finally:
+        _serial.reset(token)
+
+
+def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Yield `function` of each item, in order."""
+
+    def run(item: Item) -> Result:
+        checkpoint()
+        with serial():
+            return function(item)
+
+    with single_threaded_blas():
+        workers = min(_blas()[1], len(items))
+        if workers < 2 or _serial.get():
+            yield from map(run, items)
+            return
+        context = contextvars.copy_context()
+        pool = ThreadPoolExecutor(workers)
+        try:
+            yield from pool.map(lambda item: context.copy().run(run, item), items)
+        finally:
+            pool.shutdown(cancel_futures=True)
