@@ -1,0 +1,7 @@
+"""Station data and target points from text files, workbooks, GIS layers, data frames and xarray objects."""
+
+from .datasets import is_station_data
+from .points import Points, read_points
+from .read import read_stations
+
+__all__ = ["Points", "is_station_data", "read_points", "read_stations"]

@@ -1,0 +1,170 @@
+"""Stations in xarray objects: the layouts of CF's discrete sampling geometries, and frames turned into datasets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...core.arrays import Array
+from ...core.errors import GeocovError
+from ...core.observations import Steps
+from ...core.parsing import build_steps, parse_numbers
+from ..options import ReadOptions
+from . import cf, names, times
+from .dates import steps_from_texts
+from .selection import selected_rows
+from .table import Table, as_text
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A variable that is a matrix of stations by steps already."""
+
+    name: str
+    values: Array
+    steps: Steps
+
+
+def is_station_data(obj: xr.Dataset | xr.DataArray, value: str | None, options: ReadOptions) -> bool:
+    """Whether the object holds values at scattered places rather than on a grid."""
+    dataset = cf.as_dataset(obj)
+    found = cf.coordinate_names(dataset, options)
+    if found is None:
+        return False
+    x, y = (dataset[name] for name in found)
+    if not x.dims or set(x.dims) != set(y.dims):
+        return False
+    variable = names.matching(map(str, dataset.data_vars), value or "")
+    if variable and not set(x.dims) & set(dataset[variable[0]].dims) and not cf.ragged_index(dataset):
+        return False  # A grid that comes with a list of its stations.
+    if x.ndim == 1 or "featureType" in dataset.attrs:
+        return True
+    # A long table unstacked by station and time repeats its coordinates along time; a curvilinear grid never does.
+    return x.ndim == 2 and any(
+        not ((x.max(dimension) > x.min(dimension)).any() or (y.max(dimension) > y.min(dimension)).any())
+        for dimension in map(str, x.dims)
+        if x.sizes[dimension] > 1
+    )
+
+
+def open_dataset(
+    obj: xr.Dataset | xr.DataArray, value: str | None, options: ReadOptions, where: Mapping[str, object]
+) -> tuple[Table, str, dict[str, object], Series | None]:
+    """A table, the name of the value, what is left of `where`, and the values if the table has a row per station."""
+    dataset = cf.decoded(cf.as_dataset(obj))
+    x, y = _coordinates(dataset, options)
+    dataset = cf.without_raggedness(dataset)
+    if isinstance(obj, xr.DataArray) and not names.matching(map(str, dataset.variables), value or ""):
+        if value is not None and obj.name is None:
+            dataset = dataset.rename({"value": value})
+        value = value or str(obj.name or "value")
+    name = _value_name(dataset, value, (x, y))
+    rows = [str(dimension) for dimension in dataset[x].dims]
+    time = cf.time_name(dataset, name, options)
+    along = [] if time is None else [str(dimension) for dimension in dataset[time].dims if dimension not in rows]
+    dataset, where = _select(dataset, name, rows + along, time, where)
+    if not set(rows) & set(dataset[name].dims):
+        raise GeocovError(f"'{name}' does not vary over the stations. Choose another variable with --value.")
+    options = replace(options, x=x, y=y)
+    if time is not None and len(rows) == 1 and along and dataset[time].ndim == 1:
+        series = _series(dataset, name, rows[0], time, options)
+        return as_table(dataset, rows, options, name), name, where, series
+    if time is not None and (along or len(rows) > 1 or "featureType" in dataset.attrs) and options.time is None:
+        series_like = along or len(rows) > 1 or str(dataset.attrs["featureType"]).lower() == "timeseries"
+        options = replace(options, time=time if series_like else None)
+    table = as_table(dataset, rows + along, options, name)
+    if len(rows + along) > 1:
+        # Padding, which fills the arrays out to the longest series.
+        padding = table.frame[name].isna() & table.frame[[x, time or x]].isna().any(axis=1)
+        table = table.take(~padding.to_numpy())
+    return table, name, where, None
+
+
+def points_table(obj: xr.Dataset | xr.DataArray, options: ReadOptions) -> Table:
+    """A row for each station of the object."""
+    dataset = cf.decoded(cf.as_dataset(obj))
+    x, y = _coordinates(dataset, options)
+    if set(dataset[x].dims) != set(dataset[y].dims):
+        raise GeocovError("The points are a grid. Give it with --like instead of --at.")
+    return as_table(dataset, list(map(str, dataset[x].dims)), replace(options, x=x, y=y), x)
+
+
+def as_table(dataset: xr.Dataset, dimensions: list[str], options: ReadOptions, name: str) -> Table:
+    """A row for each combination of `dimensions`, and a column for each variable that has no others."""
+    sizes = {dimension: dataset.sizes[dimension] for dimension in dimensions}
+    columns = {
+        str(column): variable.set_dims(sizes).transpose(*dimensions).values.ravel()
+        for column, variable in dataset.variables.items()
+        if variable.dims and set(variable.dims) <= set(dimensions)
+    }
+    if options.station is None:
+        ids = (column for column in columns if str(dataset[column].attrs.get("cf_role", "")).endswith("_id"))
+        options = replace(options, station=next(ids, None))
+    attributes = {column: cf.description(dataset[column]) for column in [*columns, name]}
+    return Table(pd.DataFrame(columns), options, crs=cf.stated_crs(dataset, name), attributes=attributes)
+
+
+def _coordinates(dataset: xr.Dataset, options: ReadOptions) -> tuple[str, str]:
+    for given, flag in ((options.x, "--x"), (options.y, "--y")):
+        if given is not None:
+            names.require(map(str, dataset.variables), given, flag)
+    found = cf.coordinate_names(dataset, options)
+    if found is None:
+        raise GeocovError(f"Found no coordinates among {names.quoted(dataset.variables)}. Name them with --x and --y.")
+    return found
+
+
+def _value_name(dataset: xr.Dataset, value: str | None, coordinates: tuple[str, str]) -> str:
+    if value is not None:
+        return names.require(map(str, dataset.variables), value, "--value")
+    numeric = [str(name) for name, array in dataset.data_vars.items() if array.dtype.kind in "iuf" and array.ndim]
+    ignored = {*coordinates, *names.station_columns(numeric)}
+    found = [name for name in numeric if name not in ignored and not times.has_time_name(name)]
+    found = [name for name in found if set(dataset[name].dims) & set(dataset[coordinates[0]].dims)]
+    widest = [name for name in found if dataset[name].ndim == max(dataset[other].ndim for other in found)]
+    if len(widest) != 1:
+        raise GeocovError(f"Say which variable to map with --value: one of {names.quoted(found or numeric, 20)}.")
+    return widest[0]
+
+
+def _select(
+    dataset: xr.Dataset, name: str, kept: list[str], time: str | None, where: Mapping[str, object]
+) -> tuple[xr.Dataset, dict[str, object]]:
+    """Reduce each dimension that is not `kept` to one entry, and return the selections that are left for rows."""
+    left = {
+        key: wanted
+        for key, wanted in where.items()
+        if time is None
+        or dataset[time].ndim != 1
+        or dataset[time].dims[0] == kept[0]
+        or not names.matching([time, str(dataset[time].dims[0])], key)
+    }
+    for dimension in [str(dimension) for dimension in dataset[name].dims if dimension not in kept]:
+        table = Table(pd.DataFrame({dimension: dataset[dimension].values}), ReadOptions())
+        keys = names.matching(left, dimension)
+        chosen = np.flatnonzero(selected_rows(table, {dimension: left.pop(keys[0])} if keys else {}))
+        if len(chosen) != 1:
+            raise GeocovError(
+                f"'{name}' also varies over '{dimension}'. Choose one with --select "
+                f"{dimension}={as_text(table.frame[dimension].iloc[0])}, or map each with --time {dimension}."
+            )
+        dataset = dataset.isel({dimension: chosen[0]}, drop=True)
+    return dataset, left
+
+
+def _series(dataset: xr.Dataset, name: str, station: str, time: str, options: ReadOptions) -> Series:
+    cells: Any = dataset[time].values
+    if cells.dtype.kind == "m":
+        raise GeocovError(f"'{time}' holds durations, not times. Add the starting time to it.")
+    if cells.dtype.kind in "biufM" or hasattr(cells[0], "calendar"):
+        steps, index = build_steps(cells, time)
+    else:
+        steps, index = steps_from_texts([as_text(cell) for cell in cells], time, options.date_order)
+    if len(steps.labels) < len(cells):
+        raise GeocovError(f"'{time}' has missing or repeated times. Remove them, for example with drop_duplicates.")
+    values = dataset[name].transpose(station, dataset[time].dims[0]).values
+    steps = replace(steps, attributes=cf.description(dataset[time]))
+    return Series(name, parse_numbers(values[:, np.argsort(index)], name, options.decimal), steps)

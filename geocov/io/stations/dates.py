@@ -1,0 +1,146 @@
+"""Dates in their many spellings, turned into time steps."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import GeocovError
+from ...core.feedback import counted, note
+from ...core.observations import Steps
+from ...core.parsing import build_steps, is_missing, plain_text, readings
+from . import names
+
+_MONTH_NAMES = (
+    "jan january januar janvier janv enero ene janeiro gennaio gen",
+    "feb february februar fevrier fevr fev febrero fevereiro febbraio",
+    "mar march marz mrz mars marzo marco",
+    "apr april avril avr abril abr aprile",
+    "may mai mayo maio maggio mag",
+    "jun june juni juin junio junho giugno giu",
+    "jul july juli juillet juil julio julho luglio lug",
+    "aug august aout agosto ago",
+    "sep sept september septembre septiembre setembro settembre set",
+    "oct october oktober okt octobre octubre outubro out ottobre ott",
+    "nov november novembre noviembre novembro",
+    "dec december dezember dez decembre diciembre dic dezembro dicembre",
+)
+MONTHS = {name: number for number, spellings in enumerate(_MONTH_NAMES, 1) for name in spellings.split()}
+_SEASONS = {"winter": 1, "djf": 1, "spring": 2, "mam": 2, "summer": 3, "jja": 3, "autumn": 4, "fall": 4, "son": 4}
+_FILLERS = re.compile(r"st|nd|rd|th|of|de|年|月|日|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?")
+_CLOCK = re.compile(r"[t ,]+(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$")
+_YEAR = r"(1[6-9]\d\d|2[01]\d\d)"
+_COMPACT = re.compile(rf"{_YEAR}(0[1-9]|1[0-2])(?:([0-3]\d)(?:t?([0-2]\d)([0-5]\d)?([0-5]\d)?)?)?")
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+
+
+def is_year(text: str) -> bool:
+    return re.fullmatch(_YEAR, text) is not None
+
+
+def date_readings(cell: str) -> dict[str, str]:
+    """A date as ISO 8601 under each order of its parts that makes sense; under "" if the spelling leaves no doubt."""
+    text, clock = plain_text(cell), ""
+    if compact := _COMPACT.fullmatch(text):
+        hour, minute, second = (part or "00" for part in compact.group(4, 5, 6))
+        return _valid({"": (compact[1], compact[2], compact[3] or "1")}, f"T{hour}:{minute}:{second}")
+    if time := _CLOCK.search(text):
+        hours = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
+        text, clock = text[: time.start()], f"T{hours:02}:{time[2]}{time[3] or ''}{(time[5] or '').replace('gmt', 'z')}"
+    parts = [word for word in names.words(text) if not _FILLERS.fullmatch(word)]
+    numbers = [part for part in parts if part.isdecimal()]
+    months = [str(MONTHS[part]) for part in parts if part in MONTHS]
+    if len(numbers) + len(months) != len(parts) or len(months) > 1 or len(parts) not in (2, 3):
+        return {}
+    if months and len(numbers) == 1:
+        return _valid({"": (numbers[0], months[0], "1")} if len(numbers[0]) == 4 else {}, clock)
+    if months:
+        day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+        return _valid({"": (year, months[0], day)}, clock)
+    if len(numbers) == 2:
+        month, year = sorted(numbers, key=len)
+        # 1990.5 is a decimal year.
+        return _valid({"": (year, month, "1")} if is_year(year) and not readings(text) else {}, clock)
+    first, second, third = numbers
+    if len(first) == 4:
+        return _valid({"": (first, second, third)}, clock)
+    return _valid({"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}, clock)
+
+
+def _valid(orders: dict[str, tuple[str, str, str]], clock: str) -> dict[str, str]:
+    found = {}
+    for order, (year, month, day) in orders.items():
+        if len(year) not in (2, 4):
+            continue
+        # Observations lie in the past.
+        century = 0 if len(year) == 4 else 2000 if int(year) <= date.today().year % 100 else 1900
+        try:
+            found[order] = date(century + int(year), int(month), int(day)).isoformat() + clock
+        except (ValueError, OverflowError):
+            continue
+    return found
+
+
+def steps_from_texts(texts: Sequence[str], name: str, order: str | None, serial: bool = False) -> tuple[Steps, Array]:
+    """Like `build_steps`, for any spelling of dates. With `serial`, five-digit numbers count spreadsheet days."""
+    present = [text for text in texts if not is_missing(text)]
+    found = {text: date_readings(text) for text in present}
+    if serial and (days := {text: _serial_date(text) for text in present if _serial_date(text)}):
+        example = next(iter(days))
+        note(f"Read {counted(len(days), 'number')} in '{name}' as spreadsheet dates: {example} is {days[example]}.")
+        found.update({text: {"": day} for text, day in days.items()})
+    dated = {text: options for text, options in found.items() if options}
+    if present and 2 * len(dated) >= len(present):
+        order = _settle_order(dated, name, order)
+        iso = {text: options.get("") or options[order] for text, options in dated.items()}
+        if short := [text for text in dated if not re.search(r"\d{4}", text)]:
+            note(f"The dates in '{name}' have two-digit years: '{short[0]}' was read as {iso[short[0]]}.")
+        return build_steps([iso.get(text) for text in texts], name)
+    numeric = {text for text in present if readings(text)}
+    if 2 * len(numeric) > len(present):
+        return build_steps([text if text in numeric else None for text in texts], name)
+    steps, index = build_steps(list(texts), name)
+    for ranks in (MONTHS, _SEASONS):
+        if steps.labels and all(names.key(label) in ranks for label in steps.labels):
+            _, first, rank = np.unique([ranks[names.key(label)] for label in steps.labels], True, True)
+            return replace(steps, labels=steps.take(first).labels), np.where(index < 0, -1, rank[index])
+    return steps, index
+
+
+def _serial_date(text: str) -> str:
+    days = next(iter(readings(text).values()), 0)
+    if not 10_000 <= days < 80_000:
+        return ""
+    return (_SPREADSHEET_EPOCH + timedelta(seconds=round(days * 86400))).isoformat().removesuffix("T00:00:00")
+
+
+def _settle_order(dated: dict[str, dict[str, str]], name: str, given: str | None) -> str:
+    """The one order of day, month and year that fits every date."""
+    doubtful = {text: options for text, options in dated.items() if "" not in options}
+    if not doubtful:
+        return ""
+    misfits = {
+        order: [text for text, options in doubtful.items() if order not in options] for order in ("dmy", "mdy", "ymd")
+    }
+    if given is not None:
+        if misfits[given]:
+            raise GeocovError(f"'{misfits[given][0]}' in '{name}' is no date with --date-order {given}. Check both.")
+        return given
+    fitting = [order for order, texts in misfits.items() if not texts]
+    if not fitting:
+        raise GeocovError(
+            f"'{name}' has dates with the month first ('{misfits['dmy'][0]}') and with the day first "
+            f"('{misfits['mdy'][0]}'). Write them all in one way, such as 2020-03-14."
+        )
+    for text, options in doubtful.items():
+        # Two-digit years come first only in dates written with dashes.
+        orders = [order for order in fitting if order != "ymd" or "-" in text] or fitting
+        if len({options[order] for order in orders}) > 1:
+            raise GeocovError(
+                f"The date '{text}' in '{name}' could be {' or '.join(options[order][:10] for order in orders)}. "
+                f"Say whether the day or the month comes first: {' or '.join(f'--date-order {o}' for o in orders)}."
+            )
+    return fitting[0]

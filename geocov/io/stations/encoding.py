@@ -1,0 +1,60 @@
+"""Bytes to text, for files that do not say how they are encoded."""
+
+import codecs
+import re
+
+import charset_normalizer
+
+from ...core.errors import GeocovError
+from ...core.feedback import note
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "gb18030", "big5", "cp932", "cp949"]
+
+
+def decode(raw: bytes, encoding: str | None, source: str) -> str:
+    """The text of a file, with plain line ends."""
+    encoding = encoding or _marked_encoding(raw)
+    if encoding is None and len(re.findall(rb"[\x01-\x08\x0e-\x19]", raw[:4000])) > 8:
+        raise GeocovError(f"{source} is not a table of text. Save it as CSV, Excel, GeoPackage or Parquet.")
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise GeocovError(f"--encoding cannot be '{encoding}'. Give a name such as utf-8 or cp1252.") from None
+    except UnicodeError:
+        if encoding:
+            raise GeocovError(f"{source} is not valid {encoding}. Give its real encoding with --encoding.") from None
+        text = _decode_legacy(raw, source)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    for encoding, high, low in (("utf-16-le", raw[1:400:2], raw[:400:2]), ("utf-16-be", raw[:400:2], raw[1:400:2])):
+        if high.count(0) > 0.7 * len(high) and not low.count(0):
+            return encoding
+    return None
+
+
+def _decode_legacy(raw: bytes, source: str) -> str:
+    foreign = b"\n".join(line for line in raw.splitlines() if not line.isascii())[:200_000]
+    tried = foreign.decode("utf-8", "replace")
+    broken = tried.count("\ufffd")
+    if sum(not letter.isascii() for letter in tried) > 2 * broken:
+        note(f"{source} is UTF-8 with some stray bytes, which were read as cp1252.")
+        escaped = raw.decode("utf-8", "surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), escaped)
+    encoding = "cp1252"
+    # Detectors mistake a few accents for other scripts, so they only get text with whole words outside ASCII.
+    if re.search(rb"[\x80-\xff]{4}", foreign):
+        best = charset_normalizer.from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+        encoding = best.encoding if best else encoding
+    note(f"{source} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding.")
+    return raw.decode(encoding, "replace")
