@@ -38,7 +38,7 @@ class Gridded(Source):
         steps = [step for step, count in ((height, rows), (width, columns)) if count > 1]
         self.dimension, self.spacing = len(steps), min(steps)
         # The farthest two cells are each at an end of their row.
-        filled = self.present.any(axis=2)
+        filled = np.asarray(self.present.any(axis=2))
         used = np.flatnonzero(filled.any(axis=1))
         ends = np.r_[filled[used].argmax(axis=1), columns - 1 - filled[used, ::-1].argmax(axis=1)]
         outline = self._points(np.r_[used, used], ends)

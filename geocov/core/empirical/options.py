@@ -28,7 +28,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 }
 
 _POSITIVE = ("max_lag", "bandwidth", "smoothing", "truncate_from", "truncate_to", "kernel_range")
-_BETWEEN = {"tolerance": (0, 90), "taper": (0, 1), "shrink_step": (0.001, 1), "max_pairs": (2, math.inf)}
+_BETWEEN = {"tolerance": (0, 90), "taper": (0, 1), "shrink_step": (0.001, 1), "max_pairs": (100, math.inf)}
 
 # Option -> the option it depends on, and the values of that one under which it has any effect.
 _APPLIES = {

@@ -9,10 +9,12 @@ from .. import feedback
 from ..arrays import Array
 from ..covariance.sample import Sample
 from ..errors import GeocovError
-from . import moments
+from . import ball, hall, moments, robust, tapered
 from .bins import DEFAULT_LAGS, Bins, krajewski_duffy_bins, search_cone
+from .corrections import corrected
 from .estimate import LagEstimate
 from .gridded import Gridded
+from .lattice import as_grid
 from .options import LagOptions
 from .scattered import Scattered
 from .source import Source
@@ -25,6 +27,19 @@ _ANYWHERE: dict[str, Callable[[Source, Bins, LagOptions], LagEstimate]] = {
     "classical": moments.classical,
     "guyon": moments.classical,
     "cressie-hawkins": moments.cressie_hawkins,
+    "qn": robust.qn_variogram,
+    "qn-covariance": robust.qn_covariance,
+    "qn-correlation": robust.qn_correlation,
+    "pn": robust.pn_covariance,
+    "hall": hall.hall,
+    "hall-positive": hall.hall_positive,
+    "hall-truncated": hall.hall_truncated,
+}
+_ON_GRIDS: dict[str, Callable[[Gridded, Bins, LagOptions], LagEstimate]] = {
+    **_ANYWHERE,
+    "classical-biased": tapered.classical_biased,
+    "tapered": tapered.dahlhaus_kuensch,
+    "ball": ball.ball,
 }
 
 
@@ -40,12 +55,22 @@ def scattered_lags(sample: Sample, options: LagOptions = _DEFAULTS) -> LagEstima
             "A direction needs coordinates in a plane, which a distance matrix, a series and continental or global "
             "data do not have. Leave it out, or use a smaller region."
         )
+    residuals = _without_rounding(residuals, sample.values)
     sample = replace(sample, values=residuals, design=np.empty((len(sample), 0)), points=points)
     source = Scattered(sample if used.all() else sample.take(np.flatnonzero(used)))
     if source.extent == 0:
         raise GeocovError("All the values are at one place, so there are no lags. Check the coordinates.")
+    if options.estimator not in _ANYWHERE:
+        grid = as_grid(source.sample)
+        if grid is None:
+            raise GeocovError(
+                f"The {options.estimator} estimator needs a regular grid or series, but these places are scattered "
+                "in the plane where distances are measured. Use classical or hall, or give a raster."
+            )
+        return _on_grid(grid, options)
     bins = _choose_bins(source, options)
-    return _finish(_ANYWHERE[options.estimator](source.affordable(bins.reach), bins, options), source, options)
+    reach = source.extent if options.estimator.startswith("hall") else bins.reach  # Hall's look past the last lag.
+    return _finish(_ANYWHERE[options.estimator](source.affordable(reach), bins, options), source, options)
 
 
 def gridded_lags(values: Array, cell_size: tuple[float, float], options: LagOptions = _DEFAULTS) -> LagEstimate:
@@ -64,18 +89,30 @@ def gridded_lags(values: Array, cell_size: tuple[float, float], options: LagOpti
     rows, columns = np.flatnonzero(used.any(axis=1)), np.flatnonzero(used.any(axis=0))
     values = values[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1, ~np.isnan(values).all(axis=(0, 1))]
     mean = np.nanmean(values, axis=(0, 1)) if options.known_mean is None else options.known_mean
-    source = Gridded(values - mean, float(cell_size[0]), float(cell_size[1]))
-    return _finish(_ANYWHERE[options.estimator](source, _choose_bins(source, options), options), source, options)
+    residuals = _without_rounding(values - mean, values)
+    return _on_grid(Gridded(residuals, float(cell_size[0]), float(cell_size[1])), options)
+
+
+def _on_grid(grid: Gridded, options: LagOptions) -> LagEstimate:
+    return _finish(_ON_GRIDS[options.estimator](grid, _choose_bins(grid, options), options), grid, options)
 
 
 def _places_with_values(values: Array) -> Array:
     infinite = int(np.isinf(values).sum())
     if infinite:
         raise GeocovError(f"The data hold {feedback.counted(infinite, 'infinite value')}. Mark them as missing.")
-    used = ~np.isnan(values).all(axis=-1)
+    used = np.asarray(~np.isnan(values).all(axis=-1))
     if used.sum() < 2:
         raise GeocovError(f"Lags need values at two places or more, but there are values at {used.sum()}.")
     return used
+
+
+def _without_rounding(residuals: Array, values: Array) -> Array:
+    """Constant values leave residuals of rounding error, which would pass for a correlated field."""
+    if np.nanmax(np.abs(residuals)) > 1e-13 * np.nanmax(np.abs(values)):
+        return residuals
+    feedback.note("The values do not vary around their mean or trend, so every lag is zero.")
+    return 0 * np.abs(residuals)
 
 
 def _choose_bins(source: Source, options: LagOptions) -> Bins:
@@ -84,6 +121,8 @@ def _choose_bins(source: Source, options: LagOptions) -> Bins:
     if options.lags is not None and not isinstance(options.lags, int):
         return Bins.between(np.array(options.lags), search_cone(options))
     max_lag = options.max_lag or min(source.extent, max(source.extent / 3, 2 * source.spacing))
+    if options.max_lag is None and options.estimator == "ball" and isinstance(source, Gridded):
+        max_lag = max(ball.radius(source) / 2, source.spacing)  # Longer rings fit around few cells.
     count = options.lags or DEFAULT_LAGS
     if options.lags is None and isinstance(source, Gridded):
         count = int(np.clip(max_lag / source.spacing + 1e-9, 1, count))  # Lags narrower than a cell would be empty.
@@ -111,4 +150,5 @@ def _finish(estimate: LagEstimate, source: Source, options: LagOptions) -> LagEs
             f"The estimate is unreliable at {feedback.counted(far, 'lag')} beyond half the extent of the data "
             f"({source.extent / 2:,.6g}), where only places near the edges form pairs."
         )
+    estimate = corrected(estimate, options, source.dimension if options.direction is None else 1)
     return estimate.as_kind(options.kind or estimate.kind)

@@ -35,9 +35,7 @@ class Scattered(Source):
         if pairs <= _PAIR_BUDGET:
             return self
         kept = max(_ALWAYS_WHOLE, int(count * np.sqrt(_PAIR_BUDGET / pairs)))
-        feedback.note(
-            f"The lags use a fixed random sample of {kept:,} of the {count:,} places. Lower max_lag for more."
-        )
+        feedback.note(f"The lags use a fixed random sample of {kept:,} of the {count:,} places.")
         return Scattered(self.sample.take(np.sort(generator.choice(count, kept, replace=False))))
 
     def mean_nearest(self) -> float:
