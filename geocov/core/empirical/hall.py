@@ -152,5 +152,10 @@ def _inverse(spectrum: Array, frequencies: Array, distances: Array, dimension: i
 def _inverted(spectrum: Array, frequencies: Array, source: Source, bins: Bins, options: LagOptions) -> LagEstimate:
     sums = source.sums(bins, "product")
     values = _inverse(spectrum, frequencies, np.r_[0, sums.lags], _dimension(source, bins))
+    if values[0] > 1.1 * source.variance:
+        feedback.note(
+            f"Dropping the negative spectrum raised the variance by {values[0] / source.variance - 1:.0%}, and the "
+            "semivariances with it. A trend or too little smoothing does this; compare with the hall estimator."
+        )
     # Variance above the curve's start is a nugget; variance below it would undo the positive definiteness.
     return sums.estimate(values[1:], "covariance", options, max(source.variance, float(values[0])))

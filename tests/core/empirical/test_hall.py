@@ -71,3 +71,9 @@ def test_an_early_cut_is_reported(notes):
     series = np.sin(np.arange(400) / 2) + np.arange(400) / 400
     gridded_lags(series[None], (1, 1), LagOptions("hall-truncated", lags=100, truncate_from=90, truncate_to=100))
     assert "keeps only" in notes[0]
+
+
+def test_an_inflated_variance_is_reported(rng, sample_of, notes):
+    sample = sample_of(rng.random((100, 2)), rng.normal(size=100))
+    estimate = scattered_lags(sample, LagOptions("hall-positive", smoothing=0.002))
+    assert f"raised the variance by {estimate.variance / sample.values.var() - 1:.0%}" in notes[0]
