@@ -1,0 +1,48 @@
+"""Bands of cells as a CF Dataset."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import rioxarray  # noqa: F401  Gives results their .rio accessor.
+import xarray as xr
+
+from ...core.observations import Steps
+from ..rasters.attributes import storable
+from ..rasters.layout import GRID_MAPPING, Layout
+from ..rasters.steps import time_coordinate
+
+REALISATION = "realisation"
+
+
+def to_dataset(
+    layers: Mapping[str, Any],
+    layout: Layout,
+    steps: Steps | None,
+    variable_attributes: Mapping[str, dict],
+    attributes: dict,
+    realisations: int | None = None,
+) -> xr.Dataset:
+    """Each layer is a NumPy or Dask array (bands, rows, columns). Bands are steps, each with its realisations."""
+    leading: dict[str, xr.Variable] = {}
+    if steps is not None:
+        taken = steps.name in (*layout.dims, *layers, REALISATION)
+        name = "step" if taken else steps.name
+        time = time_coordinate(steps)
+        leading[name] = xr.Variable(name, time.to_numpy(), time.attrs, time.encoding)
+    if realisations is not None:
+        numbers = np.arange(1, realisations + 1, dtype=np.int32)
+        leading[REALISATION] = xr.Variable(REALISATION, numbers, {"standard_name": "realization"})
+    shape = (*(len(coordinate) for coordinate in leading.values()), *layout.grid.shape)
+    variables = {
+        name: xr.Variable(
+            (*leading, *layout.dims),
+            layer.reshape(shape),
+            # As an attribute, not an encoding: xarray then reads the mapping back from NetCDF as a coordinate.
+            {**storable(variable_attributes.get(name, {})), "grid_mapping": GRID_MAPPING},
+            {"_FillValue": np.nan} if layer.dtype.kind == "f" else {},
+        )
+        for name, layer in layers.items()
+    }
+    coords = {name: coordinate.copy(deep=False) for name, coordinate in layout.coords.items() if name not in layers}
+    return xr.Dataset(variables, {**coords, **leading}, {**storable(attributes), "Conventions": "CF-1.8"})

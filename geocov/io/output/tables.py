@@ -1,0 +1,140 @@
+"""Tables as CSV, GeoPackage, GeoJSON and GeoParquet."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from ...core.crs import is_degrees, parse_crs
+from ...core.errors import GeocovError
+from ...core.feedback import counted, listed, note
+from ..rasters.attributes import storable
+
+POINTS, INPUTS = "geocov_points", "geocov_inputs"
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Signed numbers and angles in any spelling, and a lone dash, which spreadsheets cannot run.
+_SIGNED_NUMBER = re.compile(r"[-+][\d .,:%°º'\"′″]*([eE][-+]?\d+)?[NSEW]?|-+")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write in the format that the suffix names."""
+    if path.suffix.lower() == ".csv":
+        write_csv(without_geometry(table), path)
+        return
+    layer = _with_geometry(table, path)
+    provenance = {name: str(value) for name, value in storable(table.attrs).items() if name not in (POINTS, INPUTS)}
+    layer.attrs = {}
+    if path.suffix.lower() == ".parquet":
+        layer.to_parquet(path, index=False)
+    else:
+        _write_layer(layer, path, provenance)
+
+
+def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table, guarded = table.copy(), 0
+    for position in range(table.shape[1]):
+        column = table.iloc[:, position]
+        if column.dtype.kind == "O":
+            cells = column.to_numpy(dtype=object)
+            risky = np.array([_is_formula(cell) for cell in cells], dtype=bool)
+            if risky.any():
+                cells = cells.copy()
+                cells[risky] = "'" + cells[risky]
+                table.isetitem(position, cells)
+                guarded += int(risky.sum())
+    guarded += sum(_is_formula(name) for name in table.columns)
+    table.columns = [f"'{name}" if _is_formula(name) else name for name in table.columns]
+    table.to_csv(path, index=False, mode="a" if append else "w", header=not append, encoding="utf-8")
+    if guarded and not append:
+        note(f"In {path.name}, an apostrophe keeps spreadsheets from running {counted(guarded, 'text')} as a formula.")
+
+
+def without_geometry(table: pd.DataFrame) -> pd.DataFrame:
+    """Points become two columns, unless the table has them already. Other shapes are left out."""
+    table = _with_index_as_columns(table)
+    if not isinstance(table, gpd.GeoDataFrame) or table.active_geometry_name is None:
+        return pd.DataFrame(table)
+    geometry, plain = table.geometry, pd.DataFrame(table.drop(columns=table.geometry.name))
+    named = table.attrs.get(POINTS)
+    if (named and set(named[:2]) <= set(plain.columns)) or not (geometry.dropna().geom_type == "Point").all():
+        return plain
+    axes = geometry.x.to_numpy(), geometry.y.to_numpy()
+    numbers = plain.select_dtypes("number").to_numpy(dtype=float, na_value=np.nan).T
+    if not all(any(np.array_equal(axis, column, equal_nan=True) for column in numbers) for axis in axes):
+        names = ("longitude", "latitude") if is_degrees(geometry.crs) else ("x", "y")
+        for position, (name, axis) in enumerate(zip(names, axes, strict=True)):
+            plain.insert(position, _unused(name, list(plain.columns)), axis)
+    return plain
+
+
+def _is_formula(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) and not _is_number(cell)
+
+
+def _is_number(text: str) -> bool:
+    return bool(_SIGNED_NUMBER.fullmatch(text.strip(" ")))
+
+
+def _with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
+    named = [name for name in table.index.names if name is not None and name not in table.columns]
+    return (table.reset_index(named) if named else table).reset_index(drop=True)
+
+
+def _unused(name: str, taken: list[Any]) -> str:
+    """`name`, numbered if need be. GIS formats ignore case."""
+    folded = {str(other).casefold() for other in taken}
+    candidates = (name, *(f"{name}_{number}" for number in range(2, len(taken) + 3)))
+    return next(candidate for candidate in candidates if candidate.casefold() not in folded)
+
+
+def _with_geometry(table: pd.DataFrame, path: Path) -> gpd.GeoDataFrame:
+    layer = _with_index_as_columns(table)
+    if not isinstance(layer, gpd.GeoDataFrame) or layer.active_geometry_name is None:
+        x, y, crs = table.attrs.get(POINTS) or (None, None, None)
+        if x not in layer.columns or y not in layer.columns:
+            raise GeocovError(f"The table has no points to put in {path.name}. Pass a GeoDataFrame, or write a .csv.")
+        x, y = (pd.to_numeric(layer[name], errors="coerce").to_numpy(float, na_value=np.nan) for name in (x, y))
+        points = gpd.points_from_xy(x, y, crs=None if crs is None else parse_crs(crs))
+        if (unplaced := ~(np.isfinite(x) & np.isfinite(y))).any():
+            points[unplaced] = None
+            note(f"{path.name} has no point for {counted(int(unplaced.sum()), 'row')} without coordinates.")
+        name = _unused("geometry", list(layer.columns))
+        layer = gpd.GeoDataFrame(layer.assign(**{name: points}), geometry=name)
+    for name in layer.columns[layer.dtypes == np.dtype(object)]:
+        if pd.api.types.infer_dtype(layer[name]).startswith("mixed"):
+            layer[name] = layer[name].map(str, na_action="ignore")
+    return layer.rename(columns=str)
+
+
+def _write_layer(layer: gpd.GeoDataFrame, path: Path, provenance: dict[str, str]) -> None:
+    names: list[str] = []
+    # From the right, so that the result's own columns keep their names.
+    for name in reversed(layer.columns):
+        names.insert(0, name if name == layer.geometry.name else _unused(name, names))
+    if changed := [f"{old} to {new}" for old, new in zip(layer.columns, names, strict=True) if old != new]:
+        note(f"Column names in {path.name} must differ by more than case, so geocov renamed {listed(changed)}.")
+        layer.columns = names
+    if path.suffix.lower() == ".gpkg":
+        # A column called fid or geom would otherwise be taken for the layer's own.
+        own = {"FID": _unused("fid", names), "GEOMETRY_NAME": _unused("geom", names)}
+        options = {"driver": "GPKG", "VERSION": "1.2", "metadata": provenance or None, **own}
+    else:
+        options = {"driver": "GeoJSON"}
+        if layer.crs is None:
+            note(f"{path.name} holds local coordinates, which readers of GeoJSON will take for longitude and latitude.")
+        elif not layer.crs.equals("EPSG:4326", ignore_axis_order=True):
+            note(f"GeoJSON is always in WGS 84 longitude and latitude, so {path.name} was converted to it.")
+            layer = layer.to_crs("EPSG:4326")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            layer.to_file(path, index=False, engine="pyogrio", **options)
+    except (DataSourceError, DataLayerError) as error:
+        raise OSError(str(error)) from error

@@ -1,0 +1,144 @@
+"""Checking output paths, and sending each kind of result to the writer for its format."""
+
+import math
+import os
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ...core.errors import GeocovError
+from ...core.feedback import listed
+from ...core.files import PathLike, check_writable, refuse_overwriting, replacing
+from ..options import ReadOptions
+from ..rasters import Layout, is_gridded
+from .blocks import Stack
+from .cells import cell_writer, check_points
+from .geotiff import geotiff_writer, regular_geotransform
+from .netcdf import netcdf_writer, write_netcdf
+from .tables import INPUTS, POINTS, without_geometry, write_table
+
+_GEOTIFF = (".tif", ".tiff")
+_TABLES = (".csv", ".gpkg", ".geojson", ".parquet")
+_SUFFIXES = (*_GEOTIFF, ".nc", *_TABLES)
+
+
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[object], layout: Layout | None = None) -> None:
+    """Refuse, before any work, results that could not be written or would overwrite an input.
+
+    With `layout`, also refuse a format that cannot hold that grid.
+    """
+    paths = [output for output in outputs if output is not None]
+    refuse_overwriting(paths, inputs)
+    for path in paths:
+        if _suffix(path) not in _SUFFIXES:
+            raise GeocovError(f"The format of the output {path} is unknown. End its name in {', '.join(_SUFFIXES)}.")
+        check_writable(path)
+        if layout is not None and _suffix(path) in _GEOTIFF:
+            regular_geotransform(layout.grid)
+        elif layout is not None and _suffix(path) in _TABLES:
+            check_points(math.prod(layout.grid.shape), Path(path).name)
+
+
+def write(
+    result: xr.Dataset | xr.DataArray | pd.DataFrame,
+    path: PathLike,
+    uncertainty: PathLike | None = None,
+    *,
+    cog: bool = False,
+) -> None:
+    """Write a result in the format that the suffix of `path` names, whole or not at all.
+
+    A .tif holds the prediction, one band for each step, and `uncertainty` names a second file for `std`.
+    A .nc, .csv, .gpkg, .geojson or .parquet holds every variable. `cog` asks for the Cloud-Optimized layout
+    however large the grid is. A Dask-backed result is computed and written chunk by chunk.
+    """
+    if not isinstance(result, xr.Dataset | xr.DataArray | pd.DataFrame):
+        raise GeocovError(f"Cannot write a {type(result).__name__}. Give a Dataset, a DataArray or a DataFrame.")
+    inputs = (result.attrs if isinstance(result, pd.DataFrame) else result.encoding).get(INPUTS, ())
+    paths = [path] if uncertainty is None else [path, uncertainty]
+    check_outputs(paths, [inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name="value" if result.name is None else result.name)
+    if isinstance(result, xr.Dataset) and is_gridded(result, None, ReadOptions()):
+        _write_grid(Stack.of(result), paths, cog)
+        return
+    if uncertainty is not None or _suffix(path) in _GEOTIFF:
+        raise GeocovError(
+            "This result is a table, not a grid, so it has no GeoTIFF and no separate uncertainty file. "
+            f"Write one {', '.join(_TABLES)} or .nc file, which holds every column."
+        )
+    with replacing(path) as (draft,):
+        if _suffix(path) == ".nc":
+            write_netcdf(result if isinstance(result, xr.Dataset) else _table_as_dataset(result), draft)
+        else:
+            write_table(_dataset_as_table(result) if isinstance(result, xr.Dataset) else result, draft)
+
+
+def _suffix(path: PathLike) -> str:
+    return Path(path).suffix.lower()
+
+
+def _write_grid(stack: Stack, paths: list[PathLike], cog: bool) -> None:
+    dataset = stack.dataset
+    contents = [[_main_variable(stack)] if _suffix(paths[0]) in _GEOTIFF else stack.names]
+    if len(paths) == 2:
+        if "std" not in stack.names:
+            raise GeocovError(f"The result has {listed(stack.names)} but no std to write to {paths[1]}. Leave it out.")
+        if _suffix(paths[1]) in _TABLES or contents[0] == ["std"]:
+            raise GeocovError(f"The uncertainty file {paths[1]} must be a .tif or .nc beside a file of predictions.")
+        contents.append(["std"])
+    with replacing(*paths) as drafts, ExitStack() as files:
+        writers, geotiffs = [], {}
+        for draft, names in zip(drafts, contents, strict=True):
+            if _suffix(draft) in _GEOTIFF:
+                geotiffs[names[0]] = draft
+            elif _suffix(draft) == ".nc":
+                rest = [name for name in dataset.data_vars if name not in stack.names]
+                writers.append(files.enter_context(netcdf_writer(draft, stack, names, rest)))
+            else:
+                writers.append(files.enter_context(cell_writer(draft, stack)))
+        if geotiffs:
+            steps, realisations = stack.bands()
+            described = {name: dataset[name].attrs for name in geotiffs}
+            dtypes = {name: dataset[name].encoding.get("dtype") for name in geotiffs}
+            writer = geotiff_writer(geotiffs, stack.layout, steps, described, dataset.attrs, realisations, cog, dtypes)
+            writers.append(files.enter_context(writer))
+        for block in stack.blocks(list(dict.fromkeys(name for names in contents for name in names))):
+            for add in writers:
+                add(block)
+
+
+def _main_variable(stack: Stack) -> Any:
+    if "prediction" in stack.names:
+        return "prediction"
+    if len(stack.names) > 1:
+        raise GeocovError(
+            f"A GeoTIFF holds one variable, and the result has {listed(stack.names)}. Pick one, or write a .nc file."
+        )
+    return stack.names[0]
+
+
+def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    columns = {}
+    for name, column in without_geometry(table).items():
+        if column.dtype.kind == "O":
+            values = column.astype(object).map(str, na_action="ignore").fillna("").to_numpy(dtype=object)
+        elif column.dtype.kind == "M":
+            values = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()
+        else:
+            values = column.to_numpy(float, na_value=math.nan) if column.hasnans else column.to_numpy()
+        columns[str(name)] = ("row", values)
+    attributes = {name: value for name, value in table.attrs.items() if name not in (POINTS, INPUTS)}
+    crs = getattr(table, "crs", None) or (table.attrs.get(POINTS) or [None])[-1]
+    return xr.Dataset(columns, attrs={**attributes, "crs": None if crs is None else str(crs)})
+
+
+def _dataset_as_table(dataset: xr.Dataset) -> pd.DataFrame:
+    table = dataset.drop_vars("spatial_ref", errors="ignore").to_dataframe().reset_index()
+    table = table.drop(columns=[dim for dim in dataset.dims if dim not in dataset.coords])
+    table.attrs = dict(dataset.attrs)
+    return table

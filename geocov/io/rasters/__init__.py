@@ -1,0 +1,16 @@
+"""Gridded input: GeoTIFF and other GDAL rasters, NetCDF, Zarr and xarray objects."""
+
+from .files import is_array_file, open_array
+from .layout import Layout
+from .reading import RasterData, is_gridded, read_covariate, read_layout, read_raster
+
+__all__ = [
+    "Layout",
+    "RasterData",
+    "is_array_file",
+    "is_gridded",
+    "open_array",
+    "read_covariate",
+    "read_layout",
+    "read_raster",
+]

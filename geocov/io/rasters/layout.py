@@ -1,0 +1,79 @@
+"""A grid together with the names and coordinates that put an xarray object on it."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from ...core.arrays import Array
+from ...core.crs import is_degrees, unit_size
+from ...core.grid import Grid
+
+GRID_MAPPING = "spatial_ref"
+# Set to "local" on results in a local plane, so that reading them back does not ask what their CRS is.
+LOCAL_MARK = "geocov_crs"
+# GDAL's geotransform for an image without georeferencing.
+PIXELS = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`dims` names the rows and the columns of `grid`. `coords` includes the CF grid mapping, "spatial_ref"."""
+
+    grid: Grid
+    dims: tuple[str, str]
+    coords: Mapping[str, xr.Variable]
+
+    @classmethod
+    def from_grid(cls, grid: Grid, dims: tuple[str, str] = ("y", "x")) -> "Layout":
+        if grid.x.ndim == 1:
+            x = coordinate(dims[1:], grid.x, axis_attributes("X", grid.crs))
+            coords = {dims[0]: coordinate(dims[:1], grid.y, axis_attributes("Y", grid.crs)), dims[1]: x}
+        else:
+            x = coordinate(dims, grid.x, axis_attributes("X", grid.crs, auxiliary=True))
+            coords = {"yc": coordinate(dims, grid.y, axis_attributes("Y", grid.crs, auxiliary=True)), "xc": x}
+        return cls(grid, dims, {**coords, GRID_MAPPING: grid_mapping(grid.crs, grid.geotransform)})
+
+
+def coordinate(dims: tuple[Any, ...], values: Array, attributes: dict[str, Any]) -> xr.Variable:
+    # CF allows no missing values in coordinates, and xarray would declare one.
+    return xr.Variable(dims, values, attributes, encoding={"_FillValue": None})
+
+
+def axis_attributes(axis: str, crs: CRS | None, auxiliary: bool = False) -> dict[str, str]:
+    """CF attributes of the "X" or "Y" coordinate, by which GDAL and rioxarray recognise it."""
+    attributes = {} if auxiliary else {"axis": axis}
+    if is_degrees(crs):
+        name, units = ("longitude", "degrees_east") if axis == "X" else ("latitude", "degrees_north")
+        if crs is not None and crs.is_derived:
+            name, units = f"grid_{name}", "degrees"
+        return {**attributes, "standard_name": name, "long_name": name.replace("_", " "), "units": units}
+    attributes |= {"standard_name": f"projection_{axis.lower()}_coordinate", "long_name": axis.lower()}
+    if crs is not None:
+        size = unit_size(crs)
+        attributes["units"] = {1.0: "m", 0.3048: "ft", 0.30480061: "US_survey_foot"}.get(round(size, 9), f"{size:g} m")
+    return attributes
+
+
+def grid_mapping(crs: CRS | None, geotransform: tuple[float, ...] | None) -> xr.Variable:
+    attributes: dict[str, Any] = {LOCAL_MARK: "local"}
+    if crs is not None:
+        with warnings.catch_warnings():
+            # pyproj warns of parameters that CF has no name for; crs_wkt holds them all.
+            warnings.simplefilter("ignore", UserWarning)
+            attributes = {name: value for name, value in crs.to_cf().items() if value is not None}
+        attributes["spatial_ref"] = attributes["crs_wkt"]
+    if geotransform is not None:
+        attributes["GeoTransform"] = " ".join(repr(float(number)) for number in geotransform)
+    return xr.Variable((), np.int32(0), attributes)
+
+
+def even_spacing(centres: Array) -> tuple[float, float, float]:
+    """The outer edge and step of the even axis through the end cells, and how far any cell is from its place there."""
+    step = float(centres[-1] - centres[0]) / max(len(centres) - 1, 1)
+    shift = float(np.abs(centres - (centres[0] + step * np.arange(len(centres)))).max())
+    return float(centres[0]) - step / 2, step, shift

@@ -1,0 +1,88 @@
+"""Time coordinates to `Steps` and back."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...core.arrays import Array
+from ...core.observations import Steps
+from .attributes import describing, storable
+
+_ISO_DATE = re.compile(r"(-?\d{4,})-(\d\d)(?:-(\d\d))?(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?(?:Z|\+00:00)?")
+_TIME_AXIS = {"standard_name": "time", "axis": "T"}
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
+
+
+def steps_from_coordinate(coordinate: xr.DataArray) -> Steps:
+    name, values, attributes = str(coordinate.name), coordinate.to_numpy(), describing(coordinate.attrs)
+    if values.dtype.kind in "MO":
+        attributes = {key: value for key, value in attributes.items() if (key, value) not in _TIME_AXIS.items()}
+    if values.dtype.kind == "O" and len(values) and isinstance(values[0], cftime.datetime):
+        return Steps(
+            name, _shortened([date.isoformat() for date in values]), "datetime", values[0].calendar, attributes
+        )
+    if values.dtype.kind == "M" or (values.dtype.kind == "O" and all(isinstance(date, datetime) for date in values)):
+        dates = pd.to_datetime(values, utc=True).tz_localize(None)
+        return Steps(name, _shortened([date.isoformat() for date in dates]), "datetime", None, attributes)
+    if values.dtype.kind == "m":
+        values, attributes = values / np.timedelta64(1, "h"), {**attributes, "units": "hours"}
+    if values.dtype.kind in "iuf":
+        labels = tuple(str(int(number)) if float(number).is_integer() else str(number) for number in values)
+        return Steps(name, labels, "number", None, attributes)
+    labels = tuple(label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in values)
+    return Steps(name, labels, "text", None, attributes)
+
+
+def steps_from_labels(labels: Sequence[str]) -> Steps:
+    """The steps of a stack whose bands have these names."""
+    if all(_NUMBER.fullmatch(label) for label in labels):
+        return Steps("band", tuple(labels), "number")
+    if all(_ISO_DATE.fullmatch(label) for label in labels):
+        dates = pd.to_datetime(list(labels), format="ISO8601", utc=True, errors="coerce")
+        if not dates.hasnans:
+            return steps_from_coordinate(xr.DataArray(dates.tz_localize(None), dims="time", name="time"))
+    return Steps("band", tuple(labels))
+
+
+def time_coordinate(steps: Steps) -> xr.DataArray:
+    """The labels as a coordinate of numbers, datetime64, cftime dates or text."""
+    attributes = storable(steps.attributes)
+    values: Array = np.array(steps.labels, dtype=object)
+    if steps.kind == "number":
+        values = pd.to_numeric(values)
+    elif steps.kind == "datetime":
+        values = _dates(steps.labels, steps.calendar)
+        # xarray chooses these when it writes dates, and refuses to find them set.
+        attributes = {name: text for name, text in attributes.items() if name not in ("units", "calendar")}
+        attributes = {**_TIME_AXIS, **attributes}
+    coordinate = xr.Variable(steps.name, values, attributes, encoding={"_FillValue": None})
+    return xr.DataArray(coordinate, coords={steps.name: coordinate}, name=steps.name)
+
+
+def _shortened(labels: list[str]) -> tuple[str, ...]:
+    at_midnight = all(label.endswith("T00:00:00") for label in labels)
+    return tuple(label.removesuffix("T00:00:00") if at_midnight else label for label in labels)
+
+
+def _dates(labels: Sequence[str], calendar: str | None) -> Array:
+    if calendar in (None, "standard", "gregorian", "proleptic_gregorian"):
+        try:
+            return pd.to_datetime(list(labels), format="ISO8601", utc=True).tz_localize(None).as_unit("ns").to_numpy()
+        except (ValueError, OverflowError):
+            pass  # Beyond the years 1678 to 2262, which only cftime holds in every version of xarray.
+    return np.array([_calendar_date(label, calendar or "proleptic_gregorian") for label in labels])
+
+
+def _calendar_date(label: str, calendar: str) -> cftime.datetime:
+    if not (match := _ISO_DATE.fullmatch(label)):
+        raise ValueError(f"{label!r} is not an ISO 8601 date.")
+    year, month, day, hour, minute, seconds = match.groups()
+    second, microsecond = divmod(round(float(seconds or 0) * 1e6), 1_000_000)
+    # xarray indexes only the calendar's own subclass of cftime.datetime.
+    date_type = type(cftime.num2date(0, "days since 2000-01-01", calendar))
+    return date_type(int(year), int(month), int(day or 1), int(hour or 0), int(minute or 0), second, microsecond)
