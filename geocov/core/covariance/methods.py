@@ -13,25 +13,54 @@ from ..errors import GeocovError
 from ..feedback import counted, note
 from ..parallel import single_threaded_blas
 from .base import Covariogram
+from .bessel_mixture import BesselMixture
+from .bspline import BSpline, fit_bspline
+from .checks import checked_choice
+from .kernel import Kernel, fit_kernel
 from .likelihood import EXACT_UP_TO
 from .log_density import log_likelihood
 from .multiscale import Multiscale, fit_multiscale
 from .parametric import FAMILIES, Parametric, PureNugget
 from .parametric_fit import fit_parametric
+from .parametric_wls import fit_by_least_squares, fit_power
+from .power import Power
 from .sample import Sample
+from .shapiro_botha import fit_shapiro_botha
 from .sieve import Sieve, fit_sieve
+from .spectral import Spectral, fit_spectral
 
 MINIMUM_PLACES = 3
+
+
+def _fit_family(sample: Sample, nugget: bool, family: str, fitting: str = "likelihood", **tuning: Any) -> Covariogram:
+    checked_choice("fitting", fitting, ("likelihood", "wls"))
+    return (fit_by_least_squares if fitting == "wls" else fit_parametric)(sample, nugget, family, **tuning)
+
 
 ESTIMATORS: dict[str, Callable[..., Covariogram]] = {
     "auto": fit_multiscale,
     "multiscale": fit_multiscale,
     "sieve": fit_sieve,
-    **{family: partial(fit_parametric, family=family) for family in FAMILIES},
+    "spectral": fit_spectral,
+    "kernel": fit_kernel,
+    "bspline": fit_bspline,
+    "shapiro-botha": fit_shapiro_botha,
+    **{family: partial(_fit_family, family=family) for family in FAMILIES},
+    "power": fit_power,
 }
 _BY_LIKELIHOOD = {"auto", "multiscale", "sieve", *FAMILIES}
 
-_CLASSES: tuple[type[Covariogram], ...] = (Multiscale, Sieve, Parametric, PureNugget)
+_CLASSES: tuple[type[Covariogram], ...] = (
+    Multiscale,
+    Sieve,
+    Spectral,
+    Kernel,
+    BSpline,
+    BesselMixture,
+    Parametric,
+    Power,
+    PureNugget,
+)
 KINDS = {kind.kind: kind for kind in _CLASSES}
 
 
@@ -79,7 +108,8 @@ def estimate_sample(sample: Sample, method: str, nugget: bool, **tuning: Any) ->
     if sample.is_flat:
         note("The values do not vary about their trend, so the covariogram is zero.")
         return PureNugget()
-    if method in _BY_LIKELIHOOD and sample.points is not None and len(sample) > EXACT_UP_TO:
+    by_likelihood = method in _BY_LIKELIHOOD and tuning.get("fitting") != "wls"
+    if by_likelihood and sample.points is not None and len(sample) > EXACT_UP_TO:
         note(f"With more than {EXACT_UP_TO} places, the likelihood is approximated block by block (Vecchia).")
     with single_threaded_blas():
         covariogram = ESTIMATORS[method](sample, nugget, **tuning)

@@ -1,0 +1,92 @@
+"""Parametric families, and the power variogram, by weighted least squares (Cressie 1985, Mathematical Geology)."""
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Covariogram
+from .checks import checked_choice, checked_number
+from .least_squares import WEIGHTINGS, Origin, lag_weights, solve_nonlinear
+from .parametric import FAMILIES, Parametric, check_shape
+from .pooled_lags import LagChoice, Lags, lag_reach, pooled_lags
+from .power import Power
+from .safeguard import best_fit
+from .sample import Sample
+
+# Oscillating families have a minimum for every alignment of their waves with the lags.
+_STARTING_SCALES = 30
+_EXPONENTS = np.array([[0.02], [1.98]])
+
+
+def fit_by_least_squares(
+    sample: Sample,
+    nugget: bool,
+    family: str,
+    *,
+    estimator: LagChoice = "matheron",
+    lags: int = 40,
+    max_lag: float | None = None,
+    weights: str = "cressie",
+    safeguard: bool = True,
+    **fixed: float,
+) -> Covariogram:
+    """Fit variance, scale, nugget and every shape parameter that `fixed` does not give."""
+    checked_choice("weights", weights, WEIGHTINGS)
+    check_shape(family, fixed)
+    pooled = pooled_lags(sample, lag_reach(sample, max_lag), lags, estimator)
+    weighting = lag_weights(pooled, weights)
+
+    def fit(origin: Origin) -> Covariogram:
+        return fit_family(pooled, weighting, origin, family, fixed)
+
+    # Without a nugget the safeguard would have to add a term that is not of the family.
+    return best_fit(sample, pooled, nugget, [fit], safeguard and nugget)
+
+
+def fit_family(lags: Lags, weights: Array, origin: Origin, family: str, fixed: dict[str, float]) -> Parametric:
+    shapes = {name: shape for name, shape in FAMILIES[family].shapes.items() if name not in fixed}
+    reach = lags.distances[-1]
+    shortest = lags.distances[lags.distances > 0][0] / reach
+    bounds = np.log([(shortest / 4, 20), *(shape.search for shape in shapes.values())]).T
+    scales = np.geomspace(shortest / 2, 4, _STARTING_SCALES)
+    starts = np.log([[scale, *(shape.default for shape in shapes.values())] for scale in scales])
+
+    def model(parameters: Array, variance: float = 1.0, nugget: float = 0.0) -> Parametric:
+        scale, *shape = np.exp(parameters)
+        return Parametric(family, variance, scale * reach, nugget, **fixed, **dict(zip(shapes, shape, strict=True)))
+
+    def basis_at(parameters: Array) -> Array:
+        return model(parameters).covariance(lags.distances)[:, None]
+
+    best, solution = solve_nonlinear(lags, basis_at, starts, bounds, weights, origin)
+    return model(best, solution.coefficients[0], solution.nugget)
+
+
+def fit_power(
+    sample: Sample,
+    nugget: bool,
+    *,
+    exponent: float | None = None,
+    fitting: str = "wls",
+    estimator: LagChoice = "matheron",
+    lags: int = 40,
+    max_lag: float | None = None,
+    weights: str = "cressie",
+    safeguard: bool = True,
+) -> Covariogram:
+    """The power variogram has no sill, so covariance estimates are fitted as semivariances."""
+    checked_choice("The power variogram has no covariance and so no likelihood fit: fitting", fitting, ("wls",))
+    checked_choice("weights", weights, WEIGHTINGS)
+    given = None if exponent is None else checked_number("exponent", exponent, highest=2)
+    pooled = pooled_lags(sample, lag_reach(sample, max_lag), lags, estimator)
+    pooled = Lags(pooled.distances, pooled.semivariances, pooled.pairs)
+    weighting = lag_weights(pooled, weights)
+    starts = np.array([[0.3], [1.0], [1.7]]) if given is None else np.empty((1, 0))
+
+    def basis_at(parameters: Array) -> Array:
+        return 1 - (pooled.distances[:, None] / sample.extent) ** (given or parameters[0])
+
+    def fit(origin: Origin) -> Covariogram:
+        best, solution = solve_nonlinear(pooled, basis_at, starts, _EXPONENTS, weighting, origin)
+        return Power(solution.coefficients[0], sample.extent, given or best[0], solution.nugget)
+
+    return best_fit(sample, pooled, nugget, [fit], safeguard and nugget)
