@@ -32,8 +32,12 @@ class Group:
 
     values: Array
     design: Array
-    replicates: int
+    columns: Array
     batches: list[Batch]
+
+    @property
+    def replicates(self) -> int:
+        return len(self.columns)
 
 
 def make_groups(sample: Sample, values: Array, exact_up_to: int, most_pairs: float = np.inf) -> list[Group]:
@@ -63,9 +67,9 @@ def make_groups(sample: Sample, values: Array, exact_up_to: int, most_pairs: flo
         else:
             assert sample.points is not None
             most_blocks = most_pairs / len(patterns) / size**2 / max(len(columns) / 30, 1)
-            points = sample.points[rows, : sample.dimension]
+            points = sample.points[rows]
             batches = [Batch(rows[batch.places], batch.given) for batch in vecchia_batches(points, most_blocks)]
-        groups.append(Group(_compressed(values[:, columns], rows), sample.design[:, terms], len(columns), batches))
+        groups.append(Group(_compressed(values[:, columns], rows), sample.design[:, terms], columns, batches))
     return groups
 
 

@@ -53,6 +53,11 @@ class Likelihood:
             blocks = (sample.points[batch.places] / sample.extent for _, batch in self.parts)
             self._terms = [metric.terms(block[:, :, None] - block[:, None]) for block in blocks]
 
+    def total(self, per_value: Array) -> float:
+        """The sum of an (n, replicates) array over the values that this likelihood covers."""
+        cells = (np.ix_(batch.places[:, batch.given :].ravel(), group.columns) for group, batch in self.parts)
+        return float(sum(per_value[own].sum() for own in cells))
+
     def evaluate(self, curve: Array, nugget: float, stretch: Array | None = None) -> "Evaluation":
         """Raises LinAlgError where the curve is not positive definite. `stretch` holds the metric's parameters."""
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, estimable_terms, group_by_presence
 from .likelihood import NUGGET_FLOOR, Likelihood
-from .parametric import FAMILIES, Parametric, check_shape
+from .log_density import log_likelihood
+from .parametric import FAMILIES, Parametric, PureNugget, check_shape
 from .sample import Sample
 from .scoring import LOG_NUGGET_BOUNDS, Point, Problem, maximise
 
@@ -54,3 +55,14 @@ def fit_parametric(sample: Sample, nugget: bool, family: str, **fixed: float) ->
     noise = best.nugget + NUGGET_FLOOR * variance if nugget else 0.0
     shape = shape_of(best.parameters[:-1])
     return Parametric(family, variance * sample.spread**2, scale * sample.extent, noise * sample.spread**2, **shape)
+
+
+def fit_noise(sample: Sample) -> PureNugget:
+    """Independent scatter about the trend."""
+    freedom = sum(
+        (len(rows) - len(estimable_terms(sample.design[rows]))) * len(columns)
+        for rows, columns in group_by_presence(sample.values)
+    )
+    noise = PureNugget(float(np.nansum(sample.residuals**2)) / freedom)
+    noise.log_likelihood = log_likelihood(noise, sample)
+    return noise

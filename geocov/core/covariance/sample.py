@@ -61,7 +61,7 @@ class Sample:
     @property
     def is_flat(self) -> bool:
         """Whether the trend explains the values to within rounding."""
-        return self.spread <= 1e-11 * float(np.nanmax(np.abs(self.values)))
+        return not self.values.size or self.spread <= 1e-11 * float(np.nanmax(np.abs(self.values)))
 
     @cached_property
     def extent(self) -> float:

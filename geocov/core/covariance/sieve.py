@@ -114,7 +114,7 @@ def _climb(likelihood: Likelihood, nugget: bool, start: Array) -> tuple[Array, f
         gradient = np.r_[basis @ by_knot, by_scale, by_nugget * noise] * units
         return -evaluation.value / freedom, -gradient / freedom
 
-    freedom = sum(g.replicates * (b.places.size - len(b.places) * b.given) for g, b in likelihood.parts)
+    freedom = likelihood.total(np.ones(sample.values.shape))
     bounds = [(0, None)] * size + [
         (np.log(sample.spacing / sample.extent / 100), np.log(10)),
         LOG_NUGGET_BOUNDS if nugget else (LOG_NUGGET_BOUNDS[0],) * 2,

@@ -42,10 +42,7 @@ def check_neighbors(neighbors: int | None, places: int = 0) -> None:
 
 
 class Kriger:
-    """`values` is (n, steps) with NaN gaps. Results are (targets, steps), NaN for a step with no data.
-
-    Only the first `dimension` coordinates are geographic.
-    """
+    """`values` is (n, steps) with NaN gaps. Results are (targets, steps), NaN for a step with no data."""
 
     def __init__(
         self,
@@ -54,12 +51,11 @@ class Kriger:
         design: Array,
         values: Array,
         neighbors: int | None = None,
-        dimension: int | None = None,
         engine: Engine | None = None,
     ) -> None:
         covariogram.require_dimension(points.shape[1])
         self.covariogram, self.points, self.design, self.values = covariogram, points, design, values
-        self.neighbors, self.dimension, self.engine = neighbors, dimension or points.shape[1], engine
+        self.neighbors, self.engine = neighbors, engine
         self.table = CovarianceTable(covariogram, float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0)
         self.groups = group_by_presence(values)
         self._solvers: dict[int, Any] = {}
@@ -70,7 +66,7 @@ class Kriger:
 
     def with_values(self, rows: Array, values: Array) -> "Kriger":
         """The same kind of solver, for other values at some of the places."""
-        return Kriger(self.covariogram, self.points[rows], self.design[rows], values, self.neighbors, self.dimension)
+        return Kriger(self.covariogram, self.points[rows], self.design[rows], values, self.neighbors)
 
     def solvers(self, steps: Array) -> Iterator[tuple[Any, Array, Array]]:
         """Each solver that serves some of `steps`, with their positions in `steps` and among its own columns."""
@@ -106,7 +102,7 @@ class Kriger:
             if self.engine is not None:
                 solver = self.engine(self.covariogram, *data)
             elif self.is_local(len(rows)):
-                solver = LocalSolver(self.table, *data, self.neighbors or DEFAULT_NEIGHBORS, self.dimension)
+                solver = LocalSolver(self.table, *data, self.neighbors or DEFAULT_NEIGHBORS)
             else:
                 solver = System(self.table, *data)
             size = (200 if self.is_local(len(rows)) else 8 * len(rows)) * len(rows)

@@ -1,0 +1,177 @@
+"""The pipeline from observations to a fitted model: clean, frame, transform, detrend, estimate."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from .anisotropy import Anisotropy
+from .arrays import Array, estimable_terms, independent_columns
+from .cleaning import clean, note_special_steps, with_covariates
+from .covariance.base import Covariogram
+from .covariance.methods import estimate_sample
+from .covariance.parametric import PureNugget
+from .covariance.parametric_fit import fit_noise
+from .covariance.sample import Sample
+from .errors import GeocovError
+from .feedback import collecting, note, progress
+from .kriging.kriger import DEFAULT_NEIGHBORS, GLOBAL_UP_TO, check_neighbors
+from .local_variance import LocalVariance
+from .model import Component, FittedModel, split_values
+from .observations import Observations
+from .options import Options
+from .parallel import single_threaded_blas
+from .pilot import run_pilot
+from .raster import Raster
+from .selection import choose_anisotropy, choose_degree, choose_transform, has_structure
+from .transform import Transform, require_transformable
+from .trend import DEGREES, steps_are_linked
+
+_STEPS_FOR_ANOVA = 3
+_LOCAL_VARIANCE_GAIN = 2.0
+
+
+def fit_model(observations: Observations, options: Options, rasters: Mapping[str, Raster] | None = None) -> FittedModel:
+    """`rasters` supply the covariates that the observations lack."""
+    with collecting() as notes, single_threaded_blas():
+        progress("Checking the data")
+        model = _unfitted(observations, options, rasters or {})
+        progress("Choosing the transform")
+        transform = choose_transform(model.observations, _sample(model, model.transformed, Anisotropy(), 0), options)
+        model = replace(model, transform=transform)
+        parts = split_values(model.transformed, _uses_anova(model))
+        names = ["station effects", "departures from the station effects"] if len(parts) == 2 else ["values"]
+        model = model.with_components(*(_fit_component(model, *part) for part in zip(parts, names, strict=True)))
+        model = _with_local_variance(model)
+    return _with_notes(model, notes)
+
+
+def condition_model(
+    fitted: FittedModel, observations: Observations, rasters: Mapping[str, Raster] | None = None
+) -> FittedModel:
+    """A fitted model's transform, trend and covariograms, applied to other observations without a new fit."""
+    with collecting() as notes:
+        observations = with_covariates(observations, rasters or {})
+        fitted.require_covariates(set(observations.covariates))
+        needed = {name: observations.covariates[name] for name in fitted.observations.covariates}
+        if (observations.crs is None) != (fitted.frame.crs is None):
+            raise GeocovError("Either the model or the data are in local coordinates, but not both. Fit a new model.")
+        model = _unfitted(replace(observations, covariates=needed), fitted.options, {})
+        transform = fitted.transform
+        if not transform.is_identity:
+            require_transformable(model.observations, transform.describe(), bool(transform.power or transform.shift))
+        elif np.nanmin(model.observations.values) < 0:
+            transform = Transform()
+        components = fitted.components if np.isfinite(model.transformed).any() else model.components
+        model = replace(model, transform=transform, components=components)
+        if fitted.squared_errors is not None:
+            model = _with_local_variance(model, insist=True)
+    return _with_notes(model, notes)
+
+
+def _unfitted(observations: Observations, options: Options, rasters: Mapping[str, Raster]) -> FittedModel:
+    observations, frame = clean(with_covariates(observations, rasters))
+    note_special_steps(observations)
+    largest = int((~np.isnan(observations.values)).sum(axis=0).max())
+    check_neighbors(options.neighbors, largest)
+    if options.neighbors is None and largest > GLOBAL_UP_TO:
+        note(
+            f"With more than {GLOBAL_UP_TO:,} places, kriging is local: blended tiles, each with {DEFAULT_NEIGHBORS} "
+            "near neighbours and some far ones. --neighbors changes that."
+        )
+    return FittedModel(observations, frame, Transform(), (Component(PureNugget()),), options)
+
+
+def _with_notes(model: FittedModel, notes: list[str]) -> FittedModel:
+    return replace(model, notes=tuple(notes))
+
+
+def _sample(model: FittedModel, values: Array, anisotropy: Anisotropy, degree: int) -> Sample:
+    """Rows are sorted by position, so that no fit depends on the order of the input."""
+    seen = ~np.isnan(values)
+    rows = np.lexsort([model.observations.x, model.observations.y])
+    rows = rows[seen.any(axis=1)[rows]]
+    stations = model.stations.take(rows)
+    design = model.trend(degree).design(stations.points, stations.covariates)
+    informative = seen.sum(axis=0) > 1
+    return Sample(values[rows][:, informative], design, model.frame.dimension, anisotropy.stretch(stations.points))
+
+
+def _uses_anova(model: FittedModel) -> bool:
+    values, options = model.transformed, model.options
+    fixed = isinstance(options.method, Covariogram)
+    if options.trend not in (None, "auto", "anova") or np.isnan(values).all():
+        return False
+    if options.trend != "anova":
+        repeated = np.median((~np.isnan(values)).sum(axis=1)) >= _STEPS_FOR_ANOVA
+        return bool(repeated) and not fixed and steps_are_linked(values)
+    if fixed or not steps_are_linked(values):
+        raise GeocovError(
+            "--trend anova fits two covariograms, so it needs a method's name and several time steps that share "
+            "stations. Name the time column with --time, or choose another trend."
+        )
+    return True
+
+
+def _fit_component(model: FittedModel, values: Array, name: str) -> Component:
+    options = model.options
+    anisotropy = options.given_anisotropy()
+    if anisotropy.ratio != 1 and model.frame.kind == "globe":
+        raise GeocovError("One azimuth has no meaning across the whole globe. Use --anisotropy none, or a region.")
+    degree = DEGREES.index(options.trend) if options.trend in DEGREES else 0
+    sample = _sample(model, values, anisotropy, degree)
+    if isinstance(options.method, Covariogram):
+        options.method.require_dimension(sample.dimension)
+        return Component(options.method, anisotropy, degree)
+    if not sample.values.size:
+        if np.isfinite(values).any():
+            raise GeocovError("Too few stations: no time step has more than one. Check --time, or add stations.")
+        return Component(PureNugget())
+    _note_lost_terms(model, sample)
+    if not sample.is_flat:
+        progress(f"Choosing the model for the {name}")
+        pilot = run_pilot(sample)
+        if options.chooses("anisotropy") and model.frame.kind != "globe" and has_structure(pilot):
+            anisotropy = choose_anisotropy(sample, pilot)
+            if anisotropy.ratio != 1:
+                pilot = run_pilot(_sample(model, values, anisotropy, degree))
+        if options.chooses("trend") or (options.trend == "anova" and options.method == "auto"):
+            degree, pilot = choose_degree(lambda degree: _sample(model, values, anisotropy, degree), pilot)
+        sample = _sample(model, values, anisotropy, degree)
+        if options.nugget and not sample.is_flat and not has_structure(pilot):
+            shape = "flat" if sample.design.shape[1] == 1 else "the trend alone"
+            note(
+                f"The {name} show no spatial structure: near stations are no more alike than far ones, "
+                f"so their map is {shape}."
+            )
+            return Component(fit_noise(sample), Anisotropy(), degree)
+    progress(f"Fitting the covariogram of the {name}")
+    return Component(estimate_sample(sample, options.method, options.nugget, **options.tuning), anisotropy, degree)
+
+
+def _note_lost_terms(model: FittedModel, sample: Sample) -> None:
+    names = list(model.observations.covariates)
+    kept = independent_columns(sample.design)
+    for index, name in enumerate(names, start=1):
+        if index not in kept:
+            note(f"The covariate {name} is constant or repeats another, so it was left out of the trend.")
+    if len(estimable_terms(sample.design)) < len(kept):
+        raise GeocovError(
+            f"Too few stations for this trend: there are {len(sample)}, and the minimum is {len(kept) + 2}. "
+            "Use --trend constant, or add stations."
+        )
+
+
+def _with_local_variance(model: FittedModel, insist: bool = False) -> FittedModel:
+    insist = insist or bool(model.options.local_variance)
+    if not insist and not (model.options.chooses("local_variance") and len(model.observations) <= GLOBAL_UP_TO):
+        return model
+    progress("Checking the uncertainty")
+    mean, variance = model.leave_one_out()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squared = (model.transformed - mean) ** 2 / variance
+    known = np.isfinite(squared)
+    errors = np.where(known.any(axis=1), np.where(known, squared, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1), 1)
+    if insist or LocalVariance(model.stations.points, errors).gain() > _LOCAL_VARIANCE_GAIN:
+        return replace(model, squared_errors=errors)
+    return model

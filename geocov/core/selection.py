@@ -1,0 +1,105 @@
+"""The choices that `auto` makes. A richer model must beat the simpler one's marginal likelihood by a margin."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .anisotropy import Anisotropy
+from .covariance.sample import Sample
+from .feedback import note
+from .observations import Observations
+from .options import Options
+from .pilot import Pilot, run_pilot
+from .transform import Transform, is_nonnegative, require_transformable
+from .trend import principal_axes
+
+#: Margins, in log marginal likelihood.
+_FOR_TRANSFORM, _FOR_ANISOTROPY, _FOR_TREND, _FOR_STRUCTURE = 1.0, 0.5, 2.0, 2.0
+#: With thousands of values any difference is significant, so a transform must also be worth having.
+_TRANSFORM_GAIN_PER_VALUE = 0.01
+_FEWEST_TO_CHOOSE = 20
+_PLACES_PER_TERM = 10
+
+
+def choose_transform(observations: Observations, sample: Sample, options: Options) -> Transform:
+    """`sample` holds the untransformed values of the steps that vary."""
+    nonnegative = is_nonnegative(observations) if options.nonnegative is None else options.nonnegative
+    plain = Transform(nonnegative=bool(nonnegative))
+    if options.transform in ("sqrt", "log", "boxcox"):
+        require_transformable(observations, options.transform)
+    elif not options.chooses("transform") or nonnegative is False or np.nanmin(observations.values) < 0:
+        return plain
+    if sample.is_flat:
+        return plain
+    positive = observations.values[observations.values > 0]
+    has_zeros = bool((observations.values == 0).any())
+    shift = max(positive.min() / 2, 0.01 * positive.mean()) if has_zeros else 0.0
+
+    @cache
+    def evidence(transform: Transform) -> float:
+        transformed = replace(sample, values=transform.forward(sample.values))
+        if transformed.is_flat:
+            return np.inf
+        pilot = run_pilot(transformed)
+        margin = 0.0 if transform.is_identity else _FOR_TRANSFORM + _TRANSFORM_GAIN_PER_VALUE * pilot.count
+        slopes = pilot.likelihood.total(transform.log_slope(sample.values))
+        return _with_trend_prior(pilot, transformed.spread) + slopes - margin
+
+    if options.transform == "sqrt":
+        return Transform(0.5, 0.0, True)
+    if options.transform in ("log", "boxcox"):
+        power = 0.0
+        if options.transform == "boxcox":
+            best = minimize_scalar(
+                lambda power: -evidence(Transform(round(power, 2), shift, True)),
+                bounds=(0, 0.99),
+                method="bounded",
+                options={"xatol": 0.02},
+            )
+            power = round(float(best.x), 2) if best.x > 0.04 else 0.0
+        if shift:
+            note(f"Added {shift:.3g} to every value before the {options.transform} transform, because some are zero.")
+        return Transform(power, shift, True)
+    if len(sample) < _FEWEST_TO_CHOOSE or (has_zeros and nonnegative is None):
+        return plain
+    # The logarithm's verdict on zeros would rest on an arbitrary shift.
+    powers = (0.5,) if has_zeros else (0.5, 0.0)
+    return max([plain, *(Transform(power, 0.0, True) for power in powers)], key=evidence)
+
+
+def choose_anisotropy(sample: Sample, isotropic: Pilot) -> Anisotropy:
+    assert sample.points is not None
+    if len(sample) < _FEWEST_TO_CHOOSE or principal_axes(sample.points[:, :2]).shape[1] < 2:
+        return Anisotropy()
+    stretched = run_pilot(sample, anisotropic=True)
+    supported = stretched.evidence > isotropic.evidence + _FOR_ANISOTROPY and stretched.anisotropy.ratio > 1.1
+    return stretched.anisotropy if supported else Anisotropy()
+
+
+def choose_degree(sample_with: Callable[[int], Sample], constant: Pilot) -> tuple[int, Pilot]:
+    """The trend's degree, and its pilot."""
+    spread = constant.likelihood.sample.spread
+    degree, best = 0, constant
+    for higher in (1, 2):
+        sample = sample_with(higher)
+        if len(sample) < _PLACES_PER_TERM * sample.design.shape[1]:
+            break
+        if sample.is_flat:
+            return higher, best
+        pilot = run_pilot(sample)
+        if _with_trend_prior(pilot, spread) > _with_trend_prior(best, spread) + _FOR_TREND * (higher - degree):
+            degree, best = higher, pilot
+    return degree, best
+
+
+def has_structure(pilot: Pilot) -> bool:
+    """A handful of stations cannot show structure, and that is no evidence against it."""
+    return pilot.structure > _FOR_STRUCTURE or len(pilot.likelihood.sample) < _FEWEST_TO_CHOOSE
+
+
+def _with_trend_prior(pilot: Pilot, spread: float) -> float:
+    """Charge each trend coefficient for a Gaussian prior as wide as the data."""
+    return pilot.evidence - pilot.coefficients * float(np.log(spread * np.sqrt(2 * np.pi * np.e)))
