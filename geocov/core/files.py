@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -159,7 +159,7 @@ def _move(draft: Path, target: Path, undo: ExitStack) -> None:
 
 
 def _restore(backup: Path, target: Path) -> None:
-    with suppress(FileNotFoundError):
+    if backup.exists() and not _same_file(backup, target):
         os.replace(backup, target)
 
 

@@ -38,6 +38,9 @@ class Stack:
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> "Stack":
+        if any(key in array.attrs for array in dataset.data_vars.values() for key in ("_FillValue", "scale_factor")):
+            # Still as stored, which is how rioxarray opens a raster by default.
+            dataset = xr.decode_cf(dataset, decode_times=False, decode_timedelta=False, decode_coords=False)
         names = gridded_names(dataset)
         first = "prediction" if "prediction" in names else names[0]
         with silenced():

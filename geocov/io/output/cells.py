@@ -35,7 +35,8 @@ def cell_writer(path: Path, stack: Stack) -> Iterator[Callable[[Block], None]]:
     check_points(total, path.name)
     crs = stack.layout.grid.crs
     axes = ("longitude", "latitude") if is_degrees(crs) else ("x", "y")
-    parts, counts = [], []
+    parts: list[pd.DataFrame] = []
+    counts: list[int] = []
 
     def add(block: Block) -> None:
         rows = _rows(stack, block, axes)

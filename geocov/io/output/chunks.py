@@ -17,7 +17,7 @@ _BATCH_BYTES = 64_000_000
 _CHUNKS_PER_THREAD = 2
 
 
-def computed_chunks(dataset: xr.Dataset) -> Iterator[tuple[tuple[slice, ...], dict[str, Array]]]:
+def computed_chunks(dataset: xr.Dataset) -> Iterator[tuple[tuple[slice, ...], dict[Any, Array]]]:
     """The region and values of each chunk, for variables that all have the same dimensions."""
     sizes = next(array.chunksizes for array in dataset.data_vars.values() if array.chunks)
     arrays = {name: array.chunk(sizes).data for name, array in dataset.data_vars.items()}

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ..rasters.attributes import storable
+from ..rasters.attributes import legal_name, storable
 from ..rasters.layout import GRID_MAPPING
 from .blocks import Block, Stack
 
@@ -23,10 +23,10 @@ def netcdf_writer(path: Path, stack: Stack, names: list[Any], rest: list[Any]) -
     frame = dataset.drop_vars([name for name in dataset.data_vars if name not in rest])
     frame = frame.drop_vars(list(stack.layout.coords), errors="ignore").assign_coords(stack.layout.coords)
     write_netcdf(frame, path)
-    dims = [_legal(dim) for dim in (*stack.leading, *stack.layout.dims)]
+    dims = [legal_name(dim) for dim in (*stack.leading, *stack.layout.dims)]
     shape = (*stack.leading_shape, *stack.layout.grid.shape)
     chunks = [1] * len(stack.leading) + [min(size, _TILE) for size in shape[-2:]]
-    auxiliary = " ".join(_legal(name) for name in frame.coords if name not in dataset.dims)
+    auxiliary = " ".join(legal_name(name) for name in frame.coords if name not in dataset.dims)
     with _library_errors():
         file = netCDF4.Dataset(path, "a")
     try:
@@ -50,7 +50,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     dataset.attrs, dataset.encoding = {"Conventions": "CF-1.8", **storable(dataset.attrs)}, {}
     for variable in dataset.variables.values():
         variable.attrs = storable(variable.attrs)
-    renamed = {name: _legal(name) for name in (*dataset.variables, *dataset.dims) if _legal(name) != name}
+    renamed = {name: legal_name(name) for name in (*dataset.variables, *dataset.dims) if legal_name(name) != name}
     with _library_errors():
         dataset.rename(renamed).to_netcdf(path, engine="netcdf4")
 
@@ -62,7 +62,7 @@ def _create(file: Any, array: xr.DataArray, dims: list[str], chunks: list[int], 
     attributes = {**storable(array.attrs), "grid_mapping": GRID_MAPPING, "coordinates": auxiliary}
     fill = attributes.pop("_FillValue", np.nan if dtype.kind == "f" else None)
     variable = file.createVariable(
-        _legal(array.name), dtype, dims, fill_value=fill, zlib=True, complevel=3, shuffle=True, chunksizes=chunks
+        legal_name(array.name), dtype, dims, fill_value=fill, zlib=True, complevel=3, shuffle=True, chunksizes=chunks
     )
     variable.set_auto_maskandscale(False)
     variable.setncatts(attributes)
@@ -77,12 +77,6 @@ def _write_block(variables: dict[Any, Any], block: Block, leading_shape: tuple[i
     with _library_errors():
         for name, variable in variables.items():
             variable[region] = arrays[name] if leading_shape else arrays[name][0]
-
-
-def _legal(name: Any) -> str:
-    """Column names such as "Date/Time" or "% cover" are not allowed in NetCDF."""
-    text = str(name).strip().replace("/", "_")
-    return text if text[:1].isalnum() or text[:1] == "_" else f"_{text}"
 
 
 @contextmanager

@@ -40,8 +40,16 @@ def storable(attributes: Mapping[Any, Any]) -> dict[str, Any]:
         numeric = bool(items) and all(isinstance(item, Real) and not isinstance(item, bool) for item in items)
         if value is not None:
             plain = value if numeric else _plain(value)
-            stored[str(name)] = plain if numeric or isinstance(plain, str) else json.dumps(plain, ensure_ascii=False)
+            stored[legal_name(name)] = (
+                plain if numeric or isinstance(plain, str) else json.dumps(plain, ensure_ascii=False)
+            )
     return stored
+
+
+def legal_name(name: Any) -> str:
+    """Names such as "Date/Time" or "% cover" are not allowed in NetCDF."""
+    text = str(name).strip().replace("/", "_")
+    return text if text[:1].isalnum() or text[:1] == "_" else f"_{text}"
 
 
 def _plain(value: Any) -> Any:

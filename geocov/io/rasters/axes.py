@@ -29,14 +29,14 @@ _TIME_NAMES = r"t|.*time.*|.*dates?|years?|months?|days?|weeks?|hours?|seasons?|
 _LEVEL_NAMES = r"z|.*lev(el)?s?|.*depth.*|height.*|alt(itude)?|pressure|isobaric.*|sigma|layer|bottom_top"
 
 
-def find_pair(dataset: xr.Dataset, dims: tuple[Hashable, ...], kind: str, ndim: int) -> Pair | None:
-    """The x and y coordinates of that kind and number of dimensions, if the dataset has both along `dims`."""
+def find_pair(dataset: xr.Dataset, dims: tuple[Hashable, ...], kinds: tuple[str, ...], ndim: int) -> Pair | None:
+    """The x and y coordinates of those kinds and that number of dimensions, if the dataset has both along `dims`."""
     found = []
     for axis in (0, 1):
         candidates = [
             _without_repeats(dataset[name], dataset)
             for name, variable in dataset.variables.items()
-            if variable.ndim and set(variable.dims) <= set(dims) and _kind(name, variable, axis) == kind
+            if variable.ndim and set(variable.dims) <= set(dims) and _kind(name, variable, axis) in kinds
         ]
         # A dimension's own coordinate is surer than a variable that happens to have a usual name.
         found.append(sorted((one for one in candidates if one.ndim == ndim), key=lambda one: one.name not in dims))
@@ -69,6 +69,20 @@ def kind_of(pair: Pair) -> str | None:
 def is_coordinate(name: Hashable, variable: xr.Variable) -> bool:
     """Whether a data variable is really a longitude, latitude, x or y."""
     return any(_kind(name, variable, axis) for axis in (0, 1))
+
+
+def holds_stations(dataset: xr.Dataset) -> bool:
+    """Whether x and y run along the same dimension, or the dataset says that it holds features."""
+    along = [
+        {
+            variable.dims
+            for name, variable in dataset.variables.items()
+            if variable.ndim == 1 and _kind(name, variable, axis)
+        }
+        for axis in (0, 1)
+    ]
+    feature = str(dataset.attrs.get("featureType", "grid")).lower()
+    return bool(along[0] & along[1]) or feature != "grid" or "geometry" in dataset.variables
 
 
 def rows_and_columns(dims: tuple[Hashable, ...]) -> tuple[Any, Any] | None:

@@ -66,6 +66,8 @@ def open_gdal(path: Path, options: ReadOptions) -> xr.Dataset:
         values = indexing.LazilyIndexedArray(_Bands(path.absolute(), bands, file.shape, options.nodata_values))
         array = xr.Variable(("band" if steps is None else steps.name, "y", "x"), values, attributes)
         coords = _coordinates(file, tags)
+        if len(set(file.scales)) == len(set(file.offsets)) == 1:
+            array.encoding |= {"scale_factor": file.scales[0], "add_offset": file.offsets[0]}
     if steps is None:
         array.encoding["geocov_band_names"] = descriptions
     else:
@@ -117,11 +119,15 @@ class _Bands(BackendArray):
         bands = np.array(self.bands)[key[0]]
         with open_quietly(self.path) as file:
             stored = file.read(np.atleast_1d(bands).tolist(), masked=True)
+            alike = len(set(file.scales)) == len(set(file.offsets)) == 1
             scales, offsets = (
                 np.array(numbers)[bands - 1].reshape(-1, 1, 1) for numbers in (file.scales, file.offsets)
             )
         values = stored.data.astype(float)
-        values[np.ma.getmaskarray(stored) | np.isin(stored.data, self.nodata)] = np.nan
+        values[np.ma.getmaskarray(stored)] = np.nan
+        if not alike:
+            # Once bands are scaled differently, the stored number that --nodata names cannot be recovered.
+            values[np.isin(stored.data, self.nodata)] = np.nan
         values *= scales
         values += offsets
         return values[(slice(None) if bands.ndim else 0, *key[1:])]

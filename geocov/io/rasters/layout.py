@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,8 +63,9 @@ def axis_attributes(axis: str, crs: CRS | None, auxiliary: bool = False) -> dict
 def grid_mapping(crs: CRS | None, geotransform: tuple[float, ...] | None) -> xr.Variable:
     attributes: dict[str, Any] = {LOCAL_MARK: "local"}
     if crs is not None:
-        with warnings.catch_warnings():
-            # pyproj warns of parameters that CF has no name for; crs_wkt holds them all.
+        attributes = {"crs_wkt": crs.to_wkt()}
+        with warnings.catch_warnings(), suppress(KeyError):
+            # pyproj warns or fails when the parameters differ from those that CF names; crs_wkt holds them all.
             warnings.simplefilter("ignore", UserWarning)
             attributes = {name: value for name, value in crs.to_cf().items() if value is not None}
         attributes["spatial_ref"] = attributes["crs_wkt"]

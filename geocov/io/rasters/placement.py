@@ -39,7 +39,7 @@ def find_layout(dataset: xr.Dataset, name: Any, options: ReadOptions, what: str,
     geotransform, crs = declared.geotransform or PIXELS, declared.crs
     grid = Grid.from_geotransform(geotransform, (array.sizes[dims[0]], array.sizes[dims[1]]), None)
     if geotransform == PIXELS:
-        crs = _pixel_crs(declared, what, data_crs)
+        _accept_pixels(declared, what, data_crs)
     elif not declared.known:
         crs = assumed_crs(grid.x, grid.y, what, data_crs)
     return Layout.from_grid(Grid(grid.x, grid.y, crs, geotransform), dims)
@@ -52,10 +52,11 @@ def coordinate_pairs(
     if options.x is not None or options.y is not None:
         pair = axes.named_pair(dataset, array.dims, options.x, options.y)
         return (pair, None) if pair[0].ndim == 1 else (None, pair)
-    own, spread = (
-        next(filter(None, (axes.find_pair(dataset, array.dims, kind, ndim) for kind in kinds)), None)
-        for ndim, kinds in ((1, ("degrees", "rotated", "plane")), (2, ("degrees", "plane")))
-    )
+    choices = [("degrees",), ("rotated",), ("plane",), ("degrees", "plane")]
+    own = next(filter(None, (axes.find_pair(dataset, array.dims, kinds, 1) for kinds in choices)), None)
+    spread = axes.find_pair(dataset, array.dims, ("degrees",), 2)
+    if own is None and spread is None:
+        spread = axes.find_pair(dataset, array.dims, ("plane",), 2)
     return own, spread
 
 
@@ -80,6 +81,8 @@ def _usable(own: axes.Pair, declared: Declared) -> bool:
 
 
 def _bare_dimensions(dataset: xr.Dataset, array: xr.DataArray, what: str) -> tuple[Any, Any]:
+    if axes.holds_stations(dataset):
+        raise GeocovError(f"{what} has values at stations, not on a grid. Give a gridded file.")
     dims = axes.rows_and_columns(array.dims) or [dim for dim in array.dims if not axes.is_time(dataset[dim])][-2:]
     if len(dims) < 2 or not _counts_cells(dataset[dims[0]].to_numpy(), dataset[dims[1]].to_numpy()):
         raise GeocovError(
@@ -96,7 +99,7 @@ def _counts_cells(*coordinates: Array) -> bool:
     )
 
 
-def _pixel_crs(declared: Declared, what: str, data_crs: DataCrs) -> None:
+def _accept_pixels(declared: Declared, what: str, data_crs: DataCrs) -> None:
     if declared.crs is not None or (data_crs is not None and data_crs[0] is not None):
         raise GeocovError(
             f"{what} has no coordinates, so its cells cannot be placed in a CRS. Georeference it first, "
@@ -133,7 +136,8 @@ def _from_coordinates(
         stored_crs = declared.crs
     if crs is not None and _is_rotated(crs):
         crs, geotransform = crs.source_crs, None
-        x, y = reproject(*np.meshgrid(x, y), stored_crs, crs)
+        x, y = Grid(x, y, stored_crs).centres()
+        x, y = reproject(x, y, stored_crs, crs)
     elif crs is not None and crs.is_projected and (metres := _METRES.get(str(pair[0].attrs.get("units")).lower())):
         # The grid is in the CRS's usual unit, and results keep the source's coordinates under a CRS in theirs.
         if unit_size(crs) != metres:
@@ -174,7 +178,8 @@ def _crs(x: Array, y: Array, kind: str | None, declared: Declared, what: str, da
             return crs.source_crs if _is_rotated(crs) else crs.geodetic_crs
     if not declared.known:
         if data_crs is None and _counts_cells(x, y):
-            return _pixel_crs(declared, what, data_crs)
+            _accept_pixels(declared, what, data_crs)
+            return None
         return assumed_crs(x, y, what, data_crs)
     if is_degrees(crs) and not fits_degrees(x, y):
         raise GeocovError(
@@ -211,7 +216,7 @@ def _geotransform(
     return left, width, 0.0, top, 0.0, height
 
 
-def _coordinates(dataset: xr.Dataset, dims: tuple[Any, Any], pair: axes.Pair, crs: CRS | None) -> dict[str, Any]:
+def _coordinates(dataset: xr.Dataset, dims: tuple[Any, Any], pair: axes.Pair, crs: CRS | None) -> dict[Any, Any]:
     """Every coordinate along the grid, with what GDAL and rioxarray need to recognise x and y."""
     along = {name: dataset[name] for name, one in dataset.coords.items() if one.ndim and set(one.dims) <= set(dims)}
     coords = {}

@@ -58,15 +58,14 @@ class RasterData:
 def is_gridded(data: xr.Dataset | xr.DataArray, value: str | None, options: ReadOptions) -> bool:
     """Whether `value`, or else any variable, lies on a grid rather than at stations."""
     with opened(data, options) as dataset:
-        names = selection.gridded_names(dataset)
+        names = selection.gridded_names(dataset, value)
         if value is not None and (name := selection.matching(list(dataset.data_vars), value)) is not None:
             names = [name] if name in names else []
         if options.x in dataset.variables and options.y in dataset.variables:
             return len({*dataset[options.x].dims, *dataset[options.y].dims}) == 2
         if any(any(coordinate_pairs(dataset, dataset[name], ReadOptions())) for name in names):
             return True
-        places = [one.dims for name, one in dataset.variables.items() if axes.is_coordinate(name, one) and one.ndim]
-        if len(places) > len(set(places)) or "featureType" in dataset.attrs or "geometry" in dataset.variables:
+        if axes.holds_stations(dataset):
             return False
         return any(sum(not axes.is_time(dataset[dim]) for dim in dataset[name].dims) >= 2 for name in names)
 
@@ -77,7 +76,7 @@ def read_raster(
     """Read one variable or band. `where` picks along dimensions other than time, such as a level."""
     with opened(data, options) as dataset:
         what = _called("The raster", data, dataset)
-        names = selection.gridded_names(dataset)
+        names = selection.gridded_names(dataset, value)
         name = None if value is None else selection.matching(names, value)
         if name is None and value is not None and len(names) > 1:
             raise GeocovError(f"{what} has no variable {value!r}. Give --value one of {listed(names, 20)}.")
@@ -120,7 +119,7 @@ def read_covariate(source: Source, name: str, default_crs: CRS | None) -> Raster
     """The variable or band called `name`, or else the only one."""
     with opened(source, ReadOptions()) as dataset:
         what = _called("The covariate raster", source, dataset)
-        names = selection.gridded_names(dataset)
+        names = selection.gridded_names(dataset, name)
         chosen = selection.matching(names, name)
         if chosen is None:
             chosen = selection.only_variable(names, what, f"None is called {name!r}; give the covariate one's name.")
@@ -135,7 +134,7 @@ def read_covariate(source: Source, name: str, default_crs: CRS | None) -> Raster
                 f"({listed(steps_from_coordinate(array[others[0]]).labels)}), and a covariate is a single one. "
                 "Give the covariate a band's name, or save one layer on its own."
             )
-        values = read_values(array.transpose(*layout.dims), ReadOptions(), what)
+        values = read_values(array.transpose(*layout.dims).rename(name), ReadOptions(), what)
     if np.isnan(values).all():
         raise GeocovError(f"{what} is empty in every cell. Check its nodata value.")
     return Raster(layout.grid, values)

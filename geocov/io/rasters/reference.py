@@ -19,7 +19,7 @@ WGS84 = CRS.from_epsg(4326)
 _MAPPING_ATTRIBUTES = ("crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform", LOCAL_MARK)
 _CRS_ATTRIBUTES = (
     *("crs_wkt", "spatial_ref", "crs", "esri_pe_string", "epsg_code", "epsg", "EPSG", "proj:code", "proj:epsg"),
-    *("proj4", "proj4_params", "proj4string", "proj4text", "pyproj_srs"),
+    *("proj4", "proj4_params", "proj4string", "proj4text", "pyproj_srs", "_CRS"),
 )
 
 
@@ -40,7 +40,9 @@ def declared_reference(dataset: xr.Dataset, array: xr.DataArray, metres: float |
         return Declared(True, None, geotransform)
     offsets = {name: mapping[name] for name in ("false_easting", "false_northing") if name in mapping}
     try:
-        crs = CRS.from_cf({**mapping, **{name: float(size) * (metres or 1) for name, size in offsets.items()}})
+        crs: CRS | None = CRS.from_cf(
+            {**mapping, **{name: float(size) * (metres or 1) for name, size in offsets.items()}}
+        )
     except (CRSError, KeyError, ValueError, TypeError):
         crs = _from_attributes(mapping, array.attrs, dataset.attrs)
     if crs is None:
@@ -101,8 +103,10 @@ def _grid_mapping(dataset: xr.Dataset, array: xr.DataArray) -> dict[str, Any]:
 
 def _from_attributes(*places: dict[Any, Any]) -> CRS | None:
     for given in (place[name] for place in places for name in _CRS_ATTRIBUTES if name in place):
+        # GDAL's Zarr stores hold a dictionary.
+        text = str(given.get("wkt") if isinstance(given, dict) else given)
         try:
-            return CRS.from_user_input(str(given).removeprefix("+init="))
+            return CRS.from_user_input(text.removeprefix("+init="))
         except CRSError:
             continue
     return None

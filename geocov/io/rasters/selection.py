@@ -16,7 +16,7 @@ from .steps import steps_from_coordinate
 _RESULT_NAMES = {"prediction", "std", "lower", "upper", "exceedance"}
 
 
-def gridded_names(dataset: xr.Dataset) -> list[Any]:
+def gridded_names(dataset: xr.Dataset, wanted: str | None = None) -> list[Any]:
     """The data variables that could be maps: numeric, with two dimensions or more, and not part of a coordinate."""
     bounds = {
         place.get(key)
@@ -32,7 +32,7 @@ def gridded_names(dataset: xr.Dataset) -> list[Any]:
         and name not in bounds
         and not str(name).endswith(("_bnds", "_bounds"))
     ]
-    return [name for name in names if not axes.is_coordinate(name, dataset.variables[name])] or names
+    return [name for name in names if name == wanted or not axes.is_coordinate(name, dataset.variables[name])] or names
 
 
 def matching(names: list[Any], wanted: str) -> Any:

@@ -9,9 +9,11 @@ import xarray as xr
 from ...core.arrays import Array
 from ...core.errors import GeocovError
 from ...core.feedback import counted, note
+from ...core.parsing import mask_sentinels
 from ..options import ReadOptions
 
-MAX_VALUES = 250_000_000
+MAX_VALUES = 150_000_000
+_MOST_CODES = 16
 
 
 def read_values(array: xr.DataArray, options: ReadOptions, what: str) -> Array:
@@ -25,22 +27,19 @@ def read_values(array: xr.DataArray, options: ReadOptions, what: str) -> Array:
     attributes, stored = array.attrs, array.to_numpy()
     values = stored.astype(float)
     declared = [attributes.get(name) for name in ("_FillValue", "missing_value", "nodata", "nodatavals")]
-    _blank(values, [*np.concatenate([_numbers(given) for given in declared]), *options.nodata_values])
+    _blank(values, np.concatenate([_numbers(given) for given in declared]))
     if str(attributes.get("_Unsigned")).lower() == "true" and stored.dtype.kind == "i":
         values[values < 0] += 2.0 ** (8 * stored.dtype.itemsize)
     scale, offset = _packing(attributes)
-    if (scale, offset) != (1, 0):
+    if (scale, offset) == (1, 0):
+        scale, offset = _packing(array.encoding)
+    else:
         values *= scale
         values += offset
-        _blank(values, options.nodata_values)
-    elif (packing := _packing(array.encoding)) != (1, 0):
-        # Already unpacked, but users read --nodata off the stored numbers.
-        scale, offset = packing
-        for number in options.nodata_values:
-            values[np.abs(values - (number * scale + offset)) < abs(scale) / 4] = np.nan
     _blank_invalid(values, attributes, scale, offset, what)
-    _blank_sentinels(values, what)
-    return values
+    if (scale, offset) != (1, 0):
+        _blank_packed_codes(values, scale, offset, str(array.name), options)
+    return mask_sentinels(values, str(array.name), options.nodata_values)
 
 
 def _numbers(given: Any) -> Array:
@@ -73,13 +72,19 @@ def _blank_invalid(values: Array, attributes: Mapping[Any, Any], scale: float, o
         limits = (limits * scale + offset)[:: -1 if scale < 0 else 1]
     slack = 1e-6 * np.abs(limits) + (0 if scale == 1 else abs(scale) / 2)
     outside = (values < limits[0] - slack[0]) | (values > limits[1] + slack[1])
-    if count := int(outside.sum()):
+    if not (count := int(outside.sum())):
+        return
+    # A few codes, or a few outliers, are invalid. A whole field means that the range predates a change of units.
+    if count > 0.05 * np.isfinite(values).sum() and len(np.unique(values[outside])) > _MOST_CODES:
+        note(f"{what} has {counted(count, 'value')} outside its declared valid range, too many to trust that range.")
+    else:
         values[outside] = np.nan
         note(f"{what} has {counted(count, 'value')} outside its declared valid range; they are treated as missing.")
 
 
-def _blank_sentinels(values: Array, what: str) -> None:
-    absurd = np.abs(values) >= 1e30
-    if count := int(absurd.sum()):
-        values[absurd] = np.nan
-        note(f"{what} has {counted(count, 'value')} that are infinite or beyond 1e30; they are treated as missing.")
+def _blank_packed_codes(values: Array, scale: float, offset: float, name: str, options: ReadOptions) -> None:
+    """Codes such as -32768, and the number that users give as --nodata, are stored numbers."""
+    stored = (values - offset) / scale
+    whole = np.round(stored)
+    np.copyto(stored, whole, where=np.abs(stored - whole) < 0.05)
+    values[np.isnan(mask_sentinels(stored, name, options.nodata_values))] = np.nan
