@@ -25,7 +25,7 @@ _NUMBER_WITH = {
 }
 _NINES = [10.0**digits - rest for digits in range(2, 10) for rest in (1, 0.1, 0.01, 0.001)]
 _OTHER_CODES = [-9, -9.9, -9.99, -888, -7777, -8888, -9998, -32766, -32767, -32768, 32767, 65535, -(2**31), 2**31]
-_CODES = np.array([*_NINES, *(-code for code in _NINES), *_OTHER_CODES], dtype=np.float32)
+_CODES = np.array([*_NINES, *(-code for code in _NINES), *_OTHER_CODES])
 _ISO = re.compile(
     r"(\d{4})-(\d\d)(?:-(\d\d)(?:[t ](\d\d?)(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)? ?(z|utc|[-+]\d\d(?::?\d\d)?)?)?)?"
 )
@@ -168,7 +168,9 @@ def mask_sentinels(values: Array, name: str, nodata: Sequence[float] = ()) -> Ar
 def find_sentinels(values: Array) -> tuple[Array, Array]:
     """Which values are usual missing-value codes far from the rest, and which are codes only somewhat outside it."""
     huge = np.abs(values) >= 0.99e20
-    coded = np.isin(np.where(huge, 0, values).astype(np.float32), _CODES)
+    # Short codes may have passed through single precision, which would round the long ones to 100,000 and the like.
+    short = _CODES[np.abs(_CODES) < 10_000].astype(np.float32)
+    coded = np.isin(values, _CODES) | np.isin(np.where(huge, 0, values).astype(np.float32), short)
     rest = values[~(coded | huge | np.isnan(values))]
     far, doubtful = np.zeros(values.shape, dtype=bool), np.zeros(values.shape, dtype=bool)
     if not rest.size:
@@ -181,7 +183,7 @@ def find_sentinels(values: Array) -> tuple[Array, Array]:
     # Two-digit numbers and -9.9 are often genuine, so they have to stand out further.
     weak = (codes > -10) & (codes < 100)
     distant = gap > np.maximum(np.where(weak, 4, 1) * (high - low), np.abs(codes) / 2)
-    wrong_sign = (codes < 0) & np.where(weak, (low == 0) & ((rest == 0).mean() > 0.1), codes < 5 * low)
+    wrong_sign = (codes < 0) & np.where(weak, (low == 0) & ((rest == 0).mean() > 0.1), codes < 2 * low)
     far[coded] = distant | wrong_sign
     doubtful[coded] = ~far[coded] & (gap > np.abs(codes) / 5)
     return far, doubtful

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Array
 from ...core.errors import GeocovError
@@ -53,21 +54,24 @@ def read_angles(table: Table, column: str) -> tuple[Array, set[str]]:
     """A column in degrees, NaN where unreadable, and the hemisphere letters in it."""
     sides: set[str] = set()
 
-    def read(cell: object) -> float:
-        try:
-            # No angle has thousands, so a comma is a decimal mark.
-            return float(str(cell).replace(",", "."))
-        except ValueError:
-            if numbers := readings(cell):
-                return min(numbers.values(), key=abs)
-            degrees, side = parse_angle(cell) or (np.nan, "")
-            sides.add(side)
-            return degrees
+    def read(cell: str) -> float:
+        if "." in (numbers := readings(cell)):
+            return numbers["."]
+        degrees, side = parse_angle(cell) or (np.nan, "")
+        sides.add(side)
+        return degrees
 
-    degrees = table.cells(column)
-    if degrees.dtype.kind != "f":
-        codes, distinct = table.frame[column].factorize(use_na_sentinel=False)
-        degrees = np.array([read(cell) for cell in distinct.tolist()], dtype=float)[codes]
+    cells = table.frame[column]
+    if pd.api.types.is_numeric_dtype(cells):
+        degrees = table.cells(column)
+    else:
+        # No angle has thousands, so a comma is a decimal mark.
+        texts = cells.astype("string[pyarrow]").fillna("").str.replace(",", ".")
+        plain = texts.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?").to_numpy(dtype=bool)
+        degrees = np.empty(len(texts))
+        degrees[plain] = texts[plain].astype("float64[pyarrow]")
+        codes, distinct = texts[~plain].factorize()
+        degrees[~plain] = np.array([read(text) for text in distinct.tolist()])[codes]
     if "o" in sides:
         raise GeocovError(f"The letter O in '{column}' is east in some languages and west in others. Write E or W.")
     return _with_other_columns(table, column, degrees), sides - {""}

@@ -62,7 +62,10 @@ def stack(rows: Observations, steps: Steps, index: Array) -> Observations:
             "Round the times, keep fewer rows with --select, or give --time none to take all rows as one time."
         )
     values = np.full((len(first), len(steps.labels)), np.nan)
-    values[station[:, None], index] = rows.values
+    dated = index >= 0
+    values[np.broadcast_to(station[:, None], index.shape)[dated], index[dated]] = rows.values[dated]
+    if lost := int(np.isfinite(rows.values[~dated]).sum()):
+        note(f"Dropped {counted(lost, 'value')} on days that do not exist, such as 30 February.")
     covariates = {name: _per_station(column, station, name) for name, column in rows.covariates.items()}
     labels = None if rows.labels is None else rows.labels[first]
     return Observations(

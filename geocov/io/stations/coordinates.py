@@ -42,7 +42,7 @@ def locate(table: Table, default_crs: Any = NOT_GIVEN) -> Places:
         x, y, angular = _from_columns(table, columns)
         if table.geometry is not None and not np.allclose((x, y), _from_shapes(table), rtol=1e-4, equal_nan=True):
             stated = None  # The layer's CRS describes its shapes, not these columns.
-    x, y = _without_placeholders(x, y)
+    x, y = _without_placeholders(x, y, options.nodata_values)
     subject = f"The coordinates '{columns[0]}' and '{columns[1]}'" if columns else "The coordinates"
     if np.isnan(x).all():
         raise GeocovError(f"{subject} are missing or unreadable in every row. Name other columns with --x and --y.")
@@ -105,6 +105,7 @@ def _from_columns(table: Table, columns: tuple[str, ...]) -> tuple[Array, Array,
         names.is_angular(column)
         or spelled_as_angles(table, column)
         or str(table.attributes.get(column, {}).get("units")).lower().startswith(("degrees_", "degree_"))
+        or table.attributes.get(column, {}).get("standard_name") in ("longitude", "latitude")
         for column in columns
     )
     if not angular and (table.options.crs is None or not is_degrees(parse_crs(table.options.crs))):
@@ -117,16 +118,16 @@ def _from_columns(table: Table, columns: tuple[str, ...]) -> tuple[Array, Array,
     return x, y, angular
 
 
-def _without_placeholders(x: Array, y: Array) -> tuple[Array, Array]:
+def _without_placeholders(x: Array, y: Array, nodata: tuple[float, ...]) -> tuple[Array, Array]:
     """NaN for both coordinates where one is missing or a code for missing, or both are a far-off (0, 0)."""
     missing = ~(np.isfinite(x) & np.isfinite(y))
     for axis in (x, y):
         # -99.9 is a longitude in Kansas.
-        missing |= find_sentinels(axis)[0] & ((np.abs(axis) > 360) | (x == y))
+        missing |= (find_sentinels(axis)[0] | np.isin(axis, nodata)) & ((np.abs(axis) > 360) | (x == y))
     origin = (x == 0) & (y == 0)
     others = ~(missing | origin)
     if origin.any() and others.sum() > 2:
-        extent = np.hypot(np.ptp(x[others]), np.ptp(y[others]))
+        extent = 5 * np.median(np.hypot(x[others] - np.median(x[others]), y[others] - np.median(y[others])))
         if np.hypot(x[others], y[others]).min() > max(extent, 10):
             missing |= origin
     return np.where(missing, np.nan, x), np.where(missing, np.nan, y)
@@ -164,7 +165,10 @@ def _decide_crs(
             f"{subject} have no CRS. Are they longitude and latitude? If so, give --crs EPSG:4326. "
             "If not, give their CRS, or --crs local for a plane in unknown units."
         )
-    note(f"{subject} have no CRS and cannot be degrees, so they were taken as a local plane. Give --crs if known.")
+    fix = "Give --crs if they have one."
+    if could_be_degrees(y, x)[~np.isnan(x)].all():
+        fix = "If they are latitude and longitude, in that order, swap them with --x and --y, and give --crs EPSG:4326."
+    note(f"{subject} have no CRS and cannot be degrees, so they were taken as a local plane. {fix}")
     return None
 
 

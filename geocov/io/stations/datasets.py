@@ -100,6 +100,10 @@ def as_table(dataset: xr.Dataset, dimensions: list[str], options: ReadOptions, n
         for column, variable in dataset.variables.items()
         if variable.dims and set(variable.dims) <= set(dimensions)
     }
+    columns = {
+        column: np.char.decode(cells, "utf-8", "replace") if cells.dtype.kind == "S" else cells
+        for column, cells in columns.items()
+    }
     if options.station is None:
         ids = (column for column in columns if str(dataset[column].attrs.get("cf_role", "")).endswith("_id"))
         options = replace(options, station=next(ids, None))

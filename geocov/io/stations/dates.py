@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -41,22 +40,30 @@ def is_year(text: str) -> bool:
     return re.fullmatch(_YEAR, text) is not None
 
 
+def is_date(text: str) -> bool:
+    """Whether the text is a year, the name of a month, or a date."""
+    return is_year(text) or names.key(text) in MONTHS or bool(date_readings(text))
+
+
 def date_readings(cell: str) -> dict[str, str]:
     """A date as ISO 8601 under each order of its parts that makes sense; under "" if the spelling leaves no doubt."""
     text, clock = plain_text(cell), ""
-    if compact := _COMPACT.fullmatch(text):
-        hour, minute, second = (part or "00" for part in compact.group(4, 5, 6))
-        return _valid({"": (compact[1], compact[2], compact[3] or "1")}, f"T{hour}:{minute}:{second}")
     if time := _CLOCK.search(text):
         hours = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
         text, clock = text[: time.start()], f"T{hours:02}:{time[2]}{time[3] or ''}{(time[5] or '').replace('gmt', 'z')}"
+    if compact := _COMPACT.fullmatch(text):
+        if compact[4]:
+            clock = "T" + ":".join(part or "00" for part in compact.group(4, 5, 6))
+        return _valid({"": (compact[1], compact[2], compact[3] or "1")}, clock)
     parts = [word for word in names.words(text) if not _FILLERS.fullmatch(word)]
     numbers = [part for part in parts if part.isdecimal()]
     months = [str(MONTHS[part]) for part in parts if part in MONTHS]
     if len(numbers) + len(months) != len(parts) or len(months) > 1 or len(parts) not in (2, 3):
         return {}
     if months and len(numbers) == 1:
-        return _valid({"": (numbers[0], months[0], "1")} if len(numbers[0]) == 4 else {}, clock)
+        # Jan-90 is how spreadsheets show a month.
+        monthly = len(numbers[0]) == 4 or text.endswith("-" + numbers[0])
+        return _valid({"": (numbers[0], months[0], "1")} if monthly else {}, clock)
     if months:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         return _valid({"": (year, months[0], day)}, clock)
@@ -88,7 +95,7 @@ def steps_from_texts(texts: Sequence[str], name: str, order: str | None, serial:
     """Like `build_steps`, for any spelling of dates. With `serial`, five-digit numbers count spreadsheet days."""
     present = [text for text in texts if not is_missing(text)]
     found = {text: date_readings(text) for text in present}
-    if serial and (days := {text: _serial_date(text) for text in present if _serial_date(text)}):
+    if serial and (days := {text: serial_date(text) for text in present if serial_date(text)}):
         example = next(iter(days))
         note(f"Read {counted(len(days), 'number')} in '{name}' as spreadsheet dates: {example} is {days[example]}.")
         found.update({text: {"": day} for text, day in days.items()})
@@ -103,14 +110,19 @@ def steps_from_texts(texts: Sequence[str], name: str, order: str | None, serial:
     if 2 * len(numeric) > len(present):
         return build_steps([text if text in numeric else None for text in texts], name)
     steps, index = build_steps(list(texts), name)
-    for ranks in (MONTHS, _SEASONS):
-        if steps.labels and all(names.key(label) in ranks for label in steps.labels):
-            _, first, rank = np.unique([ranks[names.key(label)] for label in steps.labels], True, True)
-            return replace(steps, labels=steps.take(first).labels), np.where(index < 0, -1, rank[index])
-    return steps, index
+    if steps.kind != "text":
+        return steps, index
+    ordered = sorted(range(len(steps.labels)), key=lambda step: _calendar_key(steps.labels[step]))
+    return steps.take(ordered), np.where(index < 0, -1, np.argsort(ordered)[index])
 
 
-def _serial_date(text: str) -> str:
+def _calendar_key(label: str) -> list[tuple[int, str]]:
+    """Puts months and seasons in the order of the year."""
+    ranks = MONTHS | _SEASONS
+    return [(int(word), "") if word.isdecimal() else (ranks.get(word, 0), word) for word in names.words(label)]
+
+
+def serial_date(text: str) -> str:
     days = next(iter(readings(text).values()), 0)
     if not 10_000 <= days < 80_000:
         return ""

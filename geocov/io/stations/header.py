@@ -13,6 +13,7 @@ from ...core.feedback import counted, note
 from ...core.parsing import is_missing, plain_text, readings
 from ..options import ReadOptions
 from . import names
+from .dates import is_date
 from .table import Table, as_text, distinct_names
 
 SEARCHED_ROWS = 500
@@ -20,12 +21,16 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|medi
 
 
 def named_header(rows: Sequence[Sequence[Any]], options: ReadOptions) -> int | None:
-    """The fullest row that names coordinates."""
-    best, most = None, 0
+    """The fullest row above the data that names coordinates."""
+    best, most, data_rows = None, 0, 0
     for index, row in enumerate(rows):
         filled = [text for cell in row if (text := as_text(cell))]
         if len(filled) > most and names.coordinate_columns(filled, options.x, options.y):
-            best, most = index, len(filled)
+            best, most, data_rows = index, len(filled), 0
+        elif best is not None and sum(bool(readings(text)) for text in filled[:20]) >= 3:
+            data_rows += 1
+            if data_rows == 2:
+                break
     return best
 
 
@@ -43,6 +48,8 @@ def tidy(header: Sequence[Any], body: pd.DataFrame, options: ReadOptions, source
     """The table under `header`, without blank rows, units rows and footers. `body` may have spare columns."""
     body = _without_footer(_without_blank_rows(body))
     header = [*header, *[""] * (body.shape[1] - len(header))]
+    if len(body) > 1 and (dated := _with_dates_below(header, body.iloc[0].tolist(), options)):
+        header, body = dated, body.iloc[1:]
     used = [index for index, cell in enumerate(header) if as_text(cell) or (body.iloc[:, index] != "").any()]
     all_names = distinct_names(header)
     body = body.iloc[:, used].set_axis([all_names[index] for index in used], axis=1)
@@ -58,6 +65,22 @@ def tidy(header: Sequence[Any], body: pd.DataFrame, options: ReadOptions, source
     return table
 
 
+def _with_dates_below(header: Sequence[Any], row: Sequence[Any], options: ReadOptions) -> list[str] | None:
+    """One row of names from two, where a variable's name spans several columns with their dates under it."""
+    above, below = ([as_text(cell) for cell in cells] for cells in (header, row))
+    coordinates = names.coordinate_columns(above, options.x, options.y)
+    dates = [text for text in below if text]
+    if len(dates) < 2 or not coordinates or not all(map(is_date, dates)):
+        return None
+    if any(text for name, text in zip(above, below, strict=True) if name in coordinates):
+        return None
+    spanning = pd.Series([name or None for name in above]).ffill().fillna("")
+    return [
+        f"{names.split_units(span)[0]} {date}" if date else name
+        for name, span, date in zip(above, spanning, below, strict=True)
+    ]
+
+
 def _without_blank_rows(body: pd.DataFrame) -> pd.DataFrame:
     blank = np.arange(len(body))
     for index in range(body.shape[1]):
@@ -68,7 +91,7 @@ def _without_blank_rows(body: pd.DataFrame) -> pd.DataFrame:
 
 def _without_footer(body: pd.DataFrame) -> pd.DataFrame:
     end = len(body)
-    while end > 1 and _is_footer([text for cell in body.iloc[end - 1] if (text := plain_text(cell))]):
+    while end > 1 and _is_footer(body, end - 1):
         end -= 1
     if end < len(body):
         first = next(text for cell in body.iloc[end] if (text := as_text(cell)))
@@ -76,10 +99,16 @@ def _without_footer(body: pd.DataFrame) -> pd.DataFrame:
     return body.iloc[:end]
 
 
-def _is_footer(filled: list[str]) -> bool:
+def _is_footer(body: pd.DataFrame, row: int) -> bool:
+    cells = [plain_text(cell) for cell in body.iloc[row]]
+    filled = [text for text in cells if text]
     first_text = next((text for text in filled if not readings(text)), "")
     if _SUMMARY.fullmatch(first_text):
-        return True
+        # A word such as "mean" that other rows have too is data.
+        column = body.iloc[:, cells.index(first_text)]
+        return bool((column == column.iloc[row]).sum() == 1)
+    if any(re.match(r"(multi)?point[ zm]*\(", text) for text in filled):
+        return False
     remark = not filled or filled[0].endswith(":") or ": " in filled[0] or len(filled[0].split()) > 3
     return remark and sum(bool(re.match(r"[-+nsew ]*\d", text)) for text in filled) < 2
 

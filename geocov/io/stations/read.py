@@ -42,7 +42,7 @@ def read_stations(
     if isinstance(data, xr.Dataset | xr.DataArray):
         table, value, where, series = open_dataset(data, value, options, where)
     else:
-        table = _split_multipoints(open_table(data, options))
+        table = _with_heights(_split_multipoints(open_table(data, options)), [value, *covariates])
     selection = _selection(table, where)
     timely = {name: wanted for name, wanted in selection.items() if _may_be_time(table, name)}
     rows = np.flatnonzero(selected_rows(table, {name: selection[name] for name in selection if name not in timely}))
@@ -52,15 +52,43 @@ def read_stations(
     table, places = table.without(~placed, "missing or impossible coordinates"), _take(places, placed)
     extra = covariate_columns(table, covariates, optional_covariates)
     if series is not None:
-        return _from_series(table, places, series, rows[placed], extra)
-    column = None if value is None else names.find(table.columns, value, "--value")
-    if column is None and (found := wide.date_columns(table, value)):
-        return _from_wide(table, places, *found, extra, timely)
-    if column is None:
-        column = (
-            _only_variable(table, places, extra) if value is None else names.require(table.columns, value, "--value")
-        )
-    return _from_long(table, places, column, extra, timely)
+        observations = _from_series(table, places, series, rows[placed], extra)
+    elif (column := _value_column(table, value)) is not None:
+        observations = _from_long(table, places, column, extra, timely)
+    elif found := wide.date_columns(table, value):
+        observations = _from_wide(table, places, *found, extra, timely)
+    else:
+        column = names.require(table.columns, value, "--value") if value else _only_variable(table, places, extra)
+        observations = _from_long(table, places, column, extra, timely)
+    return _named_for_selection(observations, table, where)
+
+
+def _value_column(table: Table, value: str | None) -> str | None:
+    if value is None:
+        return None
+    # Shapefiles keep ten letters of a name.
+    shortened = names.find(table.columns, value[:10], "--value") if table.geometry else None
+    return names.find(table.columns, value, "--value") or shortened or wide.column_of_date(table, value)
+
+
+def _named_for_selection(observations: Observations, table: Table, where: Mapping[str, object]) -> Observations:
+    """The caller picks a step by the name of the steps, so an entry of `where` that means them has to match it."""
+    steps = observations.steps
+    for name in where:
+        has_column = bool(names.matching(table.columns, name))
+        if steps is None:
+            if not has_column:
+                raise GeocovError(f"The data have no '{name}' and no time steps. Leave out --select {name}.")
+        elif names.matching([steps.name], name):
+            steps = replace(steps, name=name)
+        elif not has_column and name.lower() == "month":
+            if not all(names.key(label) in MONTHS for label in steps.labels):
+                raise GeocovError(f"The data have no 'month'. Choose a step with --select {steps.name}=DATE.")
+            steps = replace(steps, name=name)
+        elif has_column and name.lower() in times.ALIASES and steps.name == "time" and "time" not in where:
+            # This entry has filtered the rows, and must not be taken for a step of "time" as well.
+            steps = replace(steps, name="datetime" if name.lower() == "date" else "date")
+    return replace(observations, steps=steps)
 
 
 def _split_multipoints(table: Table) -> Table:
@@ -77,12 +105,20 @@ def _split_multipoints(table: Table) -> Table:
     return replace(table, frame=table.frame.iloc[rows].assign(**{table.geometry: parts}))
 
 
+def _with_heights(table: Table, wanted: Sequence[str | None]) -> Table:
+    """The third coordinate of the points as a column 'z', if that is asked for."""
+    if table.geometry is None or not {"z", "Z"}.intersection(wanted) or names.matching(table.columns, "z"):
+        return table
+    heights = shapely.get_z(np.asarray(table.frame[table.geometry].array, dtype=object))
+    return table if np.isnan(heights).all() else replace(table, frame=table.frame.assign(z=heights))
+
+
 def _selection(table: Table, where: Mapping[str, object]) -> dict[str, object]:
     """`where` by column. A name for the time needs no column: the caller finds it among the steps."""
     return {
         names.require(table.columns, name, "--select"): wanted
         for name, wanted in where.items()
-        if name.lower() not in times.ALIASES or names.matching(table.columns, name)
+        if name.lower() not in (*times.ALIASES, "month") or names.matching(table.columns, name)
     }
 
 
@@ -139,11 +175,9 @@ def _from_wide(
 ) -> Observations:
     keep = selected_rows(table, timely)
     table, places = table.take(keep), _take(places, keep)
-    years = [column for column in table.columns if times.part_of_date(column) == "year"]
-    year = years[0] if years and all(names.key(text) in MONTHS for text in dates.values()) else None
-    steps, index = wide.wide_steps(table, list(dates.values()), year)
-    dated = index.min(axis=1) >= 0
-    table, places, index = table.without(~dated, f"no '{year}'"), _take(places, dated), index[dated]
+    steps, index = wide.wide_steps(table, list(dates.values()))
+    dated = index.max(axis=1) >= 0
+    table, places, index = table.without(~dated, "no year or month"), _take(places, dated), index[dated]
     times.check_repeats(table, times.combine(places.x, places.y, index[:, 0]), {*dates, *places.columns})
     first, *_, last = dates
     note(f"Read the {len(dates):,} columns from '{first}' to '{last}' as time steps of '{name}'.")

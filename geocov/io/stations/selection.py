@@ -28,10 +28,15 @@ def selected_rows(table: Table, where: Mapping[str, object]) -> Array:
 def _equal(texts: Array, wanted: str) -> Array:
     """Exact matches, or failing those the same number, date, month or word in another spelling."""
     exact = np.asarray(texts == wanted)
-    return exact if exact.any() else np.array([_meaning(text) == _meaning(wanted) for text in texts])
+    return exact if exact.any() else np.array([meaning(text) == meaning(wanted) for text in texts])
 
 
-def _meaning(text: str) -> object:
+def meaning(text: str) -> object:
+    """What two spellings of one number, date, month or word have in common."""
+    if date := date_readings(text).get(""):
+        return date
     if numbers := readings(text):
-        return np.float32(number) if abs(number := next(iter(numbers.values()))) % 1 else number
-    return MONTHS.get(plain_text(text)) or date_readings(text).get("") or plain_text(text)
+        number = next(iter(numbers.values()))
+        # A level such as 0.1 is often stored in single precision.
+        return float(f"{number:.7g}") if number % 1 else number
+    return MONTHS.get(plain_text(text)) or plain_text(text)

@@ -77,7 +77,9 @@ def _from_file(path: Path, options: ReadOptions) -> Table:
     except (GeocovError, Warning, MemoryError):
         raise
     except Exception as error:  # Each format's library has errors of its own for a damaged file.
-        raise GeocovError(f"Cannot read {source}: {str(error).rstrip('.')}. Check it, or save it as CSV.") from error
+        raise GeocovError(
+            f"Cannot read {source}: {str(error).split(';')[0].rstrip('.')}. Check it, or save it as CSV."
+        ) from error
     return read_text(raw, options, source)
 
 
@@ -120,7 +122,7 @@ def _read_workbook(path: Path, options: ReadOptions, source: str) -> Table:
         with path.open("rb") as file, pd.ExcelFile(file) as book:
 
             def cells(sheet: str, rows: int | None = None) -> pd.DataFrame:
-                frame = book.parse(sheet, header=None, dtype=object, na_filter=False, nrows=rows)
+                frame = pd.read_excel(book, sheet, header=None, dtype=object, na_filter=False, nrows=rows)
                 return frame.where(frame.notna(), "")
 
             tops = {str(sheet): cells(sheet, SEARCHED_ROWS).to_numpy().tolist() for sheet in book.sheet_names}

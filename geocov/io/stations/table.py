@@ -1,5 +1,6 @@
 """Rows and named columns, whatever they were read from."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -60,6 +61,14 @@ class Table:
         """The decimal mark of the table as a whole, if its columns agree."""
         columns = [column for column in self.columns[:30] if self.frame[column].dtype.kind == "O"]
         marks = decimal_marks(cell for column in columns for cell in self.sample(column, 50))
+        for column in filter(names.is_angular, columns):
+            # Degrees have no thousands.
+            marks |= {
+                mark
+                for cell in self.sample(column, 50)
+                for mark in ".,"
+                if re.fullmatch(rf"-?\d+[{mark}]\d+", str(cell))
+            }
         return marks.pop() if len(marks) == 1 else None
 
     def measurements(self, columns: list[str], name: str) -> Array:
@@ -78,6 +87,8 @@ class Table:
     def texts(self, column: str) -> tuple[Array, Array]:
         """The distinct cells of a column as text, and each row's index among them."""
         codes, distinct = pd.factorize(self.frame[column], use_na_sentinel=False)
+        if isinstance(distinct.dtype, pd.StringDtype) or distinct.dtype.kind in "iu":
+            return distinct.astype("string").str.strip().fillna("").to_numpy(dtype=object), codes
         return np.array([as_text(cell) for cell in distinct.tolist()], dtype=object), codes
 
     def describe_rows(self, chosen: Array) -> str:

@@ -64,7 +64,8 @@ def read_text(raw: bytes, options: ReadOptions, source: str) -> Table:
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        line = line.replace("\t", " ").strip()
+        # Units in brackets belong to the name before them.
+        line = re.sub(r" +(?=[(\[][^\d\s()\[\]]\S*[)\]])", "", line.replace("\t", " ").strip())
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -104,7 +105,7 @@ def _without_comments(body: str) -> str:
     if not any(mark in body for mark in ("#", "//", "%", "```")):
         return body
     cleared, count = _COMMENT.subn("", body)
-    if not cleared.strip():
+    if 2 * len(re.findall(r"^#\d", body, re.MULTILINE)) > body.count("\n"):
         return body  # Station ids such as #12.
     if count:
         note(f"Skipped {counted(count, 'comment line')} among the data.")
@@ -118,8 +119,8 @@ def _aligned(lines: list[str], start: int, rows: pd.Index, options: ReadOptions,
     width = max(map(len, block)) + 1
     letters = np.array([line.ljust(width) for line in block]).view("U1").reshape(len(block), width)
     edges = np.flatnonzero(np.diff((letters != " ").any(axis=0), prepend=False)).reshape(-1, 2)
-    starts = [int(left) for left, right in edges if header[left:right].strip()]
-    if len(starts) != len(header.split()):
+    starts = [int(left) for left, right in edges if header[left:right].strip()[:1] not in "(["]
+    if len(starts) != len(_split(header, " ")):
         return None
     spans = list(zip([0, *starts[1:]], [*starts[1:], width], strict=True))
     names, *cells = ([line[left:right].strip() for left, right in spans] for line in block)

@@ -55,7 +55,9 @@ def _count(codes: Array) -> int:
 
 def holds_dates(table: Table, column: str) -> bool:
     cells = [as_text(cell) for cell in table.sample(column, 20)]
-    dates = sum(bool(date_readings(cell)) and not cell.isdecimal() for cell in cells)
+    # 20200314 could as well be an id, unless the name has a word for time in it.
+    named = bool((_DATE_WORDS | _STEP_WORDS).intersection(names.words(column)))
+    dates = sum(bool(date_readings(cell)) and (named or not cell.isdecimal()) for cell in cells)
     return 2 * dates > len(cells) or any(hasattr(cell, "calendar") for cell in table.sample(column, 20))
 
 
@@ -103,12 +105,15 @@ def find_time(table: Table, station: Array, taken: Collection[str], selected: Co
     columns = [column for column in table.columns if column not in taken]
     asked = any(has_time_name(name) for name in selected)
     if _count(station) == len(table) and not asked:
+        varying = [column for column in columns if has_time_name(column) and table.frame[column].nunique() > 1]
+        if varying:
+            note(f"No station repeats, so all rows were taken as one time, whatever their '{varying[0]}'.")
         return []
     candidates = [(found, _codes(table, found)) for found in _candidates(table, columns)]
     if not candidates:
         return []
     # Stable, so that of equally good candidates a whole date comes before its parts.
-    candidates.sort(key=lambda pair: (-_count(combine(station, pair[1])), not set(pair[0]) & set(selected)))
+    candidates.sort(key=lambda pair: (-_count(combine(station, pair[1])), not set(pair[0]) <= set(selected)))
     best, codes = candidates[0]
     visits = _count(combine(station, codes))
     for other, other_codes in candidates[1:]:

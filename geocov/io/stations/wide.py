@@ -8,8 +8,10 @@ from ...core.arrays import Array
 from ...core.errors import GeocovError
 from ...core.observations import Steps
 from . import names
-from .dates import MONTHS, date_readings, is_year, steps_from_texts
-from .table import Table
+from .dates import MONTHS, is_date, is_year, serial_date, steps_from_texts
+from .selection import meaning
+from .table import Table, as_text
+from .times import combine, part_of_date
 
 # What R, GIS programs and people put before a date so that the name starts with a letter.
 _NEUTRAL_PREFIXES = ("", "x", "y", "d", "f", "yr", "year", "date")
@@ -23,7 +25,7 @@ def split_date(column: str) -> tuple[str, str] | None:
     if trailing := re.fullmatch(r"(.*\d|[^\W\d_]+)[_ ]([^\W\d_]+)", name):
         splits.append((trailing[2], trailing[1]))
     for variable, text in splits:
-        if is_year(text) or text.lower() in MONTHS or names.key(text) in MONTHS or date_readings(text):
+        if is_date(text) or (text.isdecimal() and text == name and serial_date(text)):
             return variable.strip("_ ."), text
     return None
 
@@ -34,10 +36,17 @@ def date_columns(table: Table, value: str | None) -> tuple[str, dict[str, str]] 
     for column in table.columns:
         if split := split_date(column):
             groups.setdefault(split[0], {})[column] = split[1]
+    if not groups and len(_period_columns(table, ("year", "month"))) == 2:
+        days = {column: re.fullmatch(r"(?:d|day|dia|x)?[_ ]?([0-3]?\d)", column.lower()) for column in table.columns}
+        groups[""] = {column: day[1] for column, day in days.items() if day}
     groups = {variable: _one_kind(columns) for variable, columns in groups.items() if len(columns) > 1}
     if value is not None and (found := names.matching(groups, value)):
         return value, groups[found[0]]
-    neutral = [variable for variable in groups if variable.lower() in _NEUTRAL_PREFIXES or len(variable) == 1]
+    neutral = [
+        variable
+        for variable in groups
+        if variable.lower() in _NEUTRAL_PREFIXES or (value or "").lower().startswith(variable.lower())
+    ]
     if value is not None and split_date(value):
         return None  # A date that the table lacks.
     if len(neutral) == 1 and (value is not None or len(groups) == 1):
@@ -55,15 +64,37 @@ def _one_kind(columns: dict[str, str]) -> dict[str, str]:
     return finer if len(finer) > 1 else columns
 
 
-def wide_steps(table: Table, dates: list[str], year: str | None) -> tuple[Steps, Array]:
-    """The steps, and the step of each cell. A `year` column dates columns that are named after months."""
-    if year is None:
-        steps, index = steps_from_texts(dates, "time", table.options.date_order)
+def column_of_date(table: Table, value: str) -> str | None:
+    """The one column for the date that `value` names in another spelling: 'X1990' for '1990'."""
+    wanted = meaning(value)
+    found = [column for column in table.columns if (split := split_date(column)) and meaning(split[1]) == wanted]
+    return found[0] if len(found) == 1 else None
+
+
+def _period_columns(table: Table, parts: tuple[str, ...]) -> list[str]:
+    by_part = {part_of_date(column): column for column in table.columns}
+    return [by_part[part] for part in parts if part in by_part]
+
+
+def wide_steps(table: Table, dates: list[str]) -> tuple[Steps, Array]:
+    """The steps, and the step of each cell, -1 where it has no date.
+
+    Columns of months take their year from the row, and columns of days their year and month.
+    """
+    periods = []
+    if all(names.key(date) in MONTHS for date in dates):
+        periods = _period_columns(table, ("year",))
+    elif all(date.isdecimal() and len(date) <= 2 for date in dates):
+        periods = _period_columns(table, ("year", "month"))
+    if not periods:
+        steps, index = steps_from_texts(dates, "time", table.options.date_order, serial=True)
         if (index < 0).any() or len(steps.labels) < len(dates):
-            raise GeocovError(
-                f"The columns {names.quoted(dates)} are not all different dates of one kind. Rename them."
-            )
+            raise GeocovError(f"The columns {names.quoted(dates)} are not distinct dates of one kind. Rename them.")
         return steps, np.broadcast_to(index, (len(table), len(dates)))
-    years, codes = table.texts(year)
-    steps, index = steps_from_texts([f"{month} {text}" for text in years for month in dates], "time", None)
-    return steps, index.reshape(len(years), len(dates))[codes]
+    codes = combine(*(table.texts(column)[1] for column in periods))
+    distinct = table.frame[periods].iloc[np.unique(codes, return_index=True)[1]].itertuples(index=False)
+    texts = [
+        " ".join([*map(as_text, row), date]) if all(map(as_text, row)) else "" for row in distinct for date in dates
+    ]
+    steps, index = steps_from_texts(texts, "time", None)
+    return steps, index.reshape(-1, len(dates))[codes]
