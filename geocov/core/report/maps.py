@@ -1,0 +1,166 @@
+"""Maps of the prediction, its uncertainty and the validation errors."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ..arrays import Array
+from ..crs import is_degrees, unit_size
+from .evidence import MANY_STATIONS, Evidence
+from .preview import Preview
+from .style import GREY, LITERAL, drawable, label, plain_numbers, with_units
+
+_MOST_DOTS = 20_000
+_MOST_RINGS = 20
+#: Width over height, beyond which a transect is widened so that it can be seen.
+_THINNEST = 6
+
+
+def draw_prediction(evidence: Evidence, axes: Axes) -> None:
+    data, preview = evidence.model.observations, evidence.preview
+    rows = thinned(np.flatnonzero(~np.isnan(data.values[:, preview.step])), _MOST_DOTS)
+    measured = data.values[rows, preview.step]
+    norm, extend = _colour_range(preview.layers.get("prediction", measured))
+    if preview.layers:
+        colours = _draw_layer(axes, preview, preview.layers["prediction"], "viridis", norm)
+    if shows_stations(evidence):
+        colours = _draw_dots(axes, *preview.place(data, rows), measured, "viridis", norm)
+    title = "Prediction" if preview.layers else "Measurements"
+    _finish(
+        axes, preview, _dated(title, evidence), colours, with_units(drawable(data.name, "value"), data.units), extend
+    )
+
+
+def draw_uncertainty(evidence: Evidence, axes: Axes) -> None:
+    data, preview = evidence.model.observations, evidence.preview
+    std = preview.layers["std"]
+    # The zeros of cells that were kept would use up the colours that the gaps need.
+    std = np.where(std > 0, std, np.nan) if preview.fills_gaps and (std > 0).any() else std
+    norm, extend = _colour_range(std, floor=0)
+    colours = _draw_layer(axes, preview, std, "YlOrBr", norm)
+    if shows_stations(evidence):
+        rows = np.flatnonzero(~np.isnan(data.values[:, preview.step]))
+        axes.scatter(*preview.place(data, rows), _dot_area(len(rows)) / 4, color="#222222", linewidths=0)
+    _finish(
+        axes, preview, _dated("Uncertainty", evidence), colours, with_units("Standard deviation", data.units), extend
+    )
+
+
+def draw_exceedance(evidence: Evidence, axes: Axes) -> None:
+    preview = evidence.preview
+    colours = _draw_layer(axes, preview, preview.layers["exceedance"], "PuBu", Normalize(0, 1))
+    _finish(axes, preview, f"Chance of exceeding {preview.threshold:g}", colours, "Probability", "neither")
+
+
+def draw_errors(evidence: Evidence, axes: Axes) -> None:
+    validation, preview = evidence.validation, evidence.preview
+    data, residuals = validation.observations, validation.results["residual"]
+    rows = thinned(np.flatnonzero(~np.isnan(residuals).all(axis=1)), _MOST_DOTS)
+    errors = np.nanmean(residuals[rows], axis=1)
+    limit = float(np.quantile(np.abs(errors), 0.98)) or 1.0
+    norm = Normalize(-limit, limit)
+    colours = _draw_dots(axes, *preview.place(data, rows), errors, "RdBu_r", norm)
+    suspects = np.flatnonzero(validation.suspect.any(axis=1))
+    sizes = np.nanmax(np.abs(validation.results["z_score"][suspects]), axis=1)
+    worst = suspects[np.argsort(-sizes)[:_MOST_RINGS]]
+    axes.scatter(*preview.place(data, worst), 130, facecolors="none", edgecolors="black", linewidths=1.1)
+    quantity = "Measured − predicted" + (", mean" if residuals.shape[1] > 1 else "")
+    _finish(axes, preview, "Where the errors are", colours, with_units(quantity, data.units), _extension(errors, norm))
+
+
+def shows_stations(evidence: Evidence) -> bool:
+    preview = evidence.preview
+    return not preview.layers or not (preview.fills_gaps or len(evidence.model.observations) > MANY_STATIONS)
+
+
+def thinned(indices: Array, most: int) -> Array:
+    """A fixed random choice, as every n-th cell of a raster would draw stripes."""
+    return indices if len(indices) <= most else np.random.default_rng(0).choice(indices, most, replace=False)
+
+
+def _dated(title: str, evidence: Evidence) -> str:
+    return f"{title}, {drawable(evidence.step_name)}" if drawable(evidence.step_name) else title
+
+
+def _colour_range(values: Array, floor: float = -np.inf) -> tuple[Normalize, str]:
+    """Limits that a few extreme cells do not set, and that do not turn rounding error into a pattern."""
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    for share in (0.002, 0):
+        low, high = np.quantile(values, [share, 1 - share])
+        if high - low > 1e-9 * max(abs(low), abs(high)):
+            break
+    else:
+        margin = 0.1 * abs(high) or 1.0
+        low, high = max(low - margin, floor), high + margin
+    norm = Normalize(low, high)
+    return norm, _extension(values, norm)
+
+
+def _extension(values: Array, norm: Normalize) -> str:
+    return ("neither", "min", "max", "both")[int(values.min() < norm.vmin) + 2 * int(values.max() > norm.vmax)]
+
+
+def _dot_area(count: int) -> float:
+    return float(np.clip(700 / np.sqrt(max(count, 1)) - 14, 3, 45))
+
+
+def _draw_dots(axes: Axes, x: Array, y: Array, values: Array, colours: str, norm: Normalize) -> ScalarMappable:
+    outline = 0.4 if len(x) <= MANY_STATIONS else 0
+    return axes.scatter(x, y, _dot_area(len(x)), values, cmap=colours, norm=norm, edgecolors="#333", linewidths=outline)
+
+
+def _draw_layer(axes: Axes, preview: Preview, values: Array, colours: str, norm: Normalize) -> ScalarMappable:
+    if preview.corners is None:
+        return axes.scatter(preview.x, preview.y, 8, values, marker="s", cmap=colours, norm=norm, linewidths=0)
+    return axes.pcolormesh(*preview.corners, values, cmap=colours, norm=norm, shading="flat", rasterized=True)
+
+
+def _finish(axes: Axes, preview: Preview, title: str, colours: ScalarMappable, quantity: str, extend: str) -> None:
+    x, y = preview.corners or (preview.x, preview.y)
+    middle = np.array([np.nanmin(x) + np.nanmax(x), np.nanmin(y) + np.nanmax(y)]) / 2
+    half = np.array([np.nanmax(x), np.nanmax(y)]) - middle
+    degrees = is_degrees(preview.crs)
+    aspect = 1 / max(np.cos(np.radians(middle[1])), 0.1) if degrees and half[0] < 90 else 1.0
+    drawn = half * [1, aspect] * (1 if preview.corners else 1.06)
+    half = np.maximum(drawn, drawn.max() / _THINNEST or 1.0) / [1, aspect]
+    axes.set(xlim=(middle[0] - half[0], middle[0] + half[0]), ylim=(middle[1] - half[1], middle[1] + half[1]))
+    axes.set_aspect(aspect)
+    axes.set_facecolor("#eef0f2")
+    axes.grid(False)
+    _label_coordinates(axes, preview, title, float(half.max()))
+    wide = half[0] > 1.7 * half[1] * aspect
+    # An inset follows the map's own height or width, whatever its shape.
+    inches = min(3.8 * half[1] * aspect / half[0], 3.0) if wide else min(3.2 * half[0] / half[1] / aspect, 3.6)
+    box = (0, -0.65 / inches, 1, 0.13 / inches) if wide else (1 + 0.12 / inches, 0, 0.14 / inches, 1)
+    bar = axes.figure.colorbar(
+        colours,
+        cax=axes.inset_axes(box),
+        orientation="horizontal" if wide else "vertical",
+        extend=extend,
+        format=plain_numbers(),
+        ticks=MaxNLocator(6, steps=[1, 2, 5, 10]),
+    )
+    bar.set_label(quantity, **LITERAL)
+    bar.ax.tick_params(labelsize=9)
+    bar.outline.set_edgecolor(GREY)
+
+
+def _label_coordinates(axes: Axes, preview: Preview, title: str, half: float) -> None:
+    if is_degrees(preview.crs):
+        label(axes, title, "Longitude (°)", "Latitude (°)")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _tick(x - 360 if x > 180 else x)))
+    elif preview.crs is None:
+        label(axes, title, "x", "y")
+    elif unit_size(preview.crs) == 1 and half > 1000:
+        label(axes, title, "Easting (km)", "Northing (km)")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(FuncFormatter(lambda metres, _: _tick(metres / 1000)))
+    else:
+        unit = preview.crs.axis_info[0].unit_name
+        label(axes, title, with_units("Easting", unit), with_units("Northing", unit))
+
+
+def _tick(number: float) -> str:
+    return f"{round(number, 8) + 0:.10g}".replace("-", "−")

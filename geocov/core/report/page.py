@@ -1,0 +1,132 @@
+"""The report as one self-contained page, and its short form for notebooks."""
+
+from collections.abc import Sequence
+
+from ..files import PathLike, replacing
+from ..mapping import MapJob
+from ..model import FittedModel
+from ..summary import summary_rows
+from ..validation import BASELINE, Scores, Validation
+from ..version import __version__
+from .evidence import Evidence, gather
+from .markup import STYLE, bullets, element, plots, table
+from .panels import all_panels, map_panels, validation_panels, variogram_panels
+from .sentences import findings, number
+
+_MOST_SUSPECTS = 20
+_SCHEMES = {
+    "loo": "Leave-one-out, with the model fitted once to all the data",
+    "kfold": "Random folds, with the model fitted again without each",
+    "blocks": "Spatial blocks, with the model fitted again without each fold",
+}
+_SCORES = {
+    "rmse": "Typical error (RMSE)",
+    "mae": "Mean absolute error (MAE)",
+    "bias": "Bias (predicted − measured)",
+    "crps": "Error of the whole distribution (CRPS)",
+    "interval_score": "Width of the 95 % interval, plus misses (interval score)",
+    "coverage": "Values inside the 95 % interval",
+}
+
+
+def render_report(
+    model: FittedModel, job: MapJob | None = None, validation: Validation | None = None, notes: Sequence[str] = ()
+) -> str:
+    """The page. `job` says where to map; without a `validation`, each station is left out in turn."""
+    evidence = gather(model, job, validation)
+    data = model.observations
+    title = f"Kriging report: {data.attributes.get('long_name') or data.name}"
+    distinct = list(dict.fromkeys([*model.notes, *notes]))
+    variograms = variogram_panels(evidence)
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<link rel="icon" href="data:,">',
+        element("title", title),
+        STYLE,
+        '</head>\n<body>\n<main class="geocov">',
+        element("h1", title),
+        _findings(evidence),
+        element("h2", "Map"),
+        plots(map_panels(evidence)),
+        *_validation(evidence),
+        *([element("h2", "Variogram"), plots(variograms)] if variograms else []),
+        element("h2", "What was dropped or assumed"),
+        bullets(distinct) if distinct else element("p", "Nothing was dropped, merged or assumed."),
+        element("h2", "The model"),
+        table(summary_rows(model)),
+        element("p", f"Made with geocov {__version__}.", "aside"),
+        "</main>\n</body>\n</html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def write_report(
+    path: PathLike,
+    model: FittedModel,
+    job: MapJob | None = None,
+    validation: Validation | None = None,
+    notes: Sequence[str] = (),
+) -> None:
+    with replacing(path) as (draft,):
+        # A note may quote a file name whose bytes are not valid text.
+        draft.write_text(render_report(model, job, validation, notes), encoding="utf-8", errors="replace")
+
+
+def notebook_html(model: FittedModel, job: MapJob | None = None) -> str:
+    """A fragment with the findings, the summary and the report's plots."""
+    evidence = gather(model, job, None)
+    parts = [STYLE, _findings(evidence), table(summary_rows(model)), plots(all_panels(evidence))]
+    return f'<div class="geocov">{"".join(parts)}</div>'
+
+
+def _findings(evidence: Evidence) -> str:
+    return f'<div class="findings">{"".join(element("p", text) for text in findings(evidence))}</div>'
+
+
+def _validation(evidence: Evidence) -> list[str]:
+    if not evidence.is_scored:
+        return []
+    validation = evidence.validation
+    units = validation.observations.units or "the data's units"
+    columns = [evidence.scores, validation.scores[BASELINE]]
+    return [
+        element("h2", "Validation"),
+        element("p", f"{_SCHEMES[validation.scheme]}: {evidence.scores['count']:,} values."),
+        table(
+            [[label, *(_score(scores, name) for scores in columns)] for name, label in _SCORES.items()],
+            ["Score", f"Kriging ({validation.method})", "Inverse distance"],
+        ),
+        element("p", f"Errors are in {units}; nearer zero is better. Inverse distance gives no interval.", "aside"),
+        plots(validation_panels(evidence)),
+        element("h2", f"Suspect {evidence.noun}s"),
+        *_suspects(evidence),
+    ]
+
+
+def _score(scores: Scores, name: str) -> str:
+    value = scores[name]
+    if value is None:
+        return "–"
+    return f"{100 * value:.1f} %" if name == "coverage" else number(value, scores["rmse"])
+
+
+def _suspects(evidence: Evidence) -> list[str]:
+    suspects = evidence.validation.suspects()
+    if not suspects:
+        return [element("p", "None: no value is further from its prediction than chance explains.")]
+    text = (
+        "These values are further from their predictions than chance explains. Check each for a wrong value, unit or "
+        "position; it may also be a real local extreme. They were kept in the map."
+    )
+    if len(suspects) > _MOST_SUSPECTS:
+        text += f" These are the worst {_MOST_SUSPECTS} of {len(suspects):,}."
+    steps = evidence.validation.observations.steps
+    rows = []
+    for suspect in suspects[:_MOST_SUSPECTS]:
+        measured, predicted, z_score = (float(suspect[key] or 0) for key in ("observed", "prediction", "z_score"))
+        names = [suspect["station"], *([suspect["step"]] if steps else [])]
+        values = (number(value, evidence.scores["rmse"]) for value in (measured, predicted))
+        rows.append([*map(str, names), *values, f"{z_score:+.1f}"])
+    header = [evidence.noun.capitalize(), *([steps.name] if steps else []), "Measured", "Predicted", "z-score"]
+    return [element("p", text), table(rows, header)]

@@ -1,0 +1,122 @@
+"""The plots of a model, with their captions. The report, the notebook view and `draw_model` all show these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..mapping import MapJob
+from ..model import FittedModel
+from ..validation import Validation
+from . import maps, residuals
+from .curves import draw_dependence
+from .evidence import Evidence, gather
+from .style import PANEL, new_figure
+
+
+@dataclass(frozen=True)
+class Panel:
+    name: str
+    caption: str
+    draw: Callable[[Axes], None]
+
+
+def draw_model(
+    model: FittedModel, figure: Figure | None = None, job: MapJob | None = None, validation: Validation | None = None
+) -> Figure:
+    """The report's plots on one figure. A given figure is cleared, and sized to hold them."""
+    panels = all_panels(gather(model, job, validation))
+    columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3 if len(panels) < 7 else 4
+    rows = -(-len(panels) // columns)
+    figure = new_figure() if figure is None else figure
+    figure.clear()
+    figure.set_layout_engine("constrained")
+    figure.set_size_inches(columns * PANEL[0], rows * PANEL[1])
+    for index, panel in enumerate(panels, start=1):
+        panel.draw(figure.add_subplot(rows, columns, index))
+    return figure
+
+
+def all_panels(evidence: Evidence) -> list[Panel]:
+    return map_panels(evidence) + variogram_panels(evidence) + validation_panels(evidence)
+
+
+def map_panels(evidence: Evidence) -> list[Panel]:
+    preview, noun = evidence.preview, evidence.noun
+    if not preview.layers:
+        names = ", ".join(evidence.model.observations.covariates)
+        reason = f"it needs {names} in each cell" if names else "the preview's coarse cells all fall outside it"
+        caption = f"The {noun}s and their values. No map is drawn here, because {reason}."
+        return [Panel("Measurements", caption, partial(maps.draw_prediction, evidence))]
+    shown = f"A preview of the map{f' for {evidence.step_name}' if evidence.step_name else ''}."
+    if maps.shows_stations(evidence):
+        shown += " Dots are the stations, coloured by what they measured."
+    doubt = "A new measurement should fall within about two standard deviations of the map, 19 times out of 20."
+    if preview.fills_gaps:
+        doubt += " Cells that had a value keep it, with no uncertainty."
+    panels = [
+        Panel("Prediction", shown, partial(maps.draw_prediction, evidence)),
+        Panel("Uncertainty", doubt, partial(maps.draw_uncertainty, evidence)),
+    ]
+    if preview.threshold is not None:
+        caption = f"The probability that a new measurement exceeds {preview.threshold:g}."
+        panels.append(Panel("Exceedance", caption, partial(maps.draw_exceedance, evidence)))
+    return panels
+
+
+def variogram_panels(evidence: Evidence) -> list[Panel]:
+    model, panels = evidence.model, []
+    parts = [("Variogram", "two measurements")]
+    if len(model.components) == 2:
+        parts = [
+            ("Variogram of the station effects", f"two {evidence.noun}s' long-term levels"),
+            ("Variogram of the departures", f"two {evidence.noun}s' departures from those levels in one step"),
+        ]
+    for (title, subject), component, lags in zip(parts, model.components, evidence.lags, strict=True):
+        if lags is None:
+            continue
+        caption = (
+            f"Half the mean squared difference between {subject}, by their distance apart. "
+            "Larger dots rest on more pairs; the line is the model."
+        )
+        units = model.observations.units
+        if not model.transform.is_identity:
+            caption += f" Values are transformed: {model.transform.describe()}."
+            units = "transformed"
+        if component.degree or model.observations.covariates:
+            caption += " The trend is taken out, which pulls the dots below the line at long distances."
+        if component.anisotropy.ratio != 1:
+            caption += " Distances are stretched to undo the anisotropy."
+        draw = partial(
+            draw_dependence,
+            estimate=lags,
+            covariogram=component.covariogram,
+            metric=evidence.is_metric,
+            title=title,
+            units=units,
+        )
+        panels.append(Panel(title, caption, draw))
+    return panels
+
+
+def validation_panels(evidence: Evidence) -> list[Panel]:
+    if not evidence.is_scored:
+        return []
+    validation, noun = evidence.validation, evidence.noun
+    agreement = f"Each value against its prediction from other {noun}s. The nearer the line, the better."
+    if (evidence.scores["count"] or 0) > residuals.MOST_DOTS:
+        agreement += f" A random {residuals.MOST_DOTS:,} are drawn."
+    places = f"Red {noun}s measured more than predicted, and blue ones less. Patches of one colour are missed patterns."
+    if validation.suspect.any():
+        places += " Rings mark the worst suspects."
+    spread = (
+        "If the stated uncertainty is right, the bars follow the curve; wider bars mean that it is too small. "
+        f"Errors beyond ±{residuals.Z_LIMIT} count in the end bars."
+    )
+    panels = [Panel("Measured against predicted", agreement, partial(residuals.draw_agreement, validation))]
+    if np.isfinite(validation.results["z_score"]).any():
+        panels.append(Panel("Histogram of z-scores", spread, partial(residuals.draw_z_scores, validation)))
+    return [*panels, Panel("Map of errors", places, partial(maps.draw_errors, evidence))]

@@ -1,0 +1,94 @@
+"""A coarse copy of a map, small enough to compute and draw whatever the size of the real one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyproj import CRS
+
+from ..arrays import Array
+from ..crs import is_degrees, longitude_span, reproject, wrap_longitude
+from ..feedback import silenced
+from ..grid import Grid, covering_grid
+from ..mapping import MapJob
+from ..model import FittedModel
+from ..observations import Observations
+
+_CELLS = 40_000
+_MOST_ACROSS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """One step of a map. Without `layers`, only the stations can be shown.
+
+    x, y and each layer: (rows, columns). corners: (rows + 1, columns + 1), or None if the cells form no tidy mesh.
+    """
+
+    crs: CRS | None
+    step: int
+    x: Array
+    y: Array
+    layers: dict[str, Array]
+    corners: tuple[Array, Array] | None = None
+    threshold: float | None = None
+    fills_gaps: bool = False
+
+    def place(self, data: Observations, rows: Array) -> tuple[Array, Array]:
+        """Where stations fall on this map."""
+        x, y = reproject(data.x[rows], data.y[rows], data.crs, self.crs)
+        return (wrap_longitude(x, (np.nanmin(self.x) + np.nanmax(self.x)) / 2) if is_degrees(self.crs) else x), y
+
+
+def make_preview(model: FittedModel, job: MapJob | None) -> Preview:
+    data = model.observations
+    steps = model.all_steps if job is None else job.steps
+    step = int(steps[np.argmax(~np.isnan(data.values).all(axis=0)[steps])])
+    if job is None and not data.covariates:
+        job = MapJob(model, covering_grid(data.x, data.y, data.crs, data.crs), steps)
+    preview = None if job is None else _coarse_map(job, step)
+    return preview or Preview(data.crs, step, _unbroken(data.x, data.crs), data.y, {})
+
+
+def _coarse_map(job: MapJob, step: int) -> Preview | None:
+    grid = job.grid
+    shrink = min(np.sqrt(_CELLS / np.prod(grid.shape)), _MOST_ACROSS / max(grid.shape), 1)
+    row_cuts, column_cuts = (
+        np.linspace(0, size, max(round(size * shrink), 1) + 1).round().astype(int) for size in grid.shape
+    )
+    rows, columns = ((cuts[:-1] + cuts[1:]) // 2 for cuts in (row_cuts, column_cuts))
+    cells = np.ix_(rows, columns)
+    coarse = Grid(*((grid.x[columns], grid.y[rows]) if grid.x.ndim == 1 else (grid.x[cells], grid.y[cells])), grid.crs)
+    seen = None if job.seen is None else job.seen[cells]
+    with silenced():
+        small = replace(job, grid=coarse, steps=np.array([step]), ensemble=None, seen=seen)
+        layers = {name: bands[0] for name, bands in small.compute(slice(1), (slice(None), slice(None))).items()}
+    if np.isnan(layers["prediction"]).all():
+        return None
+    x, y = coarse.centres()
+    corners = None
+    if grid.geotransform is not None:
+        left, x_per_column, x_per_row, top, y_per_column, y_per_row = grid.geotransform
+        across, down = np.meshgrid(column_cuts, row_cuts)
+        corners = left + across * x_per_column + down * x_per_row, top + across * y_per_column + down * y_per_row
+    else:
+        x = x if _is_continuous(x, grid.crs) else _unbroken(x, grid.crs)
+        if min(x.shape) > 1 and np.isfinite(x + y).all() and _is_continuous(x, grid.crs):
+            corners = _corners(x), _corners(y)
+    return Preview(grid.crs, step, x, y, layers, corners, job.threshold, job.seen is not None)
+
+
+def _is_continuous(x: Array, crs: CRS | None) -> bool:
+    return not is_degrees(crs) or not any((np.abs(np.diff(x, axis=axis)) > 180).any() for axis in (0, 1))
+
+
+def _unbroken(x: Array, crs: CRS | None) -> Array:
+    """Longitudes that do not jump at the antimeridian."""
+    if not is_degrees(crs):
+        return x
+    west, east = longitude_span(x[np.isfinite(x)])
+    return wrap_longitude(x, (west + east) / 2)
+
+
+def _corners(centres: Array) -> Array:
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4

@@ -1,0 +1,138 @@
+"""The result in a few plain sentences."""
+
+import math
+
+import numpy as np
+from scipy.special import bdtr
+
+from ..feedback import counted
+from ..validation import BASELINE
+from .curves import distance_unit
+from .evidence import Evidence
+
+_FEW_STATIONS = 30
+_AXES = ("north–south", "northeast–southwest", "east–west", "northwest–southeast")
+
+
+def number(value: float, scale: float | None = None) -> str:
+    """Rounded to three significant digits of `scale`, which is the value itself by default."""
+    scale = abs(scale or value)
+    if not scale or not math.isfinite(scale):
+        return f"{value:g}"
+    decimals = 2 - math.floor(math.log10(scale))
+    if not -7 <= decimals <= 7:
+        return f"{value:.3g}"
+    return f"{round(value, max(decimals, 0)) + 0:,.{max(decimals, 0)}f}"
+
+
+def findings(evidence: Evidence) -> list[str]:
+    """Short paragraphs: what was mapped, how far off it is likely to be, and whether its uncertainty holds."""
+    if evidence.is_constant:
+        return [_constant(evidence)]
+    paragraphs = [[_scope(evidence), _structure(evidence)]]
+    if evidence.is_scored:
+        paragraphs += [[_accuracy(evidence), _caveat(evidence)], [_coverage(evidence), _suspects(evidence)]]
+    else:
+        paragraphs.append([f"No {evidence.noun} could be predicted from the others, so the map is untested."])
+    return [" ".join(filter(None, sentences)) for sentences in paragraphs if any(sentences)]
+
+
+def _amount(evidence: Evidence, value: float, scale: float | None = None) -> str:
+    return f"{number(value, scale)} {evidence.model.observations.units}".strip()
+
+
+def _constant(evidence: Evidence) -> str:
+    data, level = evidence.model.observations, evidence.model.levels[evidence.preview.step]
+    same = f"is {level:.7g} {data.units}".strip() if data.steps is None else "in a time step is the same"
+    return (
+        f"Every value of {data.name} {same}, so the map is flat. There is no variation from which to learn a "
+        "variogram or an uncertainty, and nothing to validate. If that is a surprise, check the column or band chosen."
+    )
+
+
+def _scope(evidence: Evidence) -> str:
+    data = evidence.model.observations
+    low, high = float(np.nanmin(data.values)), float(np.nanmax(data.values))
+    steps = "" if data.steps is None else f" over {counted(len(data.steps.labels), 'time step')}"
+    return (
+        f"The model estimates {data.name} from {counted(len(data), evidence.noun)}{steps}, whose values run from "
+        f"{number(low, high - low)} to {_amount(evidence, high, high - low)}."
+    )
+
+
+def _structure(evidence: Evidence) -> str:
+    model, noun = evidence.model, evidence.noun
+    if not any(component.covariogram.variance for component in model.components):
+        if model.observations.covariates or any(component.degree for component in model.components):
+            return f"Apart from the trend, near {noun}s are no more alike than far ones, so the map is the trend alone."
+        return f"Near {noun}s are no more alike than far ones, so the best map is flat: their average."
+    component, lags = model.components[0], evidence.lags[0]
+    if lags is None or not component.covariogram.variance:
+        return ""
+    reach = float(lags.lags.max())
+    distances = reach * np.linspace(0, 1, 500) ** 2
+    faded = component.covariogram.covariance(distances) < 0.05 * component.covariogram.variance
+    distance = float(distances[faded.argmax()]) if faded.any() else reach
+    size, unit = distance_unit(distance, evidence.is_metric)
+    length = f"{float(f'{distance / size:.2g}'):,.10g} {unit}"
+    text = f"{noun.capitalize()}s tell something about each other "
+    text += f"up to about {length} apart" if faded.any() else f"even {length} apart"
+    if component.anisotropy.ratio >= 1.1:
+        axis = _AXES[round(component.anisotropy.azimuth / 45) % 4]
+        text += f", and patterns stretch {component.anisotropy.ratio:.1f} times as far {axis} as across"
+    return text + "."
+
+
+def _accuracy(evidence: Evidence) -> str:
+    validation, noun = evidence.validation, evidence.noun
+    test = {
+        "loo": f"each {noun} was left out in turn",
+        "kfold": f"random groups of {noun}s were left out in turn",
+        "blocks": f"whole blocks of neighbouring {noun}s were left out in turn",
+    }[validation.scheme]
+    error, baseline = evidence.scores["rmse"] or 0.0, validation.scores[BASELINE]["rmse"]
+    text = f"When {test} and predicted from the rest, the typical error (RMSE) was {_amount(evidence, error)}."
+    if not baseline or not math.isfinite(baseline):
+        return text
+    change = 100 * (error / baseline - 1)
+    verdict = "about the same as" if abs(change) < 2 else f"{abs(change):.0f} % {'less' if change < 0 else 'more'} than"
+    return f"{text} That is {verdict} the {_amount(evidence, baseline)} of inverse-distance weighting."
+
+
+def _caveat(evidence: Evidence) -> str:
+    count = len(evidence.model.observations)
+    if count < _FEW_STATIONS:
+        return f"With only {counted(count, evidence.noun)}, these figures and the uncertainty are themselves rough."
+    if evidence.validation.scheme == "blocks":
+        return ""
+    where = "inside large gaps" if evidence.preview.fills_gaps else f"far from any {evidence.noun}"
+    has_pattern = any(component.covariogram.variance for component in evidence.model.components)
+    return f"Expect larger errors {where}." if has_pattern else ""
+
+
+def _coverage(evidence: Evidence) -> str:
+    coverage, count = evidence.scores["coverage"] or 0.0, int(evidence.scores["count"] or 0)
+    inside = round(coverage * count)
+    if count < _FEW_STATIONS:
+        return f"The 95 % intervals held {inside} of the {count} left-out values, which are too few to judge them by."
+    # A miss matters only if it is both beyond chance and large enough to mislead.
+    if coverage < 0.93 and bdtr(inside, count, 0.95) < 0.025:
+        verdict = "so the stated uncertainty is too small: allow for larger errors"
+    elif coverage > 0.97 and bdtr(inside - 1, count, 0.95) > 0.975:
+        verdict = "so the stated uncertainty is on the cautious side"
+    elif 0.93 <= coverage <= 0.97:
+        verdict = "so the stated uncertainty is about right"
+    else:
+        verdict = f"which is within chance of 95 % for {count:,} values"
+    return f"The 95 % intervals held {100 * coverage:.1f} % of the left-out values, {verdict}."
+
+
+def _suspects(evidence: Evidence) -> str:
+    count = int(evidence.validation.suspect.any(axis=1).sum())
+    if not count:
+        return ""
+    verbs = ("differs", "its", "is") if count == 1 else ("differ", "their", "are")
+    return (
+        f"{counted(count, evidence.noun)} {verbs[0]} from {verbs[1]} neighbours by more than chance explains, "
+        f"and {verbs[2]} worth checking."
+    )
