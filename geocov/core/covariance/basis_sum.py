@@ -24,7 +24,7 @@ class BasisSum(Covariogram):
         self.weights = checked_list("weights", weights)
         self.microscale = None if microscale is None else checked_list("microscale", microscale)
         if self.microscale is not None and (len(self.microscale) != 2 or self.microscale[1] == 0):
-            raise GeocovError(f"The microscale must be a variance and a positive range, but is {microscale}.")
+            raise GeocovError(f"The microscale must be a variance and a positive range, but is {microscale!r}.")
 
     @abstractmethod
     def _sum(self, distances: Array) -> Array:

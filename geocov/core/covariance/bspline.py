@@ -12,12 +12,13 @@ from .base import Covariogram
 from .basis_sum import BasisSum
 from .checks import checked_choice, checked_count, checked_number
 from .least_squares import Origin, lag_weights, solve_nonlinear
-from .pooled_lags import LagChoice, lag_reach, pooled_lags, resolution
+from .pooled_lags import LagChoice, Lags, lag_reach, pooled_lags, resolution, trial_reaches
 from .safeguard import best_fit
 from .sample import Sample
 
 # Beyond these, the closed form of the basis loses too many digits to cancellation.
 _MOST_KNOTS, _HIGHEST_ORDER = 12, 4
+_WEIGHTINGS = ("cressie", "modified", "original")
 
 
 @cache
@@ -83,29 +84,31 @@ def fit_bspline(
     "cressie" is the original with smoothed correlations. By default the likelihood chooses. The published basis
     takes distances in whatever units they come; here that unit is `scale`, and is fitted.
     """
-    checked_choice("weights", weights, (None, "original", "modified", "cressie"))
+    checked_choice("weights", weights, (None, *_WEIGHTINGS))
     knots, order = checked_count("knots", knots, 0, _MOST_KNOTS), checked_count("order", order, 1, _HIGHEST_ORDER)
     pooled = pooled_lags(sample, lag_reach(sample, max_lag), lags, estimator)
-    reach = pooled.distances[-1]
-    relative = np.maximum(pooled.semivariances / pooled.semivariances.max(), 1e-4)
-    weightings = {
-        "cressie": lag_weights(pooled, "cressie"),
-        "modified": pooled.pairs,
-        "original": pooled.pairs / relative**2,
-    }
-    unit = reach if scale is None else checked_number("scale", scale)
-    bounds = np.log([[min(resolution(sample) / reach, 1) / 2], [4]])
-    starts = np.linspace(*bounds, 14)[1:-1] if scale is None else np.empty((1, 0))
+    scale = None if scale is None else checked_number("scale", scale)
 
-    def scale_of(parameters: Array) -> float:
-        return float(unit * np.exp(parameters.sum()))
+    def fit(part: Lags, weighting: Array, origin: Origin) -> Covariogram:
+        unit = scale or float(part.distances[-1])
+        bounds = np.log([[min(resolution(sample) / unit, 1) / 2], [4.0]])
+        starts = np.linspace(bounds[0], bounds[1], 14)[1:-1] if scale is None else np.empty((1, 0))
 
-    def basis_at(parameters: Array) -> Array:
-        return spline_basis(pooled.distances / scale_of(parameters), knots, order)
+        def basis_at(parameters: Array) -> Array:
+            return spline_basis(part.distances / (unit * np.exp(parameters.sum())), knots, order)
 
-    def fit(name: str, origin: Origin) -> Covariogram:
-        best, solution = solve_nonlinear(pooled, basis_at, starts, bounds, weightings[name], origin)
-        return BSpline(scale_of(best), solution.coefficients, order, solution.nugget, origin.microscale)
+        best, solution = solve_nonlinear(part, basis_at, starts, bounds, weighting, origin)
+        return BSpline(unit * np.exp(best.sum()), solution.coefficients, order, solution.nugget, origin.microscale)
 
-    fits = [partial(fit, name) for name in weightings if weights in (None, name)]
+    fits = [
+        partial(fit, part, _weights(part, name))
+        for part in trial_reaches(sample, pooled, safeguard and max_lag is None)
+        for name in ([weights] if weights else _WEIGHTINGS)
+    ]
     return best_fit(sample, pooled, nugget, fits, safeguard)
+
+
+def _weights(lags: Lags, name: str) -> Array:
+    if name == "original":
+        return lags.pairs / np.maximum(lags.semivariances / lags.semivariances.max(), 1e-4) ** 2
+    return lag_weights(lags, "pairs" if name == "modified" else name)

@@ -1,5 +1,7 @@
 """Parametric families, and the power variogram, by weighted least squares (Cressie 1985, Mathematical Geology)."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Array
@@ -7,7 +9,7 @@ from .base import Covariogram
 from .checks import checked_choice, checked_number
 from .least_squares import WEIGHTINGS, Origin, lag_weights, solve_nonlinear
 from .parametric import FAMILIES, Parametric, check_shape
-from .pooled_lags import LagChoice, Lags, lag_reach, pooled_lags
+from .pooled_lags import LagChoice, Lags, lag_reach, pooled_lags, trial_reaches
 from .power import Power
 from .safeguard import best_fit
 from .sample import Sample
@@ -33,13 +35,12 @@ def fit_by_least_squares(
     checked_choice("weights", weights, WEIGHTINGS)
     check_shape(family, fixed)
     pooled = pooled_lags(sample, lag_reach(sample, max_lag), lags, estimator)
-    weighting = lag_weights(pooled, weights)
-
-    def fit(origin: Origin) -> Covariogram:
-        return fit_family(pooled, weighting, origin, family, fixed)
-
+    fits = [
+        partial(fit_family, part, lag_weights(part, weights), family=family, fixed=fixed)
+        for part in trial_reaches(sample, pooled, safeguard and max_lag is None)
+    ]
     # Without a nugget the safeguard would have to add a term that is not of the family.
-    return best_fit(sample, pooled, nugget, [fit], safeguard and nugget)
+    return best_fit(sample, pooled, nugget, fits, safeguard and nugget)
 
 
 def fit_family(lags: Lags, weights: Array, origin: Origin, family: str, fixed: dict[str, float]) -> Parametric:
@@ -79,14 +80,15 @@ def fit_power(
     given = None if exponent is None else checked_number("exponent", exponent, highest=2)
     pooled = pooled_lags(sample, lag_reach(sample, max_lag), lags, estimator)
     pooled = Lags(pooled.distances, pooled.semivariances, pooled.pairs)
-    weighting = lag_weights(pooled, weights)
     starts = np.array([[0.3], [1.0], [1.7]]) if given is None else np.empty((1, 0))
 
-    def basis_at(parameters: Array) -> Array:
-        return 1 - (pooled.distances[:, None] / sample.extent) ** (given or parameters[0])
+    def fit(part: Lags, weighting: Array, origin: Origin) -> Covariogram:
+        def basis_at(parameters: Array) -> Array:
+            return 1 - (part.distances[:, None] / sample.extent) ** (given or parameters[0])
 
-    def fit(origin: Origin) -> Covariogram:
-        best, solution = solve_nonlinear(pooled, basis_at, starts, _EXPONENTS, weighting, origin)
+        best, solution = solve_nonlinear(part, basis_at, starts, _EXPONENTS, weighting, origin)
         return Power(solution.coefficients[0], sample.extent, given or best[0], solution.nugget)
 
-    return best_fit(sample, pooled, nugget, [fit], safeguard and nugget)
+    parts = trial_reaches(sample, pooled, safeguard and max_lag is None)
+    fits = [partial(fit, part, lag_weights(part, weights)) for part in parts]
+    return best_fit(sample, pooled, nugget, fits, safeguard and nugget)

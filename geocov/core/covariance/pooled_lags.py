@@ -7,7 +7,9 @@ import numpy as np
 
 from .. import feedback
 from ..arrays import Array
-from ..empirical import LagEstimate, LagOptions, scattered_lags
+from ..empirical import LagEstimate, LagOptions, gridded_lags, scattered_lags
+from ..empirical.gridded import Gridded
+from ..empirical.lattice import as_grid
 from ..errors import GeocovError
 from .checks import checked_count, checked_number
 from .sample import Sample
@@ -15,7 +17,7 @@ from .sample import Sample
 #: The name of a lag estimator, or the fields of `LagOptions`.
 LagChoice = str | dict[str, Any]
 
-_FEW_PLACES = 20
+_FEW_PLACES, _WORTH_AN_FFT = 20, 1000
 _PLACES_FOR_SHORT_LAGS, _PLACES_FOR_LONG_LAGS = 20_000, 5_000
 _AVERAGES = ("matheron", "classical", "cressie-hawkins")
 
@@ -48,6 +50,20 @@ def lag_reach(sample: Sample, max_lag: float | None) -> float:
     return min(max(sample.extent / 2, 4 * sample.spacing), sample.extent)
 
 
+def trial_reaches(sample: Sample, lags: Lags, wanted: bool) -> list[Lags]:
+    """All the lags and, if `wanted`, ever shorter parts of them.
+
+    A rigid model cannot follow a variogram over several orders of magnitude, and kriging needs its start most.
+    """
+    trials = [lags]
+    while wanted and len(trials) < 4:
+        shorter = lags.up_to(trials[-1].distances[-1] / 4)
+        if shorter.distances[-1] < 4 * resolution(sample) or (shorter.semivariances > 0).sum() < 4:
+            break
+        trials.append(shorter)
+    return trials
+
+
 def in_fixed_order(sample: Sample) -> Sample:
     """The sample in an order that looks random but does not depend on how its rows were given."""
     if sample.points is None:
@@ -67,6 +83,9 @@ def pooled_lags(sample: Sample, reach: float, count: int, estimator: LagChoice =
         return _checked([_estimate(sample, options)], [1.0])
     first = min(resolution(sample) * np.clip(np.sqrt(100 / sample.values.size), 0.2, 1), reach / 2)
     edges = np.r_[0, np.linspace(np.sqrt(first), np.sqrt(reach), count) ** 2]
+    centred = replace(sample, values=sample.residuals, design=sample.design[:, :0])
+    if len(sample) > _WORTH_AN_FFT and estimator in ("matheron", "classical") and (grid := as_grid(centred)):
+        return _checked([_estimate(grid, replace(options, lags=edges.tolist(), known_mean=0))], [1.0])
     if len(sample) <= _PLACES_FOR_LONG_LAGS or estimator not in _AVERAGES:
         return _checked([_estimate(sample, replace(options, lags=edges.tolist()))], [1.0])
 
@@ -74,7 +93,7 @@ def pooled_lags(sample: Sample, reach: float, count: int, estimator: LagChoice =
     feedback.note(f"Long lags use a fixed random sample of {_PLACES_FOR_LONG_LAGS:,} of the {len(sample):,} places.")
     if len(sample) > _PLACES_FOR_SHORT_LAGS:
         feedback.note(f"Short lags use a fixed random sample of {_PLACES_FOR_SHORT_LAGS:,} places.")
-    shuffled = in_fixed_order(replace(sample, values=sample.residuals, design=sample.design[:, :0]))
+    shuffled = in_fixed_order(centred)
     split = int(np.searchsorted(edges, sample.extent / 16))
     estimates, shares = [], []
     for places, own in ((_PLACES_FOR_SHORT_LAGS, edges[: split + 1]), (_PLACES_FOR_LONG_LAGS, edges[split:])):
@@ -100,9 +119,12 @@ def _options(estimator: LagChoice) -> LagOptions:
         ) from None
 
 
-def _estimate(sample: Sample, options: LagOptions) -> LagEstimate:
+def _estimate(data: Sample | Gridded, options: LagOptions) -> LagEstimate:
     with feedback.collecting(forward=False) as notes:
-        estimate = scattered_lags(sample, options)
+        if isinstance(data, Sample):
+            estimate = scattered_lags(data, options)
+        else:
+            estimate = gridded_lags(data.residuals, (data.width, data.height), options)
     # Thin, empty and long lags mislead a reader of the table, but a fit weighs each lag by its pairs.
     for text in notes:
         if "unreliable at" not in text and "too few pairs" not in text:
