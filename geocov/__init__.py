@@ -1,1 +1,65 @@
 """Kriged maps with honest uncertainty, from a covariogram learned from the data."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .accessor import register_with_xarray as _register_with_xarray
+from .core.errors import GeocovError, GeocovWarning
+from .core.version import __version__
+
+if TYPE_CHECKING:
+    from .api.diagnostics import empirical, plot
+    from .api.jobs import fill, fit, interpolate
+    from .api.model import Model, load
+    from .core.covariance.base import Covariogram
+    from .core.covariance.methods import estimate
+    from .core.covariance.parametric import Parametric
+    from .core.kriging.krige import krige
+    from .io.output import write
+
+# Imported on first use, so that `geocov --help` answers at once and geocov.core needs no file libraries.
+_HOMES = {
+    "Covariogram": ".core.covariance.base",
+    "Model": ".api.model",
+    "Parametric": ".core.covariance.parametric",
+    "empirical": ".api.diagnostics",
+    "estimate": ".core.covariance.methods",
+    "fill": ".api.jobs",
+    "fit": ".api.jobs",
+    "interpolate": ".api.jobs",
+    "krige": ".core.kriging.krige",
+    "load": ".api.model",
+    "plot": ".api.diagnostics",
+    "write": ".io.output",
+}
+
+__all__ = [
+    "Covariogram",
+    "GeocovError",
+    "GeocovWarning",
+    "Model",
+    "Parametric",
+    "__version__",
+    "empirical",
+    "estimate",
+    "fill",
+    "fit",
+    "interpolate",
+    "krige",
+    "load",
+    "plot",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geocov' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+_register_with_xarray()

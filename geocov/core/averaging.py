@@ -70,7 +70,8 @@ def _sites(
     if not sites.usable.any():
         return sites.take(sites.usable), np.empty(0), 0.0
     step = 1e-2 * np.sqrt(areas.mean())
-    east, north = (model.frame.to_metric(*(points + shift).T, zones.crs) - sites.points for shift in step * np.eye(2))
+    east = model.frame.to_metric(points[:, 0] + step, points[:, 1], zones.crs) - sites.points
+    north = model.frame.to_metric(points[:, 0], points[:, 1] + step, zones.crs) - sites.points
     ground = areas * np.sqrt(np.maximum((east**2).sum(1) * (north**2).sum(1) - (east * north).sum(1) ** 2, 0))
     usable = sites.usable & np.isfinite(ground)
     return sites.take(usable), ground[usable] / ground[usable].sum(), areas[usable].sum() / areas.sum()

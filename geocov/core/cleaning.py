@@ -69,15 +69,14 @@ def flat_levels(values: Array) -> Array:
 
 
 def note_special_steps(observations: Observations) -> None:
-    levels, empty = flat_levels(observations.values), np.isnan(observations.values).all(axis=0)
+    levels, empty = flat_levels(observations.values), np.asarray(np.isnan(observations.values).all(axis=0))
     if observations.steps is None:
         if not np.isnan(levels[0]):
             note(f"All values are equal, so the map is constant at {levels[0]:g}, with no uncertainty.")
         return
     if empty.any():
-        note(
-            f"No data, and so an empty map, in {counted(int(empty.sum()), 'step')}: {listed(observations.step_labels(empty))}."
-        )
+        labels = observations.step_labels(empty)
+        note(f"No data, and so an empty map, in {counted(len(labels), 'step')}: {listed(labels)}.")
     if (flat := ~np.isnan(levels)).any():
         note(
             f"All values are equal (dry, if zero), and so the map is constant, in {counted(int(flat.sum()), 'step')}: "
@@ -89,7 +88,7 @@ def _require_enough(observations: Observations) -> None:
     minimum = MINIMUM_PLACES + len(observations.covariates)
     if len(observations) < minimum:
         raise GeocovError(
-            f"Too few stations: {observations.name} has a usable value at {counted(len(observations), 'distinct place')}, "
+            f"Too few stations: {observations.name} is usable at {counted(len(observations), 'distinct place')}, "
             f"and the minimum is {minimum}. Add stations, or check --value."
         )
 

@@ -1,5 +1,6 @@
 """Notes and progress, routed to whoever is listening: the terminal, the QGIS log or Python's warnings."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,7 +11,11 @@ from .errors import GeocovWarning
 
 
 def _warn(text: str) -> None:
-    warnings.warn(text, GeocovWarning, stacklevel=3)
+    """Attributed to the first caller outside this package."""
+    package, frame, level = __name__.partition(".")[0], sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, GeocovWarning, stacklevel=level)
 
 
 @dataclass(frozen=True)

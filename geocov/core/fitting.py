@@ -33,64 +33,66 @@ _LOCAL_VARIANCE_GAIN = 2.0
 
 def fit_model(observations: Observations, options: Options, rasters: Mapping[str, Raster] | None = None) -> FittedModel:
     """`rasters` supply the covariates that the observations lack."""
+    return fit_draft(draft_model(observations, options, rasters))
+
+
+def condition_model(
+    saved: FittedModel, observations: Observations, rasters: Mapping[str, Raster] | None = None
+) -> FittedModel:
+    """A fitted model's transform, trend and covariograms, applied to other observations without a new fit."""
+    return condition_draft(saved, draft_model(observations, saved.options, rasters))
+
+
+def draft_model(
+    observations: Observations, options: Options, rasters: Mapping[str, Raster] | None = None
+) -> FittedModel:
+    """Clean data in their frame, with nothing learned yet: enough to check a request before the slow part."""
+    progress("Checking the data")
+    with collecting() as notes:
+        observations, frame = clean(with_covariates(observations, rasters or {}))
+        note_special_steps(observations)
+        largest = int((~np.isnan(observations.values)).sum(axis=0).max())
+        check_neighbors(options.neighbors, largest)
+        if options.neighbors is None and largest > GLOBAL_UP_TO:
+            note(
+                f"With more than {GLOBAL_UP_TO:,} places, kriging is local: blended tiles, each with "
+                f"{DEFAULT_NEIGHBORS} near neighbours and some far ones. --neighbors changes that."
+            )
+    return FittedModel(observations, frame, Transform(), (Component(PureNugget()),), options, notes=tuple(notes))
+
+
+def fit_draft(model: FittedModel) -> FittedModel:
     with collecting() as notes, single_threaded_blas():
-        progress("Checking the data")
-        model = _unfitted(observations, options, rasters or {})
         progress("Choosing the transform")
-        transform = choose_transform(model.observations, _sample(model, model.transformed, Anisotropy(), 0), options)
-        model = replace(model, transform=transform)
+        sample = _sample(model, model.transformed, Anisotropy(), 0)
+        model = replace(model, transform=choose_transform(model.observations, sample, model.options))
         parts = split_values(model.transformed, _uses_anova(model))
         names = ["station effects", "departures from the station effects"] if len(parts) == 2 else ["values"]
         model = model.with_components(*(_fit_component(model, *part) for part in zip(parts, names, strict=True)))
         model = _with_local_variance(model)
-    return _with_notes(model, notes)
+    return replace(model, notes=(*model.notes, *notes))
 
 
-def condition_model(
-    fitted: FittedModel, observations: Observations, rasters: Mapping[str, Raster] | None = None
-) -> FittedModel:
-    """A fitted model's transform, trend and covariograms, applied to other observations without a new fit."""
-    with collecting() as notes:
-        observations = with_covariates(observations, rasters or {})
-        fitted.require_covariates(set(observations.covariates))
-        needed = {name: observations.covariates[name] for name in fitted.observations.covariates}
-        if (observations.crs is None) != (fitted.frame.crs is None):
-            raise GeocovError("Either the model or the data are in local coordinates, but not both. Fit a new model.")
-        model = _unfitted(replace(observations, covariates=needed), fitted.options, {})
-        transform = fitted.transform
-        if not transform.is_identity:
-            require_transformable(model.observations, transform.describe(), bool(transform.power or transform.shift))
-        elif np.nanmin(model.observations.values) < 0:
-            transform = Transform()
-        components = fitted.components if np.isfinite(model.transformed).any() else model.components
-        model = replace(model, transform=transform, components=components)
-        if fitted.squared_errors is not None:
-            model = _with_local_variance(model, insist=True)
-    return _with_notes(model, notes)
-
-
-def _unfitted(observations: Observations, options: Options, rasters: Mapping[str, Raster]) -> FittedModel:
-    observations, frame = clean(with_covariates(observations, rasters))
-    note_special_steps(observations)
-    largest = int((~np.isnan(observations.values)).sum(axis=0).max())
-    check_neighbors(options.neighbors, largest)
-    if options.neighbors is None and largest > GLOBAL_UP_TO:
-        note(
-            f"With more than {GLOBAL_UP_TO:,} places, kriging is local: blended tiles, each with {DEFAULT_NEIGHBORS} "
-            "near neighbours and some far ones. --neighbors changes that."
-        )
-    return FittedModel(observations, frame, Transform(), (Component(PureNugget()),), options)
-
-
-def _with_notes(model: FittedModel, notes: list[str]) -> FittedModel:
-    return replace(model, notes=tuple(notes))
+def condition_draft(saved: FittedModel, model: FittedModel) -> FittedModel:
+    data, transform = model.observations, saved.transform
+    saved.require_covariates(set(data.covariates))
+    if (data.crs is None) != (saved.frame.crs is None):
+        raise GeocovError("Either the model or the data are in local coordinates, but not both. Fit a new model.")
+    if not transform.is_identity:
+        require_transformable(data, transform.describe(), bool(transform.power or transform.shift))
+    elif np.nanmin(data.values) < 0:
+        transform = Transform()
+    data = replace(data, covariates={name: data.covariates[name] for name in saved.observations.covariates})
+    components = saved.components if np.isfinite(model.transformed).any() else model.components
+    model = replace(model, observations=data, transform=transform, components=components)
+    return model if saved.squared_errors is None else _with_local_variance(model, insist=True)
 
 
 def _sample(model: FittedModel, values: Array, anisotropy: Anisotropy, degree: int) -> Sample:
     """Rows are sorted by position, so that no fit depends on the order of the input."""
     seen = ~np.isnan(values)
     rows = np.lexsort([model.observations.x, model.observations.y])
-    rows = rows[seen.any(axis=1)[rows]]
+    rows = rows[seen[rows].any(axis=1)]
     stations = model.stations.take(rows)
     design = model.trend(degree).design(stations.points, stations.covariates)
     informative = seen.sum(axis=0) > 1

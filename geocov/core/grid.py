@@ -54,6 +54,16 @@ class Grid:
         x, y = np.meshgrid(self.x[window[1]], self.y[window[0]])
         return x, y
 
+    def footprint(self) -> Bounds | None:
+        """The outer edges of the cells; None for a curvilinear grid, or a single row or column."""
+        if self.x.ndim == 2 or min(self.shape) < 2:
+            return None
+        (west, east), (south, north) = (
+            sorted([float(1.5 * axis[0] - 0.5 * axis[1]), float(1.5 * axis[-1] - 0.5 * axis[-2])])
+            for axis in (self.x, self.y)
+        )
+        return (west, max(south, -90), east, min(north, 90)) if is_degrees(self.crs) else (west, south, east, north)
+
     def windows(self, side: int) -> list[Window]:
         """Square windows that tile the grid, row by row."""
         return [(rows, columns) for rows in slices(self.shape[0], side) for columns in slices(self.shape[1], side)]

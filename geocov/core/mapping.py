@@ -15,8 +15,7 @@ from .model import FittedModel
 from .raster import Raster
 from .regions import Regions
 from .simulation import Ensemble, Simulator
-from .summary import summary_rows
-from .version import __version__
+from .summary import provenance
 
 VARIABLES = ("prediction", "std", "lower", "upper")
 #: Limits on cells x bands x variables: for a result held in memory (8 GB), and for one streamed to a file.
@@ -89,24 +88,21 @@ class MapJob:
 
     def assemble(self) -> dict[str, Array]:
         """The whole map in memory."""
-        self._require_at_most(MOST_IN_MEMORY, "Write a GeoTIFF from the command line, which streams, or pass chunks=.")
+        self.require_room_in_memory()
         result = {name: np.empty(self.shape) for name in self.variables}
         for bands, window, layers in self.blocks():
             for name, layer in layers.items():
                 result[name][bands, window[0], window[1]] = layer
         return result
 
+    def require_room_in_memory(self) -> None:
+        advice = "Choose a coarser --resolution, write a GeoTIFF from the command line, which streams, or pass chunks=."
+        self._require_at_most(MOST_IN_MEMORY, advice)
+
     def provenance(self) -> dict[str, str]:
         """Text tags for an output file."""
-        tags = {
-            f"geocov_{label.lower()}".replace(" ", "_").replace("-", "_"): text
-            for label, text in summary_rows(self.model)
-        }
-        if self.ensemble is not None:
-            tags["geocov_seed"] = str(self.ensemble.seed)
-        if self.model.notes:
-            tags["geocov_notes"] = "\n".join(self.model.notes)
-        return {"source": f"geocov {__version__}", **tags}
+        seed = {} if self.ensemble is None else {"geocov_seed": str(self.ensemble.seed)}
+        return provenance(self.model) | seed
 
     def attributes(self) -> dict[str, dict[str, Any]]:
         """Each variable's long name and units. The prediction keeps all of the input's attributes."""

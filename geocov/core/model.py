@@ -86,6 +86,8 @@ class FittedModel:
     #: Each station's mean squared standardised leave-one-out error, if the variance is scaled by them.
     squared_errors: Array | None = None
     notes: tuple[str, ...] = ()
+    #: The steps to map unless others are asked for; None means all.
+    selected: tuple[int, ...] | None = None
     engine: Engine | None = None
 
     def __getstate__(self) -> dict[str, Any]:

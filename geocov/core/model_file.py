@@ -76,12 +76,14 @@ def _document(model: FittedModel) -> dict[str, Any]:
             for component in model.components
         ],
         "notes": model.notes,
+        "selected": model.selected,
         "data": {
             "name": data.name,
             "attributes": data.attributes,
             "crs": None if data.crs is None else data.crs.to_wkt(),
             "steps": None if data.steps is None else asdict(data.steps),
             "labels": None if data.labels is None else [str(label) for label in data.labels],
+            "footprint": data.footprint,
             "x": data.x,
             "y": data.y,
             "values": _nulled(data.values.T),
@@ -122,6 +124,7 @@ def _model(document: dict[str, Any]) -> FittedModel:
         {name: column(numbers) for name, numbers in data["covariates"].items()},
         None if data["labels"] is None else np.array(data["labels"], dtype=object).reshape(len(values)),
         data["attributes"],
+        None if data["footprint"] is None else tuple(data["footprint"]),
     )
     return FittedModel(
         observations,
@@ -131,6 +134,7 @@ def _model(document: dict[str, Any]) -> FittedModel:
         Options(**document["options"] | {"method": document["options"]["method"] or components[0].covariogram}),
         None if data["squared_errors"] is None else column(data["squared_errors"]),
         tuple(document["notes"]),
+        None if document["selected"] is None else tuple(range(values.shape[1])[step] for step in document["selected"]),
     )
 
 

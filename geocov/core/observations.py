@@ -46,6 +46,8 @@ class Observations:
     covariates: dict[str, Array] = field(default_factory=dict)
     labels: Array | None = None
     attributes: dict[str, Any] = field(default_factory=dict)
+    #: West, south, east and north edge of the raster that the values are cells of.
+    footprint: tuple[float, float, float, float] | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -64,6 +66,16 @@ class Observations:
             covariates={name: column[rows] for name, column in self.covariates.items()},
             labels=None if self.labels is None else self.labels[rows],
         )
+
+    def outline(self) -> tuple[Array, Array]:
+        """Points that a map of these data has to cover."""
+        if self.footprint is None:
+            return self.x, self.y
+        west, south, east, north = self.footprint
+        # A hair inside the edges, so that an aligned grid gains no row beyond them.
+        shares = np.linspace(1e-6, 1 - 1e-6, 61)
+        x, y = np.meshgrid(west + (east - west) * shares, south + (north - south) * shares)
+        return x.ravel(), y.ravel()
 
     def label(self, row: int) -> str:
         """How messages name a place."""

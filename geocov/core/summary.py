@@ -4,6 +4,7 @@ import numpy as np
 
 from .feedback import counted
 from .model import Component, FittedModel
+from .version import __version__
 
 
 def summary_rows(model: FittedModel) -> list[tuple[str, str]]:
@@ -32,6 +33,13 @@ def summary_text(model: FittedModel) -> str:
     rows = summary_rows(model)
     width = max(len(label) for label, _ in rows) + 2
     return "\n".join(f"{label:<{width}}{text}" for label, text in rows)
+
+
+def provenance(model: FittedModel) -> dict[str, str]:
+    """Text tags for an output file."""
+    rows = summary_rows(model) + ([("Notes", "\n".join(model.notes))] if model.notes else [])
+    tags = {"geocov_" + label.lower().replace(" ", "_").replace("-", "_"): text for label, text in rows}
+    return {"source": f"geocov {__version__}", **tags}
 
 
 def method_name(model: FittedModel) -> str:

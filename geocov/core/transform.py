@@ -88,8 +88,12 @@ class Transform:
             margin = mean - self.forward(np.array(threshold, dtype=float))
             return np.where(variance == 0, np.heaviside(margin, 0), ndtr(margin / np.sqrt(variance)))
 
+    @property
+    def name(self) -> str:
+        return {1.0: "none", 0.5: "sqrt", 0.0: "log"}.get(self.power, "boxcox")
+
     def describe(self) -> str:
-        name = {1.0: "none", 0.5: "sqrt", 0.0: "log"}.get(self.power, f"Box-Cox {self.power:g}")
+        name = f"Box-Cox {self.power:g}" if self.name == "boxcox" else self.name
         return f"{name} (after adding {self.shift:.3g})" if self.shift else name
 
 

@@ -70,6 +70,8 @@ def cross_validate(model: FittedModel, scheme: str = "loo", folds: int = 5, seed
         raise GeocovError(f"{scheme!r} is not a validation scheme. Choose from {', '.join(SCHEMES)}.")
     fold = None if scheme == "loo" else _assign_folds(model, scheme, folds, seed)
     observed = np.where(np.isnan(model.levels), model.observations.values, np.nan)
+    if model.selected is not None:
+        observed[:, np.setdiff1d(model.all_steps, model.selected)] = np.nan
     if fold is None:
         progress("Cross-validating")
         results = _judge(model.transform, *model.leave_one_out(), observed)
@@ -144,7 +146,8 @@ def _judge(transform: Transform, mean: Array, variance: Array, observed: Array) 
 
 
 def _refitted(model: FittedModel, fold: Array, observed: Array) -> dict[str, Array]:
-    data, results = model.observations, {}
+    data = model.observations
+    results: dict[str, Array] = {}
     for index in range(fold.max() + 1):
         progress("Cross-validating", index / (fold.max() + 1))
         test = data.take(fold == index)

@@ -5,6 +5,7 @@ into small blocks, each conditioned on near and far places that came earlier (Ve
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -78,7 +79,7 @@ def _compressed(values: Array, rows: Array) -> Array:
     if values.shape[1] <= len(rows):
         return values
     compressed = np.zeros((len(values), len(rows)))
-    compressed[rows] = np.linalg.qr(values[rows].T, mode="r").T
+    compressed[rows] = np.transpose(np.linalg.qr(values[rows].T, mode="r"))
     return compressed
 
 
@@ -90,7 +91,7 @@ def vecchia_batches(points: Array, most_blocks: float = np.inf) -> list[Batch]:
         ends.append(len(points) if 6 * ends[-1] > len(points) else 4 * ends[-1])
     by_shape: dict[tuple[int, int], list[Array]] = {}
     coarse_trees: list[cKDTree] = []
-    for level, (start, end) in enumerate(zip(ends, ends[1:], strict=False)):
+    for level, (start, end) in enumerate(pairwise(ends)):
         blocks = _compact_blocks(points, order[start:end])
         order[start:end] = np.concatenate(blocks)
         offsets = start + np.cumsum([0] + [len(block) for block in blocks])

@@ -29,7 +29,7 @@ class Waves:
         if not weights.any():
             return
         shares = np.sqrt((at_lags * weights / (at_lags @ weights)[:, None]).max(axis=0))
-        for index in np.flatnonzero(shares > 1e-4):
+        for index in np.flatnonzero(shares > 1e-4).tolist():
             count = max(round(_WAVES * shares[index] / shares.sum()), 12)
             if index < len(scales):
                 squares = 2 * gammaincinv(dimension / 2, (np.arange(count) + 0.5) / count) * _WIDENING**2

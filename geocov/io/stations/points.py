@@ -31,6 +31,8 @@ class Points:
     y: Array
     crs: CRS | None
     covariates: dict[str, Array]
+    #: The columns that the coordinates came from; none if they came from shapes.
+    columns: tuple[str, ...] = ()
 
 
 def read_points(
@@ -62,7 +64,13 @@ def read_points(
         if table.geometry is not None:
             frame = gpd.GeoDataFrame(frame, geometry=table.geometry)
             frame = frame if frame.crs or places.columns else frame.set_crs(places.crs)
-    return Points(frame, places.x, places.y, places.crs, numbers)
+    is_plain = not isinstance(frame, gpd.GeoDataFrame) and "geometry" not in frame.columns
+    if is_plain and any(name in frame and frame[name].dtype.kind == "O" for name in places.columns):
+        # Coordinates written as text, such as degrees and minutes, cannot be turned into points later.
+        shapes = gpd.points_from_xy(places.x, places.y, crs=places.crs)
+        shapes[unplaced] = None
+        frame = gpd.GeoDataFrame(frame, geometry=shapes)
+    return Points(frame, places.x, places.y, places.crs, numbers, places.columns)
 
 
 def _open(at: Any, options: ReadOptions) -> Table:

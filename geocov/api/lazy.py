@@ -1,0 +1,72 @@
+"""A map as Dask arrays."""
+
+import operator
+import uuid
+from functools import partial
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import GeocovError
+from ..core.feedback import silenced
+from ..core.grid import Window
+from ..core.mapping import MapJob
+from ..core.parallel import serial
+
+_DEFAULT_SIDE = 512
+
+
+def lazy_layers(job: MapJob, chunks: Any, dims: tuple[str, str]) -> dict[str, Any]:
+    """`chunks` is a side in cells, "auto", or sizes by dimension name. A chunk holds all realisations of its steps."""
+    try:
+        import dask.array
+        from dask.highlevelgraph import HighLevelGraph
+    except ImportError:
+        raise GeocovError("chunks= and --scheduler need Dask. Install geocov with its [dask] extra.") from None
+    sizes = dask.array.core.normalize_chunks(_sizes(job, chunks, dims), (len(job.steps), *job.grid.shape))
+    spans = [[slice(*ends) for ends in pairwise(np.cumsum([0, *lengths]).tolist())] for lengths in sizes]
+    indices = list(product(*(range(len(lengths)) for lengths in sizes)))
+    # The job is one task that every chunk depends on, so a worker receives it, and factorises it, once.
+    token = uuid.uuid4().hex
+    shared, tile = f"geocov-model-{token}", f"geocov-tile-{token}"
+    layers: dict[str, Any] = {shared: {shared: (partial(_itself, job),)}}
+    layers[tile] = {
+        (tile, i, j, k): (partial(_compute, spans[0][i], (spans[1][j], spans[2][k])), shared) for i, j, k in indices
+    }
+    bands = tuple(length * job.bands_per_step for length in sizes[0])
+    arrays = {}
+    for variable in job.variables:
+        name = f"geocov-{variable}-{token}"
+        picks = {(name, *index): (operator.itemgetter(variable), (tile, *index)) for index in indices}
+        graph = HighLevelGraph({**layers, name: picks}, {shared: set(), tile: {shared}, name: {tile}})
+        arrays[variable] = dask.array.Array(graph, name, (bands, *sizes[1:]), meta=np.empty((0, 0, 0)))
+    return arrays
+
+
+def _sizes(job: MapJob, chunks: Any, dims: tuple[str, str]) -> tuple[int, ...]:
+    steps = job.model.observations.steps
+    axes = {"time": 0, "y": 1, "x": 2, dims[0]: 1, dims[1]: 2} | ({steps.name: 0} if steps else {})
+    side = max(int(_DEFAULT_SIDE / max(job.bands_per_step / 16, 1) ** 0.5), 1)
+    sizes = [1, side, side]
+    if isinstance(chunks, tuple | list) and len(chunks) in (2, 3):
+        chunks = dict(zip(("time", "y", "x")[-len(chunks) :], chunks, strict=True))
+    elif not isinstance(chunks, dict):
+        chunks = dict.fromkeys("yx", "auto" if chunks is True else chunks)
+    for name, size in chunks.items():
+        if name not in axes or not (
+            size == "auto" or (isinstance(size, int | np.integer) and (size > 0 or size == -1))
+        ):
+            raise GeocovError(f"chunks cannot have {name}={size!r}. Give positive sizes for {', '.join(axes)}.")
+        sizes[axes[name]] = sizes[axes[name]] if size == "auto" else int(size)
+    return tuple(sizes)
+
+
+def _itself(job: MapJob) -> MapJob:
+    return job
+
+
+def _compute(positions: slice, window: Window, job: MapJob) -> dict[str, Array]:
+    with serial(), silenced():
+        return job.compute(positions, window)
