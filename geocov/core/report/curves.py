@@ -85,7 +85,7 @@ def draw_dependence(
         axes.plot(lags, estimate.values, color=BLUE, linewidth=1, label="Empirical")
     else:
         areas = 10 + 50 * np.sqrt(estimate.pairs / max(estimate.pairs.max(), 1))
-        axes.scatter(lags, estimate.values, areas, color=BLUE, linewidths=0, zorder=3, label="Empirical")
+        axes.scatter(lags, estimate.values, areas, color=BLUE, linewidths=0, zorder=3, clip_on=False, label="Empirical")
     if covariogram is not None:
         # Close steps near zero, where the curve bends; but not zero itself, where the nugget makes it jump.
         distances = 1.04 * reach * np.linspace(1e-4, 1, 400) ** 2
@@ -98,8 +98,9 @@ def draw_dependence(
     else:
         axes.axhline(0, color=GREY, linewidth=0.8)
     quantity = "Semivariance" if estimate.kind == "variogram" else estimate.kind.capitalize()
-    squared = "" if estimate.kind == "correlation" or not units else f"{units}²" if units.isalpha() else f"({units})²"
-    finish_chart(axes, title, f"Distance ({unit})", with_units(quantity, squared))
+    if units and estimate.kind != "correlation":
+        quantity = with_units(quantity, f"{units}²" if units.lstrip("°").isalpha() else f"[{units}]²")
+    finish_chart(axes, title, f"Distance ({unit})", quantity)
 
 
 def _curve(covariogram: Covariogram, kind: str, distances: Array) -> Array:

@@ -22,7 +22,11 @@ def draw_prediction(evidence: Evidence, axes: Axes) -> None:
     data, preview = evidence.model.observations, evidence.preview
     rows = thinned(np.flatnonzero(~np.isnan(data.values[:, preview.step])), _MOST_DOTS)
     measured = data.values[rows, preview.step]
-    norm, extend = _colour_range(preview.layers.get("prediction", measured))
+    shown = preview.layers.get("prediction", measured)
+    if len(measured) and np.nanmax(shown) - np.nanmin(shown) < 0.01 * np.ptp(measured):
+        # A flat map has no range of its own in which to show the stations.
+        shown = measured
+    norm, extend = _colour_range(shown)
     if preview.layers:
         colours = _draw_layer(axes, preview, preview.layers["prediction"], "viridis", norm)
     if shows_stations(evidence):
@@ -38,7 +42,8 @@ def draw_uncertainty(evidence: Evidence, axes: Axes) -> None:
     std = preview.layers["std"]
     # The zeros of cells that were kept would use up the colours that the gaps need.
     std = np.where(std > 0, std, np.nan) if preview.fills_gaps and (std > 0).any() else std
-    norm, extend = _colour_range(std, floor=0)
+    # An uncertainty that hardly varies should look even.
+    norm, extend = _colour_range(std, floor=0, least_share=0.2)
     colours = _draw_layer(axes, preview, std, "YlOrBr", norm)
     if shows_stations(evidence):
         rows = np.flatnonzero(~np.isnan(data.values[:, preview.step]))
@@ -55,9 +60,10 @@ def draw_exceedance(evidence: Evidence, axes: Axes) -> None:
 
 
 def draw_errors(evidence: Evidence, axes: Axes) -> None:
-    validation, preview = evidence.validation, evidence.preview
+    validation = evidence.validation
     data, residuals = validation.observations, validation.results["residual"]
     rows = thinned(np.flatnonzero(~np.isnan(residuals).all(axis=1)), _MOST_DOTS)
+    preview = evidence.preview.of_stations(data)
     errors = np.nanmean(residuals[rows], axis=1)
     limit = float(np.quantile(np.abs(errors), 0.98)) or 1.0
     norm = Normalize(-limit, limit)
@@ -84,7 +90,7 @@ def _dated(title: str, evidence: Evidence) -> str:
     return f"{title}, {drawable(evidence.step_name)}" if drawable(evidence.step_name) else title
 
 
-def _colour_range(values: Array, floor: float = -np.inf) -> tuple[Normalize, str]:
+def _colour_range(values: Array, floor: float = -np.inf, least_share: float = 0) -> tuple[Normalize, str]:
     """Limits that a few extreme cells do not set, and that do not turn rounding error into a pattern."""
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     for share in (0.002, 0):
@@ -94,12 +100,12 @@ def _colour_range(values: Array, floor: float = -np.inf) -> tuple[Normalize, str
     else:
         margin = 0.1 * abs(high) or 1.0
         low, high = max(low - margin, floor), high + margin
-    norm = Normalize(low, high)
+    norm = Normalize(min(low, high - least_share * abs(high)), high)
     return norm, _extension(values, norm)
 
 
 def _extension(values: Array, norm: Normalize) -> str:
-    return ("neither", "min", "max", "both")[int(values.min() < norm.vmin) + 2 * int(values.max() > norm.vmax)]
+    return ("neither", "min", "max", "both")[int((values < norm.vmin).any()) + 2 * int((values > norm.vmax).any())]
 
 
 def _dot_area(count: int) -> float:
@@ -123,7 +129,7 @@ def _finish(axes: Axes, preview: Preview, title: str, colours: ScalarMappable, q
     half = np.array([np.nanmax(x), np.nanmax(y)]) - middle
     degrees = is_degrees(preview.crs)
     aspect = 1 / max(np.cos(np.radians(middle[1])), 0.1) if degrees and half[0] < 90 else 1.0
-    drawn = half * [1, aspect] * (1 if preview.corners else 1.06)
+    drawn = half * [1, aspect] * (1.02 if preview.corners else 1.06)
     half = np.maximum(drawn, drawn.max() / _THINNEST or 1.0) / [1, aspect]
     axes.set(xlim=(middle[0] - half[0], middle[0] + half[0]), ylim=(middle[1] - half[1], middle[1] + half[1]))
     axes.set_aspect(aspect)
@@ -131,13 +137,14 @@ def _finish(axes: Axes, preview: Preview, title: str, colours: ScalarMappable, q
     axes.grid(False)
     _label_coordinates(axes, preview, title, float(half.max()))
     wide = half[0] > 1.7 * half[1] * aspect
-    # An inset follows the map's own height or width, whatever its shape.
-    inches = min(3.8 * half[1] * aspect / half[0], 3.0) if wide else min(3.2 * half[0] / half[1] / aspect, 3.6)
-    box = (0, -0.65 / inches, 1, 0.13 / inches) if wide else (1 + 0.12 / inches, 0, 0.14 / inches, 1)
+    axes.set_anchor("S" if wide else "E")
     bar = axes.figure.colorbar(
         colours,
-        cax=axes.inset_axes(box),
-        orientation="horizontal" if wide else "vertical",
+        ax=axes,
+        location="bottom" if wide else "right",
+        shrink=0.8,
+        aspect=28 if wide else 20,
+        pad=0.03,
         extend=extend,
         format=plain_numbers(),
         ticks=MaxNLocator(6, steps=[1, 2, 5, 10]),

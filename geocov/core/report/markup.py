@@ -11,14 +11,18 @@ from .style import new_figure, png
 # Every rule starts at .geocov, so that a notebook's own styles are untouched.
 STYLE = """<style>
 .geocov { font: 16px/1.5 system-ui, sans-serif; color: #1d252c; background: #fff; text-align: left;
-  max-width: 1080px; margin: 0 auto; padding: 16px; overflow-wrap: anywhere; }
+  max-width: 1200px; margin: 0 auto; padding: 16px; overflow-wrap: anywhere; }
 .geocov h1 { font-size: 1.8em; line-height: 1.2; margin: .5em 0; }
 .geocov h2 { font-size: 1.25em; margin: 1.6em 0 .6em; padding-bottom: .2em; border-bottom: 1px solid #d9dee3; }
 .geocov p, .geocov ul { max-width: 52em; margin: .6em 0; }
 .geocov .findings { background: #f1f6fa; border-left: 4px solid #20639b; padding: .4em 1em; }
+.geocov .findings p { max-width: none; }
 .geocov .plots { display: grid; gap: 20px 28px; margin: 1em 0;
-  grid-template-columns: repeat(auto-fill, minmax(min(100%, 380px), 1fr)); }
+  grid-template-columns: repeat(auto-fit, minmax(min(100%, 360px), 1fr)); }
 .geocov figure { margin: 0; break-inside: avoid; }
+.geocov figure:only-child { display: flex; flex-wrap: wrap; gap: 0 28px; align-items: center; }
+.geocov figure:only-child figcaption { flex: 1 1 280px; }
+.geocov figcaption { max-width: 560px; margin-top: .4em; }
 .geocov img { display: block; width: 100%; max-width: 560px; height: auto; }
 .geocov figcaption, .geocov .aside { font-size: .875em; color: #525d68; }
 .geocov .scroll { overflow-x: auto; }

@@ -6,7 +6,7 @@ from ..files import PathLike, replacing
 from ..mapping import MapJob
 from ..model import FittedModel
 from ..summary import summary_rows
-from ..validation import BASELINE, Scores, Validation
+from ..validation import BASELINE, Validation
 from ..version import __version__
 from .evidence import Evidence, gather
 from .markup import STYLE, bullets, element, plots, table
@@ -14,6 +14,8 @@ from .panels import all_panels, map_panels, validation_panels, variogram_panels
 from .sentences import findings, number
 
 _MOST_SUSPECTS = 20
+#: Merely displaying a model must not start a cross-validation that takes minutes.
+_MOST_PLACES_IN_NOTEBOOK = 50_000
 _SCHEMES = {
     "loo": "Leave-one-out, with the model fitted once to all the data",
     "kfold": "Random folds, with the model fitted again without each",
@@ -24,7 +26,7 @@ _SCORES = {
     "mae": "Mean absolute error (MAE)",
     "bias": "Bias (predicted − measured)",
     "crps": "Error of the whole distribution (CRPS)",
-    "interval_score": "Width of the 95 % interval, plus misses (interval score)",
+    "interval_score": "Interval width, plus misses (interval score)",
     "coverage": "Values inside the 95 % interval",
 }
 
@@ -74,9 +76,13 @@ def write_report(
 
 
 def notebook_html(model: FittedModel, job: MapJob | None = None) -> str:
-    """A fragment with the findings, the summary and the report's plots."""
-    evidence = gather(model, job, None)
-    parts = [STYLE, _findings(evidence), table(summary_rows(model)), plots(all_panels(evidence))]
+    """A fragment with the findings, the summary and the report's plots; for a large model, the summary alone."""
+    summary = table(summary_rows(model))
+    if len(model.observations) > _MOST_PLACES_IN_NOTEBOOK:
+        parts = [STYLE, summary, element("p", "The plots of so many places take a while: call plot().", "aside")]
+    else:
+        evidence = gather(model, job, None)
+        parts = [STYLE, _findings(evidence), summary, plots(all_panels(evidence))]
     return f'<div class="geocov">{"".join(parts)}</div>'
 
 
@@ -94,7 +100,7 @@ def _validation(evidence: Evidence) -> list[str]:
         element("h2", "Validation"),
         element("p", f"{_SCHEMES[validation.scheme]}: {evidence.scores['count']:,} values."),
         table(
-            [[label, *(_score(scores, name) for scores in columns)] for name, label in _SCORES.items()],
+            [[label, *(_score(scores[name], name, evidence) for scores in columns)] for name, label in _SCORES.items()],
             ["Score", f"Kriging ({validation.method})", "Inverse distance"],
         ),
         element("p", f"Errors are in {units}; nearer zero is better. Inverse distance gives no interval.", "aside"),
@@ -104,11 +110,10 @@ def _validation(evidence: Evidence) -> list[str]:
     ]
 
 
-def _score(scores: Scores, name: str) -> str:
-    value = scores[name]
+def _score(value: float | None, name: str, evidence: Evidence) -> str:
     if value is None:
         return "–"
-    return f"{100 * value:.1f} %" if name == "coverage" else number(value, scores["rmse"])
+    return f"{100 * value:.1f} %" if name == "coverage" else number(value, evidence.scores["rmse"])
 
 
 def _suspects(evidence: Evidence) -> list[str]:

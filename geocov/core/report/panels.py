@@ -13,7 +13,7 @@ from ..model import FittedModel
 from ..validation import Validation
 from . import maps, residuals
 from .curves import draw_dependence
-from .evidence import Evidence, gather
+from .evidence import MANY_STATIONS, Evidence, gather
 from .style import PANEL, new_figure
 
 
@@ -33,7 +33,7 @@ def draw_model(
     rows = -(-len(panels) // columns)
     figure = new_figure() if figure is None else figure
     figure.clear()
-    figure.set_layout_engine("constrained")
+    figure.set_layout_engine("constrained", wspace=0.05, hspace=0.06)
     figure.set_size_inches(columns * PANEL[0], rows * PANEL[1])
     for index, panel in enumerate(panels, start=1):
         panel.draw(figure.add_subplot(rows, columns, index))
@@ -52,6 +52,8 @@ def map_panels(evidence: Evidence) -> list[Panel]:
         caption = f"The {noun}s and their values. No map is drawn here, because {reason}."
         return [Panel("Measurements", caption, partial(maps.draw_prediction, evidence))]
     shown = f"A preview of the map{f' for {evidence.step_name}' if evidence.step_name else ''}."
+    if not np.isnan(evidence.model.levels[preview.step]):
+        shown += " It is flat because all the values are equal."
     if maps.shows_stations(evidence):
         shown += " Dots are the stations, coloured by what they measured."
     doubt = "A new measurement should fall within about two standard deviations of the map, 19 times out of 20."
@@ -80,14 +82,17 @@ def variogram_panels(evidence: Evidence) -> list[Panel]:
             continue
         caption = (
             f"Half the mean squared difference between {subject}, by their distance apart. "
-            "Larger dots rest on more pairs; the line is the model."
+            "Larger dots rest on more pairs. The line is the model: it matters most at short distances, and may "
+            "part from the dots at long ones."
         )
+        if len(model.observations) > MANY_STATIONS:
+            caption += " With many thousands of places, the dots come from a random sample."
         units = model.observations.units
         if not model.transform.is_identity:
             caption += f" Values are transformed: {model.transform.describe()}."
-            units = "transformed"
+            units = ""
         if component.degree or model.observations.covariates:
-            caption += " The trend is taken out, which pulls the dots below the line at long distances."
+            caption += " The trend is taken out."
         if component.anisotropy.ratio != 1:
             caption += " Distances are stretched to undo the anisotropy."
         draw = partial(
@@ -113,7 +118,7 @@ def validation_panels(evidence: Evidence) -> list[Panel]:
     if validation.suspect.any():
         places += " Rings mark the worst suspects."
     spread = (
-        "If the stated uncertainty is right, the bars follow the curve; wider bars mean that it is too small. "
+        "If the stated uncertainty is right, the bars follow the curve; a wider spread means that it is too small. "
         f"Errors beyond ±{residuals.Z_LIMIT} count in the end bars."
     )
     panels = [Panel("Measured against predicted", agreement, partial(residuals.draw_agreement, validation))]

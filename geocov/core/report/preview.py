@@ -38,11 +38,17 @@ class Preview:
         x, y = reproject(data.x[rows], data.y[rows], data.crs, self.crs)
         return (wrap_longitude(x, (np.nanmin(self.x) + np.nanmax(self.x)) / 2) if is_degrees(self.crs) else x), y
 
+    def of_stations(self, data: Observations) -> "Preview":
+        """A blank map that holds every station, in this one's CRS if they all have a place in it."""
+        x, y = self.place(data, np.arange(len(data)))
+        crs, x, y = (self.crs, x, y) if np.isfinite(x).all() else (data.crs, data.x, data.y)
+        return Preview(crs, self.step, _unbroken(x, crs), y, {})
+
 
 def make_preview(model: FittedModel, job: MapJob | None) -> Preview:
     data = model.observations
     steps = model.all_steps if job is None else job.steps
-    step = int(steps[np.argmax(~np.isnan(data.values).all(axis=0)[steps])])
+    step = int(steps[np.argmax(~np.isnan(data.values[:, steps]).all(axis=0))])
     if job is None and not data.covariates:
         job = MapJob(model, covering_grid(data.x, data.y, data.crs, data.crs), steps)
     preview = None if job is None else _coarse_map(job, step)

@@ -29,8 +29,13 @@ def findings(evidence: Evidence) -> list[str]:
     """Short paragraphs: what was mapped, how far off it is likely to be, and whether its uncertainty holds."""
     if evidence.is_constant:
         return [_constant(evidence)]
+    values = evidence.model.observations.values
     paragraphs = [[_scope(evidence), _structure(evidence)]]
-    if evidence.is_scored:
+    if evidence.is_scored and (evidence.scores["rmse"] or 0) <= 1e-11 * np.nanmax(np.abs(values)):
+        paragraphs.append(
+            ["Every left-out value was predicted to within rounding, which real measurements rarely are."]
+        )
+    elif evidence.is_scored:
         paragraphs += [[_accuracy(evidence), _caveat(evidence)], [_coverage(evidence), _suspects(evidence)]]
     else:
         paragraphs.append([f"No {evidence.noun} could be predicted from the others, so the map is untested."])
@@ -69,14 +74,13 @@ def _structure(evidence: Evidence) -> str:
     component, lags = model.components[0], evidence.lags[0]
     if lags is None or not component.covariogram.variance:
         return ""
-    reach = float(lags.lags.max())
-    distances = reach * np.linspace(0, 1, 500) ** 2
-    faded = component.covariogram.covariance(distances) < 0.05 * component.covariogram.variance
-    distance = float(distances[faded.argmax()]) if faded.any() else reach
+    # Many variograms never level off, so they have no range. All have a point halfway up.
+    distances = float(lags.lags.max()) * np.linspace(0, 1, 500) ** 2
+    rise = component.covariogram.variance - component.covariogram.covariance(distances)
+    distance = float(distances[np.argmax(rise >= rise.max() / 2)])
     size, unit = distance_unit(distance, evidence.is_metric)
     length = f"{float(f'{distance / size:.2g}'):,.10g} {unit}"
-    text = f"{noun.capitalize()}s tell something about each other "
-    text += f"up to about {length} apart" if faded.any() else f"even {length} apart"
+    text = f"{noun.capitalize()}s within about {length} of each other are more alike than distant ones"
     if component.anisotropy.ratio >= 1.1:
         axis = _AXES[round(component.anisotropy.azimuth / 45) % 4]
         text += f", and patterns stretch {component.anisotropy.ratio:.1f} times as far {axis} as across"
@@ -96,7 +100,9 @@ def _accuracy(evidence: Evidence) -> str:
         return text
     change = 100 * (error / baseline - 1)
     verdict = "about the same as" if abs(change) < 2 else f"{abs(change):.0f} % {'less' if change < 0 else 'more'} than"
-    return f"{text} That is {verdict} the {_amount(evidence, baseline)} of inverse-distance weighting."
+    if change < -99:
+        return f"{text} With inverse-distance weighting it was {_amount(evidence, baseline)}."
+    return f"{text} That is {verdict} with inverse-distance weighting ({_amount(evidence, baseline, error)})."
 
 
 def _caveat(evidence: Evidence) -> str:

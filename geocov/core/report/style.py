@@ -70,4 +70,4 @@ def finish_chart(axes: Axes, title: str, x: str, y: str) -> None:
     axes.grid(color="#e6e9ec", linewidth=0.7)
     axes.set_axisbelow(True)
     if len(axes.get_legend_handles_labels()[1]) > 1:
-        axes.legend(fontsize=9, edgecolor="none")
+        axes.legend(fontsize=9, edgecolor="none").set_zorder(1.5)
