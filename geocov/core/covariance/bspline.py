@@ -101,14 +101,16 @@ def fit_bspline(
         return BSpline(unit * np.exp(best.sum()), solution.coefficients, order, solution.nugget, origin.microscale)
 
     fits = [
-        partial(fit, part, _weights(part, name))
+        (part, partial(fit, part, _weights(part, name)))
         for part in trial_reaches(sample, pooled, safeguard and max_lag is None)
         for name in ([weights] if weights else _WEIGHTINGS)
     ]
-    return best_fit(sample, pooled, nugget, fits, safeguard)
+    return best_fit(sample, nugget, fits, safeguard)
 
 
 def _weights(lags: Lags, name: str) -> Array:
     if name == "original":
-        return lags.pairs / np.maximum(lags.semivariances / lags.semivariances.max(), 1e-4) ** 2
+        # An estimated correlation can reach one by chance, but is no closer to it than its own standard error.
+        least = 1e-4 if lags.sill is None else lags.pairs**-0.5
+        return lags.pairs / np.maximum(np.abs(lags.semivariances) / lags.semivariances.max(), least) ** 2
     return lag_weights(lags, "pairs" if name == "modified" else name)

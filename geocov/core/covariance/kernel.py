@@ -75,4 +75,4 @@ def fit_kernel(
             weights = 1 / (field_variance(result.covariance) + sampling)
         return result
 
-    return best_fit(sample, smoothed, nugget, [partial(fit, form) for form in forms], safeguard)
+    return best_fit(sample, nugget, [(smoothed, partial(fit, form)) for form in forms], safeguard)

@@ -36,11 +36,11 @@ def fit_by_least_squares(
     check_shape(family, fixed)
     pooled = pooled_lags(sample, lag_reach(sample, max_lag), lags, estimator)
     fits = [
-        partial(fit_family, part, lag_weights(part, weights), family=family, fixed=fixed)
+        (part, partial(fit_family, part, lag_weights(part, weights), family=family, fixed=fixed))
         for part in trial_reaches(sample, pooled, safeguard and max_lag is None)
     ]
     # Without a nugget the safeguard would have to add a term that is not of the family.
-    return best_fit(sample, pooled, nugget, fits, safeguard and nugget)
+    return best_fit(sample, nugget, fits, safeguard and nugget)
 
 
 def fit_family(lags: Lags, weights: Array, origin: Origin, family: str, fixed: dict[str, float]) -> Parametric:
@@ -90,5 +90,5 @@ def fit_power(
         return Power(solution.coefficients[0], sample.extent, given or best[0], solution.nugget)
 
     parts = trial_reaches(sample, pooled, safeguard and max_lag is None)
-    fits = [partial(fit, part, lag_weights(part, weights)) for part in parts]
-    return best_fit(sample, pooled, nugget, fits, safeguard and nugget)
+    fits = [(part, partial(fit, part, lag_weights(part, weights))) for part in parts]
+    return best_fit(sample, nugget, fits, safeguard and nugget)

@@ -23,13 +23,19 @@ Fit = Callable[[Origin], Covariogram]
 _SHARES = (1, 0.7, 0.5, 0.3, 0.15, 0.05, 1e-2, 1e-3, 1e-4)
 #: The gain in log-likelihood that justifies leaving the plain least-squares fit.
 _EVIDENCE = 2.0
+#: Ignoring the long lags gives up the sill, so it takes more.
+_EVIDENCE_TO_SHORTEN = 10.0
 _EXACT_UP_TO, _MOST_PAIRS = 400, 400_000
 
 
-def best_fit(sample: Sample, lags: Lags, nugget: bool, fits: Sequence[Fit], safeguard: bool) -> Covariogram:
-    """The likeliest of `fits`, each with the floor it needs if `safeguard` is on."""
+def best_fit(sample: Sample, nugget: bool, fits: Sequence[tuple[Lags, Fit]], safeguard: bool) -> Covariogram:
+    """The likeliest of `fits`, each with the floor it needs if `safeguard` is on.
+
+    Each comes with the lags that it passes through. The first has them all.
+    """
+    lags, first = fits[0]
     if len(fits) == 1 and not safeguard:
-        return fits[0](Origin(nugget))
+        return first(Origin(nugget))
     score = _scorer(sample)
     scale = resolution(sample)
     near = lags.up_to(1.5 * scale)
@@ -38,8 +44,8 @@ def best_fit(sample: Sample, lags: Lags, nugget: bool, fits: Sequence[Fit], safe
     # Semivariances derived from covariances can be near zero or negative at short lags, whatever the noise.
     top = max(top, 1e-6 * lags.semivariances.max(), (lags.sill or 0) / 2)
 
-    best: tuple[float, Covariogram, Covariogram] | None = None
-    for fit in fits:
+    best: tuple[float, Lags, Covariogram, Covariogram] | None = None
+    for part, fit in fits:
         chosen = plain = fit(Origin(nugget))
         value, previous = score(plain) + _EVIDENCE, -math.inf
         for floor in (top * share for share in _SHARES if safeguard and top * share > plain.nugget):
@@ -50,10 +56,16 @@ def best_fit(sample: Sample, lags: Lags, nugget: bool, fits: Sequence[Fit], safe
             if current < previous - _EVIDENCE:
                 break
             previous = current
+        value -= 0 if part is lags else _EVIDENCE_TO_SHORTEN
         if best is None or value > best[0] + 1e-3:
-            best = value, chosen, plain
+            best = value, part, chosen, plain
     assert best is not None
-    _, chosen, plain = best
+    _, part, chosen, plain = best
+    if part is not lags:
+        note(
+            f"The model cannot follow all the lags, so it was fitted to those up to {part.distances[-1]:.4g}, "
+            "which matter most for kriging. Set max_lag to choose otherwise."
+        )
     if chosen is not plain:
         change = f"the nugget was raised from {plain.nugget:.3g} to {chosen.nugget:.3g}"
         change = change if nugget else "a short-range exponential term was added"

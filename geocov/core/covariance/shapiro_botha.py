@@ -38,7 +38,7 @@ def fit_shapiro_botha(
         solution = solve(pooled, bessel_basis(pooled.distances, frequencies, form), weighting, origin)
         return BesselMixture(frequencies, solution.coefficients, form, solution.nugget, origin.microscale)
 
-    return best_fit(sample, pooled, nugget, [partial(fit, form) for form in forms], safeguard)
+    return best_fit(sample, nugget, [(pooled, partial(fit, form)) for form in forms], safeguard)
 
 
 def valid_forms(sample: Sample, valid_in: int | str | None) -> list[int | str]:

@@ -105,7 +105,7 @@ def fit_spectral(
         solution = solve(pooled, basis, weighting, origin, penalty)
         return Spectral(highest, solution.coefficients, sample.dimension, solution.nugget, origin.microscale)
 
-    return best_fit(sample, pooled, nugget, [fit], safeguard)
+    return best_fit(sample, nugget, [(pooled, fit)], safeguard)
 
 
 def roughness_root(count: int) -> Array:

@@ -96,6 +96,14 @@ def test_safeguard_rescues_a_band_limited_fit_and_says_so(field, sample_of, note
     assert any("exponential term was added" in text for text in notes)
 
 
+def test_a_rigid_model_keeps_to_the_short_lags_and_says_so(field, sample_of, notes):
+    sample = sample_of(*field(300, lambda h: np.exp(-h / 0.08), nugget=0, replicates=10))
+    whole = estimate_sample(sample, "power", True, max_lag=sample.extent / 2)
+    assert not any("cannot follow all the lags" in text for text in notes)
+    assert estimate_sample(sample, "power", True).log_likelihood > whole.log_likelihood + 10
+    assert any("cannot follow all the lags" in text for text in notes)
+
+
 @over(ON_LAGS)
 def test_can_be_cancelled(method, tuning, field, sample_of):
     calls = []
