@@ -1,0 +1,9 @@
+"""geocov for QGIS. The modules at this level load on Python 3.9 and without SciPy; only `running` imports core."""
+
+from typing import Any
+
+
+def classFactory(iface: Any) -> Any:
+    from .plugin import Plugin
+
+    return Plugin(iface)

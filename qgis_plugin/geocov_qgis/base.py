@@ -1,0 +1,96 @@
+"""What the algorithms have in common: they check for their libraries, run their task and fail in sentences."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from qgis.core import Qgis, QgsMessageLog, QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingFeedback
+from qgis.PyQt.QtGui import QIcon
+
+from .parameters import Parameter
+from .requirements import missing_requirements
+from .wording import in_dialog_terms
+
+_FOLDER = Path(__file__).parent
+ICON = str(_FOLDER / "icon.svg")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    key: str
+    title: str
+    keywords: tuple[str, ...]
+
+    def definitions(self) -> list[Parameter]:
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.key
+
+    def displayName(self) -> str:
+        return self.title
+
+    def tags(self) -> list[str]:
+        return ["kriging", "interpolation", "geostatistics", *self.keywords]
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def shortHelpString(self) -> str:
+        # QGIS starts a paragraph at every line break.
+        paragraphs = (_FOLDER / "help" / f"{self.key}.txt").read_text(encoding="utf-8").split("\n\n")
+        return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: dict | None = None) -> None:
+        for definition in self.definitions():
+            self.addParameter(definition)
+
+    def canExecute(self) -> tuple[bool, str]:
+        problem = missing_requirements()
+        return not problem, problem
+
+    def prepareAlgorithm(self, parameters: dict, context: Any, feedback: Any) -> bool:
+        """Runs on the main thread, the only one that may touch the project's layers."""
+        if problem := missing_requirements():
+            raise QgsProcessingException(problem)
+        with self._in_sentences():
+            from .running.request import read_request
+
+            self._request, self._input_files = read_request(self, parameters, context)
+        return True
+
+    def processAlgorithm(self, parameters: dict, context: Any, feedback: Any) -> dict[str, Any]:
+        with self._in_sentences():
+            from .running.destinations import read_destinations
+            from .running.run import run
+
+            paths = read_destinations(self, parameters, context, self._request, self._input_files)
+            return run(self, self._request | paths, parameters, context, feedback or QgsProcessingFeedback())
+
+    @contextmanager
+    def _in_sentences(self) -> Iterator[None]:
+        from .core.errors import GeocovError
+
+        try:
+            yield
+        except QgsProcessingException:
+            raise
+        except GeocovError as error:
+            raise QgsProcessingException(in_dialog_terms(str(error), self)) from None
+        except MemoryError:
+            raise QgsProcessingException("Out of memory. Use fewer points, time steps or neighbours.") from None
+        except Exception as error:
+            QgsMessageLog.logMessage(traceback.format_exc(), "geocov", Qgis.MessageLevel.Critical)
+            raise QgsProcessingException(
+                f"geocov stopped on an unexpected {type(error).__name__}: {str(error).rstrip('.')}. "
+                "The geocov tab of the Log Messages panel has the details."
+            ) from None

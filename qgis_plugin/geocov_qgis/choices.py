@@ -1,0 +1,64 @@
+"""Drop-down lists. Models and scripts may hold a choice's name or its position, so a list only ever grows at its end.
+
+The names repeat core's because the dialogs have to open where core cannot be imported. A test compares the two.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import QgsProcessingParameterEnum, QgsProperty
+
+METHODS = (
+    "auto",
+    "multiscale",
+    "sieve",
+    "spectral",
+    "kernel",
+    "bspline",
+    "shapiro-botha",
+    "matern",
+    "exponential",
+    "gaussian",
+    "spherical",
+    "cauchy",
+    "generalized-cauchy",
+    "rational-quadratic",
+    "wave",
+    "bessel",
+    "power",
+)
+TRENDS = ("auto", "constant", "linear", "quadratic", "anova")
+TRANSFORMS = ("auto", "none", "sqrt", "log", "boxcox")
+SCHEMES = ("loo", "kfold", "blocks")
+NO_YES = ("no", "yes")
+DECIMAL_MARKS = ("point", "comma")
+
+_ALIASES = {"false": "no", "true": "yes", "box-cox": "boxcox", ".": "point", ",": "comma"}
+
+
+class Choice(QgsProcessingParameterEnum):
+    """Stored by name. QGIS's own list takes either names or positions; this one takes both."""
+
+    def __init__(self, name: str, description: str, options: Sequence[str], default: str | None = None) -> None:
+        super().__init__(name, description, list(options), False, default, True, usesStaticStrings=True)
+
+    def clone(self) -> Choice:
+        copy = Choice(self.name(), self.description(), self.options(), self.defaultValue())
+        copy.setFlags(self.flags())
+        copy.setHelp(self.help())
+        return copy
+
+    def chosen(self, text: str) -> str | None:
+        """The option that `text` names or numbers, if there is one."""
+        options, text = self.options(), text.strip().lower()
+        if text.isdecimal() and int(text) < len(options):
+            return options[int(text)]
+        text = _ALIASES.get(text, text)
+        return text if text in options else None
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        if isinstance(value, QgsProperty) or str(value) in ("None", "NULL", ""):
+            return True
+        return self.chosen(str(value)) is not None

@@ -1,0 +1,170 @@
+"""The parameters that several algorithms share. Those that shape the model are named after core's Options."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+from .choices import DECIMAL_MARKS, METHODS, NO_YES, TRANSFORMS, TRENDS, Choice
+
+Parameter = QgsProcessingParameterDefinition
+POINTS, POLYGONS = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon
+_MODEL_FILES = "geocov models (*.json)"
+
+
+def explained(parameter: Parameter, text: str) -> Parameter:
+    """`text` is the tooltip, and what `qgis_process help` prints."""
+    parameter.setHelp(text)
+    return parameter
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+    return list(parameters)
+
+
+def text(name: str, label: str, help_text: str) -> Parameter:
+    return explained(QgsProcessingParameterString(name, label, optional=True), help_text)
+
+
+def whole_number(name: str, label: str, default: int | None, least: int, help_text: str) -> Parameter:
+    kind = QgsProcessingParameterNumber.Type.Integer
+    return explained(QgsProcessingParameterNumber(name, label, kind, default, True, least), help_text)
+
+
+def switch(name: str, label: str, default: bool, help_text: str) -> Parameter:
+    return explained(QgsProcessingParameterBoolean(name, label, default, optional=True), help_text)
+
+
+def _field(name: str, label: str, help_text: str, **settings: Any) -> Parameter:
+    return explained(QgsProcessingParameterField(name, label, parentLayerParameterName="INPUT", **settings), help_text)
+
+
+def stations() -> list[Parameter]:
+    return [
+        explained(QgsProcessingParameterFeatureSource("INPUT", "Points", [POINTS]), "The places that were measured."),
+        _field("FIELD", "Value field", "What was measured. Numbers stored as text are read; empty rows are left out."),
+    ]
+
+
+def grid() -> list[Parameter]:
+    return [
+        text(
+            "RESOLUTION",
+            "Cell size, such as 2km or 0.05deg",
+            "A bare number is in the output CRS's units. By default the map is about 300 cells across, or takes the "
+            "grid of the first covariate raster.",
+        ),
+        explained(QgsProcessingParameterExtent("EXTENT", "Extent", optional=True), "By default, that of the points."),
+        explained(QgsProcessingParameterCrs("OUT_CRS", "Output CRS", optional=True), "By default, that of the points."),
+        mask(),
+        *advanced(
+            explained(
+                QgsProcessingParameterRasterLayer("LIKE", "Use the grid of this raster", optional=True),
+                "In place of a cell size, an extent and an output CRS.",
+            )
+        ),
+    ]
+
+
+def mask() -> Parameter:
+    parameter = QgsProcessingParameterFeatureSource("MASK", "Mask polygons", [POLYGONS], optional=True)
+    return explained(parameter, "Nothing is predicted outside these polygons.")
+
+
+def covariates() -> Parameter:
+    kind = QgsProcessing.SourceType.TypeRaster
+    parameter = QgsProcessingParameterMultipleLayers("COVARIATES", "Covariate rasters", kind, optional=True)
+    return explained(parameter, "Rasters that help to explain the values, such as elevation for temperature.")
+
+
+def station_details(choose_steps: bool = True) -> list[Parameter]:
+    pairs = _field(
+        "COVARIATE_FIELDS",
+        "Fields that match the covariate rasters",
+        "In the rasters' order. A point's own value, such as a surveyed height, then wins over the raster's. By "
+        "default a raster pairs with the field that has its layer's or its band's name.",
+        allowMultiple=True,
+        optional=True,
+    )
+    time = _field("TIME_FIELD", "Time field", "For one row per place and time: a year, date or label.", optional=True)
+    steps = text(
+        "STEPS",
+        "Time steps to compute",
+        "Such as 1990, 1991 or 2020-07. By default all. The model learns from every step either way.",
+    )
+    decimal = explained(Choice("DECIMAL", "Decimal mark", DECIMAL_MARKS), "Settles text such as 1,250.")
+    return [covariates(), pairs, time, *advanced(*([steps] if choose_steps else []), decimal)]
+
+
+def model() -> list[Parameter]:
+    return advanced(
+        text("NODATA", "Missing-value codes", "Such as -9999, separated by spaces. nan keeps every value."),
+        explained(
+            Choice("METHOD", "Method", METHODS, "auto"),
+            "How to learn the covariogram. auto also chooses the trend, transform and anisotropy if they are not set; "
+            "the other methods then use a constant trend and neither of the others.",
+        ),
+        explained(
+            Choice("TREND", "Trend", TRENDS),
+            "The large-scale shape beneath the detail. anova splits data with time into station and time effects.",
+        ),
+        explained(Choice("TRANSFORM", "Transform", TRANSFORMS), "sqrt and log suit skewed amounts, such as rain."),
+        text(
+            "ANISOTROPY",
+            "Anisotropy",
+            "auto, none, or AZIMUTH,RATIO: 45,2 says that values stay alike twice as far towards the north-east.",
+        ),
+        whole_number(
+            "NEIGHBORS", "Neighbours", None, 1, "Krige from this many nearby points. Automatic for large data."
+        ),
+        switch("EXACT", "Honour the data exactly", False, "Return each measurement itself at its own place."),
+        switch("NUGGET", "Measurements are noisy (nugget)", True, "Turn off only for data without any error."),
+        explained(Choice("NONNEGATIVE", "Never negative", NO_YES), "By default inferred from the name and the zeros."),
+        explained(
+            Choice("LOCAL_VARIANCE", "Scale the uncertainty by errors nearby", NO_YES),
+            "Widens the uncertainty in rough terrain and narrows it in smooth. By default auto decides.",
+        ),
+        text("TUNING", "Settings of the method", "NAME=VALUE pairs separated by semicolons, such as m=20 for sieve."),
+        explained(
+            QgsProcessingParameterFile("MODEL", "Saved model", optional=True, fileFilter=_MODEL_FILES),
+            "Apply an earlier model to this input, with no new fit.",
+        ),
+    )
+
+
+def raster_output(name: str, label: str, help_text: str) -> Parameter:
+    return explained(QgsProcessingParameterRasterDestination(name, label, optional=name != "OUTPUT"), help_text)
+
+
+def uncertainty() -> Parameter:
+    return raster_output(
+        "UNCERTAINTY", "Uncertainty", "The standard deviation of a new measurement, in the units of the values."
+    )
+
+
+def documents() -> list[Parameter]:
+    settings = {"optional": True, "createByDefault": False}
+    report = QgsProcessingParameterFileDestination("REPORT", "Report", "HTML files (*.html)", **settings)
+    saved = QgsProcessingParameterFileDestination("OUTPUT_MODEL", "Model file", _MODEL_FILES, **settings)
+    return [
+        explained(report, "One page with the maps, the variogram and the accuracy, in plain words."),
+        explained(saved, "For the Saved model parameter, the command line and Python."),
+    ]

@@ -1,0 +1,138 @@
+"""An algorithm's parameters as plain values, with None for each that is not set."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProviderRegistry,
+    QgsRasterLayer,
+)
+
+from ..core.errors import GeocovError
+from ..core.feedback import listed
+
+#: Parameter name -> value.
+Request = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class RasterLayer:
+    """What GDAL needs to read a layer as QGIS shows it. `nodata` has the user's own ranges, for each band."""
+
+    name: str
+    source: str
+    crs: str
+    nodata: list[list[tuple[float, float]]]
+    uses_declared_nodata: list[bool]
+
+
+def wkt(crs: QgsCoordinateReferenceSystem) -> str:
+    """Empty if there is no CRS."""
+    return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED) if crs.isValid() else ""
+
+
+def read_request(algorithm: Any, parameters: dict, context: Any) -> tuple[Request, list[str]]:
+    """The inputs, and the files that they come from."""
+    reader = _Reader(algorithm, parameters, context)
+    inputs = [definition for definition in algorithm.parameterDefinitions() if not definition.isDestination()]
+    return {definition.name(): reader.value(definition) for definition in inputs}, reader.files
+
+
+def is_set(value: Any) -> bool:
+    return str(value) not in ("None", "NULL", "")
+
+
+class _Reader:
+    def __init__(self, algorithm: Any, parameters: dict, context: Any) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.files: list[str] = []
+
+    def value(self, definition: Any) -> Any:
+        name, kind = definition.name(), definition.type()
+        if kind == "source":
+            return self._source(definition)
+        if kind == "raster":
+            layer = self._get("RasterLayer", name)
+            return self._raster(layer, definition) if layer is not None or self._is_given(name) else None
+        if kind == "multilayer":
+            return self._rasters(definition)
+        if kind == "extent":
+            return self._extent()
+        if kind == "crs":
+            crs = self._get("Crs", name)
+            if not crs.isValid() and self._is_given(name) and isinstance(self.parameters[name], str):
+                raise GeocovError(f"{self.parameters[name]!r} is not a known CRS. Give a code such as EPSG:4326.")
+            return wkt(crs) or None
+        if kind == "boolean":
+            return self._get("Boolean", name) if self._is_given(name) else None
+        if kind == "field" and definition.allowMultiple():
+            # Later versions have renamed this method.
+            getter = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
+            return [field for field in self._get(getter, name) if field]
+        text = self._get("String", name)
+        return self._from_text(definition, text) if text.strip() else None
+
+    def _extent(self) -> tuple[float, float, float, float] | None:
+        """In the output CRS."""
+        crs = self._get("Crs", "OUT_CRS")
+        box = self._get("Extent", "EXTENT", crs if crs.isValid() else self._get("Source", "INPUT").sourceCrs())
+        if box.isNull():
+            if isinstance(self.parameters.get("EXTENT"), str) and self._is_given("EXTENT"):
+                raise GeocovError("The --extent is not understood. Give xmin,xmax,ymin,ymax [EPSG:code].")
+            return None
+        return box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+
+    def _get(self, kind: str, name: str, *more: Any) -> Any:
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
+
+    def _is_given(self, name: str) -> bool:
+        return is_set(self.parameters.get(name))
+
+    def _from_text(self, definition: Any, text: str) -> Any:
+        name, kind = definition.name(), definition.type()
+        if kind == "number":
+            return self._get("Int" if definition.dataType() == definition.Type.Integer else "Double", name)
+        if kind == "enum":
+            if (choice := definition.chosen(text)) is None:
+                options = listed(definition.options(), 30)
+                raise GeocovError(f"{text!r} is not a choice for “{definition.description()}”. Choose from {options}.")
+            return choice
+        if kind == "file":
+            self.files.append(text)
+        return text
+
+    def _source(self, definition: Any) -> Any:
+        name = definition.name()
+        source = self._get("Source", name)
+        if source is None and self._is_given(name):
+            raise GeocovError(f"The layer for “{definition.description()}” cannot be opened. Check its name or path.")
+        if source is not None and (layer := self._get("VectorLayer", name)) is not None:
+            self._protect(layer)
+        return source
+
+    def _rasters(self, definition: Any) -> list[RasterLayer]:
+        layers, given = self._get("LayerList", definition.name()), self.parameters.get(definition.name())
+        if isinstance(given, list) and len(layers) < len([one for one in given if one != ""]):
+            layers.append(None)
+        return [self._raster(layer, definition) for layer in layers]
+
+    def _raster(self, layer: Any, definition: Any) -> RasterLayer:
+        if not isinstance(layer, QgsRasterLayer):
+            raise GeocovError(f"A layer for “{definition.description()}” cannot be opened as a raster. Check its path.")
+        if layer.providerType() != "gdal":
+            raise GeocovError(f"The raster {layer.name()} is not a file. Export it as a GeoTIFF, and use that.")
+        self._protect(layer)
+        provider, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
+        return RasterLayer(
+            layer.name(),
+            layer.source().partition("|")[0],
+            wkt(layer.crs()),
+            [[(span.min(), span.max()) for span in provider.userNoDataValues(band)] for band in bands],
+            [provider.useSourceNoDataValue(band) or not provider.sourceHasNoDataValue(band) for band in bands],
+        )
+
+    def _protect(self, layer: Any) -> None:
+        self.files.append(QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path"))

@@ -1,0 +1,32 @@
+"""Core's messages name the command line's flags. In QGIS they name the dialog's boxes instead."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+_PHRASES = {
+    r"Give its raster with --covariate (.+?)=RASTER, or points that have a column .+": (
+        r"Add a layer named \1 to --covariates."
+    ),
+    r"Give the decimal mark with --decimal , or --decimal \.": "Choose it under --decimal.",
+    r"Give the real CRS with --crs, or swap --x and --y": "Set the layer's real CRS, or swap its X and Y fields",
+    r" with --crs": " in the layer's properties",
+    r"Make one with: geocov fit .+": "Save one with the --output-model output.",
+    r"(?<=[Gg]ive )(--nodata) (\S+?)(?=\.?( |$))": r"\2 under \1",
+}
+_PARAMETERS = {"value": "FIELD", "time": "TIME_FIELD", "select": "STEPS", "bounds": "EXTENT"}
+
+
+def in_dialog_terms(message: str, algorithm: Any) -> str:
+    def label(flag: re.Match[str]) -> str:
+        name = _PARAMETERS.get(flag[1], flag[1].upper().replace("-", "_"))
+        definition = algorithm.parameterDefinition(name)
+        if definition is None and name in _PARAMETERS.values():
+            # Where the data are a raster, it holds the values, the times and the extent.
+            definition = algorithm.parameterDefinition("INPUT")
+        return flag[0] if definition is None else f"“{definition.description().partition(',')[0]}”"
+
+    for phrase, replacement in _PHRASES.items():
+        message = re.sub(phrase, replacement, message)
+    return re.sub(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)", label, message)

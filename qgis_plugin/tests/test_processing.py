@@ -1,0 +1,169 @@
+"""The algorithms as Processing drives them: loading results, tasks, models and qgis_process."""
+
+import gc
+import json
+import shutil
+import subprocess
+import threading
+
+import numpy as np
+import pytest
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+)
+from qgis.PyQt.QtCore import QEventLoop, QTimer
+
+QUICK = {"FIELD": "rain", "METHOD": "exponential", "RESOLUTION": "2km"}
+
+
+def layers(project):
+    return {layer.name(): layer for layer in project.mapLayers().values()}
+
+
+def test_results_load_named_and_styled(run, read, points, project, application, monkeypatch, log):
+    from geocov_qgis import styling
+
+    # A post-processor that nothing refers to would be lost here.
+    original = styling.style_on_load
+    monkeypatch.setattr("geocov_qgis.running.run.style_on_load", lambda *a, **k: (original(*a, **k), gc.collect()))
+    results = run(
+        "interpolate",
+        load=True,
+        INPUT=points,
+        UNCERTAINTY="TEMPORARY_OUTPUT",
+        EXCEEDANCE="TEMPORARY_OUTPUT",
+        THRESHOLD=50,
+        **QUICK,
+    )
+    application.processEvents()
+    loaded = layers(project)
+    renderer, values = loaded["rain kriged"].renderer(), read(results["OUTPUT"])
+    assert renderer.classificationMin() == pytest.approx(values.min(), abs=0.2)
+    assert renderer.classificationMax() == pytest.approx(values.max(), abs=0.2)
+    assert "Probability of rain above 50" in loaded
+    colours = {
+        one.renderer().shader().rasterShaderFunction().colorRampItemList()[0].color.name() for one in loaded.values()
+    }
+    assert len(colours) == len(loaded) == 3 and "rain uncertainty" in loaded
+    assert [layer.name() for layer in project.layerTreeRoot().checkedLayers()] == ["rain kriged"]
+    assert not log.errors
+
+
+def test_outputs_that_were_not_asked_for_are_neither_made_nor_missed(run, points, project, log):
+    results = run("interpolate", load=True, INPUT=points, EXCEEDANCE="TEMPORARY_OUTPUT", UNCERTAINTY=None, **QUICK)
+    assert list(results) == ["OUTPUT"] and list(layers(project)) == ["rain kriged"] and not log.errors
+
+
+def test_every_residual_and_zone_gets_a_colour(run, points, memory, project):
+    squares = [(f"Polygon(({x} 4405000, {x + 5000} 4405000, {x} 4415000, {x} 4405000))",) for x in (505_000, 520_000)]
+    run("validate", load=True, INPUT=points, FIELD="rain", METHOD="gaussian")
+    run("average", load=True, INPUT=points, FIELD="rain", METHOD="gaussian", ZONES=memory("Polygon", [], squares))
+    for name, field in (("rain residuals", "z_score"), ("rain by zone", "prediction")):
+        layer = layers(project)[name]
+        renderer = layer.renderer()
+        assert renderer.classAttribute() == field
+        assert all(renderer.rangeForValue(feature[field]) is not None for feature in layer.getFeatures())
+
+
+def test_a_styling_failure_keeps_the_result(run, points, project, monkeypatch, log):
+    monkeypatch.setattr("geocov_qgis.styling._raster_renderer", lambda layer, look: 1 / 0)
+    run("interpolate", load=True, INPUT=points, **QUICK)
+    assert layers(project)["rain kriged"].isValid() and "could not be styled" in log and not log.errors
+
+
+def test_report_and_progress(run, points, tmp_path, log):
+    results = run("interpolate", INPUT=points, REPORT=tmp_path / "report.html", **QUICK)
+    assert "Kriging report: rain" in (tmp_path / "report.html").read_text() and "REPORT" in results
+    assert log.percents == sorted(log.percents) and len(set(log.percents)) > 4 and log.percents[-1] == 100
+
+
+def test_two_background_tasks_at_once(run, read, points, project, tmp_path, log):
+    loop, finished, contexts = QEventLoop(), [], [QgsProcessingContext(), QgsProcessingContext()]
+    project.addMapLayer(points)
+    algorithm = QgsApplication.processingRegistry().algorithmById("geocov:interpolate")
+    for index, context in enumerate(contexts):
+        context.setProject(project)
+        parameters = {"INPUT": points.id(), "OUTPUT": str(tmp_path / f"{index}.tif"), **QUICK}
+        task = QgsProcessingAlgRunnerTask(algorithm, parameters, context, log)
+        task.executed.connect(lambda ok, results: (finished.append(ok), len(finished) == 2 and loop.quit()))
+        QgsApplication.taskManager().addTask(task)
+    QTimer.singleShot(60_000, loop.quit)
+    loop.exec()
+    assert finished == [True, True]
+    expected = read(run("interpolate", INPUT=points, **QUICK)["OUTPUT"])
+    for index in range(2):
+        np.testing.assert_allclose(read(tmp_path / f"{index}.tif"), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("stage", "never"), [("Reading", "Choosing"), ("Fitting", "Method:"), ("Kriging", "Saving"), ("Drawing", "Never")]
+)
+def test_cancelling_stops_in_the_stage_and_leaves_nothing(run, points, tmp_path, log, monkeypatch, stage, never):
+    from geocov_qgis.running.session import Session
+
+    tell = Session._progress
+
+    def cancel_there(session, name, fraction):
+        tell(session, name, fraction)
+        if name.startswith(stage) and not log.isCanceled():
+            log.cancel()
+            # Off the algorithm's thread, wait until the request has been passed on, however busy the machine is.
+            assert threading.current_thread() is threading.main_thread() or session._stop.wait(30)
+
+    monkeypatch.setattr(Session, "_progress", cancel_there)
+    outputs = {"OUTPUT": tmp_path / "map.tif", "REPORT": tmp_path / "r.html", "OUTPUT_MODEL": tmp_path / "m.json"}
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        run("interpolate", INPUT=points, **QUICK, **outputs)
+    assert never not in log and not list(tmp_path.iterdir())
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("geocov")]
+
+
+def test_a_saved_graphical_model_chains_two_algorithms(run, read, points, project, tmp_path, log):
+    import processing
+
+    source = QgsProcessingModelChildParameterSource
+    project.addMapLayer(points)
+    scores, mapping = (QgsProcessingModelChildAlgorithm(f"geocov:{name}") for name in ("validate", "interpolate"))
+    scores.setChildId("scores")
+    for name, value in {"INPUT": points.id(), "FIELD": "rain", "METHOD": "gaussian"}.items():
+        scores.addParameterSources(name, [source.fromStaticValue(value)])
+    mapping.setChildId("map")
+    for name, value in (QUICK | {"FIELD": "observed", "METHOD": 8}).items():
+        mapping.addParameterSources(name, [source.fromStaticValue(value)])
+    mapping.addParameterSources("INPUT", [source.fromChildOutput("scores", "OUTPUT")])
+    output = QgsProcessingModelOutput("result")
+    output.setChildId("map")
+    output.setChildOutputName("OUTPUT")
+    mapping.setModelOutputs({"result": output})
+    built, model = QgsProcessingModelAlgorithm("chain"), QgsProcessingModelAlgorithm()
+    built.addChildAlgorithm(scores)
+    built.addChildAlgorithm(mapping)
+    built.updateDestinationParameters()
+    assert built.toFile(str(tmp_path / "chain.model3")) and model.fromFile(str(tmp_path / "chain.model3"))
+    assert model.validate() == (True, [])
+    processing.run(model, {"map:result": str(tmp_path / "map.tif")}, feedback=log)
+    expected = read(run("interpolate", INPUT=points, **QUICK)["OUTPUT"])
+    np.testing.assert_allclose(read(tmp_path / "map.tif"), expected, rtol=1e-6)
+
+
+def test_qgis_process(run, read, delimited, years, tmp_path):
+    import processing
+
+    # Debian's wrapper script passes an option that the program rejects.
+    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    table = processing.run("native:savefeatures", {"INPUT": delimited(years), "OUTPUT": str(tmp_path / "in.gpkg")})
+    parameters = {"INPUT": table["OUTPUT"], "TIME_FIELD": "year", "TREND": 1, "EXACT": "false"}
+    parameters |= QUICK | {"FIELD": "rain (mm)"}
+    arguments = [f"{name}={value}" for name, value in (parameters | {"OUTPUT": tmp_path / "map.tif"}).items()]
+    subprocess.run([program, "plugins", "enable", "geocov_qgis"], check=True, capture_output=True)
+    done = subprocess.run([program, "--json", "run", "geocov:interpolate", "--", *arguments], capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["results"] == {"OUTPUT": str(tmp_path / "map.tif")}
+    np.testing.assert_allclose(read(tmp_path / "map.tif"), read(run("interpolate", **parameters)["OUTPUT"]), rtol=1e-5)
