@@ -39,7 +39,7 @@ def lazy_layers(job: MapJob, chunks: Any, dims: tuple[str, str]) -> dict[str, An
     arrays = {}
     for variable in job.variables:
         name = f"geocov-{variable}-{token}"
-        picks = {(name, *index): (operator.itemgetter(variable), (tile, *index)) for index in indices}
+        picks: dict[Any, Any] = {(name, *index): (operator.itemgetter(variable), (tile, *index)) for index in indices}
         graph = HighLevelGraph({**layers, name: picks}, {shared: set(), tile: {shared}, name: {tile}})
         arrays[variable] = dask.array.Array(graph, name, (bands, *sizes[1:]), meta=np.empty((0, 0, 0)))
     return arrays

@@ -45,7 +45,7 @@ def lag_estimate(
 
 
 def _cell_size(grid: Grid, frame: Frame) -> tuple[float, float] | None:
-    """The ground width and height of the middle cell, if the corner cells are much the same."""
+    """The ground width and height of the middle cell, if it is a rectangle and the corner cells are much the same."""
     if grid.x.ndim == 2 or min(grid.shape) < 2 or grid.geotransform is None:
         return None
     rows, columns = (np.array(shares) * (count - 2) // 2 for shares, count in zip(_PROBES, grid.shape, strict=True))
@@ -55,10 +55,9 @@ def _cell_size(grid: Grid, frame: Frame) -> tuple[float, float] | None:
     )
     sizes = np.linalg.norm([east - here, south - here], axis=2)
     variation = float(np.abs(sizes / sizes[:, :1] - 1).max())
-    if not variation <= _CELL_VARIATION:
+    shear = np.abs(((east - here) * (south - here)).sum(axis=1) / sizes.prod(axis=0)).max()
+    if not max(variation, shear) <= _CELL_VARIATION:
         return None
     if variation > 0.005:
-        note(
-            f"Lags use the middle cell's size, {sizes[0, 0]:.4g} by {sizes[1, 0]:.4g} m. Others differ by up to {variation:.1%}."
-        )
+        note(f"Lags take every cell to be as large as the middle one. Others differ by up to {variation:.1%}.")
     return float(sizes[0, 0]), float(sizes[1, 0])

@@ -73,6 +73,16 @@ class Field:
         values = kriger.values[:, ~np.isnan(kriger.values).all(axis=0)]
         return Sample(values, kriger.design, kriger.points.shape[1], points=kriger.points)
 
+    def detrended(self) -> Sample:
+        """What the covariogram describes. Plain least squares can give covariates quite different slopes."""
+        kriger, sample = self.kriger, self.sample()
+        if sample.design.shape[1] == 1 or kriger.is_local(len(sample)) or sample.is_flat or kriger.engine:
+            return sample
+        values, used = sample.values.copy(), np.flatnonzero(~np.isnan(kriger.values).all(axis=0))
+        for solver, positions, columns in kriger.solvers(used):
+            values[:, positions] -= solver.fitted_trend(sample.design)[:, columns]
+        return replace(sample, values=values, design=sample.design[:, :1])
+
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:

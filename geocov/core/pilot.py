@@ -15,7 +15,7 @@ from .covariance.scoring import log_evidence, maximise
 _PENALTY, _BENDS = 1.0, 2
 _EXACT_UP_TO, _MOST_PAIRS = 400, 600_000
 #: Prior standard deviation and bound of each anisotropy parameter; the first makes a ratio above 3 unusual.
-_STRETCH_PRIOR, _STRETCH_BOUND = 0.5, 2.0
+_STRETCH_PRIOR, _STRETCH_BOUND = 0.4, 2.0
 
 
 @dataclass(frozen=True, eq=False)

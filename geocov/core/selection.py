@@ -1,4 +1,4 @@
-"""The choices that `auto` makes. A richer model must beat the simpler one's marginal likelihood by a margin."""
+"""The choices that `auto` makes. A richer model must beat the simpler one's marginal likelihood."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,8 +16,8 @@ from .pilot import Pilot, run_pilot
 from .transform import Transform, is_nonnegative, require_transformable
 from .trend import principal_axes
 
-#: Margins, in log marginal likelihood.
-_FOR_TRANSFORM, _FOR_ANISOTROPY, _FOR_TREND, _FOR_STRUCTURE = 1.0, 0.5, 2.0, 2.0
+#: Margins in log marginal likelihood. Anisotropy needs none, because its prior already shrinks the ratio.
+_FOR_TRANSFORM, _FOR_TREND, _FOR_STRUCTURE = 1.0, 2.0, 2.0
 #: With thousands of values any difference is significant, so a transform must also be worth having.
 _TRANSFORM_GAIN_PER_VALUE = 0.01
 _FEWEST_TO_CHOOSE = 20
@@ -75,7 +75,7 @@ def choose_anisotropy(sample: Sample, isotropic: Pilot) -> Anisotropy:
     if len(sample) < _FEWEST_TO_CHOOSE or principal_axes(sample.points[:, :2]).shape[1] < 2:
         return Anisotropy()
     stretched = run_pilot(sample, anisotropic=True)
-    supported = stretched.evidence > isotropic.evidence + _FOR_ANISOTROPY and stretched.anisotropy.ratio > 1.1
+    supported = stretched.evidence > isotropic.evidence and stretched.anisotropy.ratio > 1.1
     return stretched.anisotropy if supported else Anisotropy()
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ from .sample import Sample
 
 EXACT_UP_TO = 800
 MOST_PAIRS = 2_500_000
+_CACHED_PAIRS = 9000
 #: Share of the variance always added to the diagonal while fitting: well above the knots' interpolation error.
 NUGGET_FLOOR = 1e-7
 
@@ -205,15 +207,16 @@ class Evaluation:
 def _derivatives_times(part: _Part, jacobian: Array, vectors: Array) -> Array:
     """Each derivative of the covariance matrices times `vectors`: (blocks, size, vectors, parameters)."""
     blocks, size, count = vectors.shape
-    across = vectors.transpose(0, 2, 1)[:, None]
-    if blocks > 1 or size <= 150:
-        moved = across @ (part.stencil @ jacobian).reshape(blocks, size, size, -1)
-    else:
-        moved = np.empty((1, size, count, jacobian.shape[1]))
-        for rows in slices(size, 16_000 // size):
-            checkpoint()
-            derivatives = part.stencil[rows.start * size : rows.stop * size] @ jacobian
-            moved[:, rows] = across @ derivatives.reshape(1, -1, size, jacobian.shape[1])
+    stencil = part.stencil
+    moved = np.empty((blocks, size, count, jacobian.shape[1]))
+    for block, rows in product(range(blocks), slices(size, _CACHED_PAIRS // size)):
+        checkpoint()
+        # Each pair has four entries, so these rows of the stencil are views, where slicing would copy.
+        first, pairs = (block * size + rows.start) * size, (rows.stop - rows.start) * size
+        entries = slice(4 * first, 4 * (first + pairs))
+        some = stencil.data[entries], stencil.indices[entries], stencil.indptr[: pairs + 1]
+        derivatives = csr_matrix(some, shape=(pairs, len(jacobian))) @ jacobian
+        moved[block, rows] = vectors[block].T @ derivatives.reshape(-1, size, jacobian.shape[1])
     columns = [moved, vectors[..., None]]
     if part.turning is not None:
         columns.append(np.moveaxis(part.turning.reshape(-1, blocks, size, size) @ vectors, 0, -1))

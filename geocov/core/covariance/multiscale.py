@@ -14,11 +14,14 @@ from .likelihood import NUGGET_FLOOR, Likelihood
 from .sample import Sample
 from .scoring import LOG_NUGGET_BOUNDS, Point, Problem, log_evidence, maximise
 
-PENALTIES = 10.0 ** np.arange(2, -6, -1)
-SMALLEST = 0.25
-SLOPE = (0.7, 1.0)
-NOISE = (-2.5, 2.0)
-HYPER = 0.5
+#: Weights on the integrated squared second derivative of log weight over log scale. The first leaves a power law.
+_PENALTIES = 10.0 ** np.arange(2, -6, -1)
+#: The log prior falls by this much with each lighter penalty.
+_PRIOR_PER_DECADE = 0.5
+#: Mean and standard deviation of the priors on the slope (1 is Brownian motion) and the log nugget.
+_SLOPE_PRIOR, _NUGGET_PRIOR = (0.7, 1.0), (-2.5, 2.0)
+#: From this many values on, the data can tell closely spaced scales apart.
+_MANY_VALUES = 1000
 
 
 class Multiscale(Covariogram):
@@ -55,8 +58,10 @@ class Spectrum:
 
     def __init__(self, likelihood: Likelihood, nugget: bool, bends: int | None = None) -> None:
         self.likelihood, self.nugget = likelihood, nugget
-        smallest = SMALLEST * likelihood.sample.spacing / likelihood.sample.extent
-        count = int(np.clip(math.ceil(math.log(3 / smallest) / 0.2), 24, 48))
+        sample = likelihood.sample
+        smallest = sample.spacing / sample.extent / 4
+        wanted_step = 0.1 if np.isfinite(sample.values).sum() >= _MANY_VALUES else 0.2
+        count = int(np.clip(math.ceil(math.log(3 / smallest) / wanted_step), 24, 48))
         self.scales = np.geomspace(smallest, 3, count)
         position = np.log(self.scales / 0.2)
         step = position[1] - position[0]
@@ -79,9 +84,12 @@ class Spectrum:
     def problem(self, penalty: float) -> Problem:
         """Weak priors on level, slope and nugget matter only for a handful of stations."""
         bends = len(self._roughness)
-        centre = np.r_[-1.0, SLOPE[0], np.zeros(bends), NOISE[0] if self.nugget else LOG_NUGGET_BOUNDS[0]]
-        precision = np.r_[1e-4, 0, penalty * self._roughness, NOISE[1] ** -2]
-        precision[1] = SLOPE[1] ** -2 * min(penalty, 1)
+        centre = np.r_[
+            -1.0, _SLOPE_PRIOR[0], np.zeros(bends), _NUGGET_PRIOR[0] if self.nugget else LOG_NUGGET_BOUNDS[0]
+        ]
+        precision = np.r_[
+            1e-4, min(penalty, 1) / _SLOPE_PRIOR[1] ** 2, penalty * self._roughness, _NUGGET_PRIOR[1] ** -2
+        ]
         upper = np.r_[np.full(bends + 2, np.inf), LOG_NUGGET_BOUNDS[1 if self.nugget else 0]]
         lower = np.r_[np.full(bends + 2, -np.inf), LOG_NUGGET_BOUNDS[0]]
         return Problem(self.likelihood, self.curve, lower, upper, centre, np.diag(precision))
@@ -105,13 +113,13 @@ def fit_multiscale(sample: Sample, nugget: bool, *, penalty: float | None = None
     if penalty is not None and not 0 < penalty < math.inf:
         raise GeocovError(f"The penalty must be a positive number, but is {penalty}.")
     spectrum = Spectrum(Likelihood(sample), nugget)
-    point = spectrum.start(spectrum.problem(PENALTIES[0]))
+    point = spectrum.start(spectrum.problem(_PENALTIES[0]))
     fits, evidence = [], []
-    for rung, strength in enumerate(PENALTIES if penalty is None else [*PENALTIES[penalty < PENALTIES], penalty]):
+    for rung, strength in enumerate(_PENALTIES if penalty is None else [*_PENALTIES[penalty < _PENALTIES], penalty]):
         problem = spectrum.problem(strength)
         point = maximise(problem, point, tolerance=0.01)
         fits.append(np.r_[spectrum.weights(point.parameters), point.nugget])
-        evidence.append(log_evidence(problem, point) - HYPER * rung)
+        evidence.append(log_evidence(problem, point) - _PRIOR_PER_DECADE * rung)
         if penalty is None and evidence[-1] < max(evidence) - 3:
             break
     average = softmax(evidence) @ fits if penalty is None else fits[-1]

@@ -16,7 +16,7 @@ from .scoring import LOG_NUGGET_BOUNDS
 
 _LARGEST_M = 500
 # The paper stops on a relative gain, which depends on the values' units. A difference in log-likelihood does not.
-_WORTHWHILE_GAIN = 0.5
+_WORTHWHILE_GAIN = 1.0
 _PATIENCE = 2
 
 
@@ -119,6 +119,6 @@ def _climb(likelihood: Likelihood, nugget: bool, start: Array) -> tuple[Array, f
         (np.log(sample.spacing / sample.extent / 100), np.log(10)),
         LOG_NUGGET_BOUNDS if nugget else (LOG_NUGGET_BOUNDS[0],) * 2,
     ]
-    settings = {"maxiter": 150, "maxcor": 20, "ftol": 1e-4 / freedom, "gtol": 1e-7}
+    settings = {"maxiter": 100, "maxcor": 20, "ftol": 1e-3 / freedom, "gtol": 1e-7}
     result = minimize(loss, start / units, jac=True, method="L-BFGS-B", bounds=bounds, options=settings)
     return result.x * units, -float(result.fun) * freedom

@@ -49,7 +49,7 @@ def draw_spectrum(covariogram: Covariogram, axes: Axes | None = None) -> Figure:
 
 def field_lags(field: Field) -> LagEstimate | None:
     """The empirical variogram on the scale on which the field was fitted; None if nothing varies."""
-    sample = field.sample()
+    sample = field.detrended()
     if not sample.values.size or sample.is_flat:
         return None
     sample = sample.take(np.flatnonzero(~np.isnan(sample.values).all(axis=1)))

@@ -1,0 +1,1 @@
+"""Measurements against peers and published figures. Run each from the repository root with `python -m`."""
