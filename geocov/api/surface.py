@@ -46,7 +46,7 @@ class Surface:
             return
         dataset = self.dataset(chunks)
         if main == "exceedance" and is_geotiff[main]:
-            dataset = dataset.drop_vars("prediction").rename(exceedance="prediction")
+            dataset = dataset.drop_vars("prediction")
         write(dataset, path, uncertainty, cog=cog)
 
     @property

@@ -24,7 +24,7 @@ _serial = contextvars.ContextVar("geocov_serial", default=False)
 
 @lru_cache(maxsize=1)
 def _blas() -> tuple[Any, int]:
-    """The BLAS controller and the threads that the environment allows. QGIS has no threadpoolctl: BLAS threads there."""
+    """The BLAS controller and the threads allowed. QGIS has no threadpoolctl, so BLAS does the threading there."""
     try:
         from threadpoolctl import ThreadpoolController
     except ImportError:

@@ -117,7 +117,8 @@ def fit_multiscale(sample: Sample, nugget: bool, *, penalty: float | None = None
     fits, evidence = [], []
     for rung, strength in enumerate(_PENALTIES if penalty is None else [*_PENALTIES[penalty < _PENALTIES], penalty]):
         problem = spectrum.problem(strength)
-        point = maximise(problem, point, tolerance=0.01)
+        # Noise-free data would creep on for hundreds of steps; each penalty continues from the last anyway.
+        point = maximise(problem, point, tolerance=0.02, most_steps=8 if rung else 20)
         fits.append(np.r_[spectrum.weights(point.parameters), point.nugget])
         evidence.append(log_evidence(problem, point) - _PRIOR_PER_DECADE * rung)
         if penalty is None and evidence[-1] < max(evidence) - 3:

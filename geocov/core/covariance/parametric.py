@@ -77,7 +77,7 @@ FAMILIES = {
 
 
 class Parametric(Covariogram):
-    """variance * correlation(h / scale) for a named family; docs/methods.md lists the formulas.
+    """variance * correlation(h / scale) for a named family; docs/estimators.md lists the formulas.
 
     >>> round(float(Parametric("exponential", variance=2.0, scale=100.0).covariance(100.0)), 4)
     0.7358
@@ -107,7 +107,7 @@ class Parametric(Covariogram):
         return common | self.shape
 
     def describe(self) -> str:
-        details = ", ".join(f"{name} {value:.4g}" for name, value in ({"scale": self.scale} | self.shape).items())
+        details = ", ".join(f"{name} {value:.6g}" for name, value in ({"scale": self.scale} | self.shape).items())
         return f"{self.family} ({details})"
 
 

@@ -45,7 +45,7 @@ class Sieve(Covariogram):
         return {"weights": self.weights.tolist(), "scale": self.scale, "nugget": self.nugget}
 
     def describe(self) -> str:
-        return f"sieve (m = {self.m}, scale {self.scale:.4g})"
+        return f"sieve (m = {self.m}, scale {self.scale:.6g})"
 
 
 def fit_sieve(sample: Sample, nugget: bool, *, m: int | None = None) -> Sieve:

@@ -113,8 +113,9 @@ def _write_grid(stack: Stack, paths: list[PathLike], cog: bool) -> None:
 
 
 def _main_variable(stack: Stack) -> Any:
-    if "prediction" in stack.names:
-        return "prediction"
+    for name in ("prediction", "exceedance"):
+        if name in stack.names:
+            return name
     if len(stack.names) > 1:
         raise GeocovError(
             f"A GeoTIFF holds one variable, and the result has {listed(stack.names)}. Pick one, or write a .nc file."

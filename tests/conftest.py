@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from geocov.core import feedback
+
+
+@pytest.fixture(scope="session")
+def samples():
+    return Path(__file__).parent.parent / "sample_rasters"
+
+
+@pytest.fixture(scope="session")
+def draw():
+    """Exact Gaussian values (points, replicates) with a covariogram's covariance and nugget."""
+
+    def values(covariogram, points, replicates=1, seed=0):
+        matrix = covariogram.covariance(cdist(points, points)) + (covariogram.nugget + 1e-10) * np.eye(len(points))
+        return np.linalg.cholesky(matrix) @ np.random.default_rng(seed).normal(size=(len(points), replicates))
+
+    return values
+
+
+@pytest.fixture
+def heard():
+    """Every note of the test so far, as one text."""
+    with feedback.collecting(forward=False) as collected:
+        yield lambda: "\n".join(collected)
