@@ -18,7 +18,7 @@ def missing_requirements(modules: Sequence[str] = _ALWAYS) -> str:
         needed, found = (".".join(map(str, version[:2])) for version in (_OLDEST_PYTHON, sys.version_info))
         sentences.append(f"geocov needs Python {needed} or later, and this QGIS has {found}. Install a newer QGIS.")
     if absent := [module for module in modules if find_spec(module) is None]:
-        names = " and ".join(_PACKAGES[module] for module in absent)
+        names = ", ".join(_PACKAGES[module] for module in absent)
         packages = " ".join(f"python3-{'gdal' if module == 'osgeo' else module}" for module in absent)
         sentences.append(
             f"geocov needs {names}, which this QGIS lacks. Add {packages} with the OSGeo4W setup program or your "

@@ -54,6 +54,11 @@ def test_an_input_is_never_overwritten(refusal, write, delimited, years, tmp_pat
     assert "would overwrite the input" in refusal("validate", INPUT=delimited(years), FIELD="x", OUTPUT=years)
 
 
+def test_a_layer_that_cannot_be_written_is_refused_before_the_fit(refusal, points, tmp_path, log):
+    assert "does not exist" in refusal("validate", INPUT=points, FIELD="rain", OUTPUT=tmp_path / "absent" / "a.gpkg")
+    assert "Fitting" not in log
+
+
 def test_a_late_failure_keeps_the_old_file(refusal, points, memory, tmp_path):
     target = tmp_path / "map.tif"
     target.write_text("old")

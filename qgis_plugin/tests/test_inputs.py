@@ -73,6 +73,12 @@ def test_resolution(run, points, resolution, size):
     assert gdal.Open(path).GetGeoTransform()[1] == size
 
 
+def test_the_grid_of_another_raster(mapped, points, write, tmp_path):
+    template = write(tmp_path / "template.tif", np.zeros((20, 30)))
+    expected = mapped(points, RESOLUTION=1000, EXTENT="500000,530000,4410000,4430000")
+    np.testing.assert_allclose(mapped(points, RESOLUTION=None, LIKE=template), expected, rtol=1e-5)
+
+
 def test_a_map_of_several_blocks_has_each_in_its_place(mapped, points):
     extent = "500000,530000,4400000,4430000"
     fine, coarse = (mapped(points, EXTENT=extent, RESOLUTION=size) for size in (50, 750))

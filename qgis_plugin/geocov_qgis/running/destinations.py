@@ -44,7 +44,7 @@ def read_destinations(algorithm: Any, parameters: dict, context: Any, request: R
                 raise GeocovError(f"Cannot write {path}: rasters are written as GeoTIFF. End the name in .tif.")
         elif target:
             paths[name] = algorithm.parameterAsFileOutput(given, name, context)
-    for path in filter(None, paths.values()):
+    for path in [*filter(None, paths.values()), *(sink for sink in sinks if Path(sink).is_absolute())]:
         check_writable(path)
     refuse_overwriting([*paths.values(), *sinks], inputs)
     if paths["REPORT"] and (problem := missing_requirements(["matplotlib"])):

@@ -56,7 +56,7 @@ def _band_labels(job: MapJob) -> list[str]:
 class _File:
     def __init__(self, path: Path, job: MapJob, variable: str, labels: list[str], double: bool) -> None:
         self._path, self._job, self._variable, self._labels = path, job, variable, labels
-        self._dtype, self._kind = (np.float64, gdal.GDT_Float64) if double else (np.float32, gdal.GDT_Float32)
+        self._dtype, self._kind = ("float64", gdal.GDT_Float64) if double else ("float32", gdal.GDT_Float32)
         self._file: Any = None
         self.low, self.high = math.inf, -math.inf
 

@@ -138,8 +138,8 @@ def _saved_model(request: Request) -> FittedModel | None:
 
 
 def _given_options(request: Request) -> dict[str, Any]:
-    given = {option.name: request.get(option.name.upper()) for option in fields(Options)}
-    given = {name: value for name, value in given.items() if value is not None}
+    offered = {option.name: request.get(option.name.upper()) for option in fields(Options)}
+    given: dict[str, Any] = {name: value for name, value in offered.items() if value is not None}
     for name in {"nonnegative", "local_variance"} & set(given):
         given[name] = given[name] == "yes"
     if "anisotropy" in given:

@@ -126,6 +126,6 @@ class RasterFile:
             # QGIS applies the user's ranges to unpacked values, typed in decimal. NaN marks an open end.
             shown = values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
             if band.DataType == gdal.GDT_Float32 or band.GetScale() not in (None, 1):
-                shown, (low, high) = shown.astype(np.float32), np.float32([low, high])
+                shown, (low, high) = shown.astype(np.float32), np.array([low, high], np.float32)
             values[~((shown < low) | (shown > high))] = np.nan
         return values.reshape(-1, self.shape[1])
