@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, estimable_terms, slices
-from ..core.covariance.base import Covariogram
+from ..core.covariance.table import CovarianceTable
 from ..core.errors import GeocovError
 from ..core.feedback import checkpoint
 from ..core.kriging.kriger import GLOBAL_UP_TO, Engine
@@ -29,7 +29,10 @@ def find_engine(name: str, places: int, neighbors: int | None) -> Engine | None:
 class PyKrigeSolver:
     """Ordinary kriging, or universal kriging with the trend's other terms as specified drift."""
 
-    def __init__(self, covariogram: Covariogram, points: Array, design: Array, values: Array) -> None:
+    def __init__(self, table: CovarianceTable, points: Array, design: Array, values: Array) -> None:
+        covariogram = table.covariogram
+        if table.interaction is not None:
+            raise GeocovError("PyKrige has no covariance over covariates. Fit with --no-interaction to use it.")
         if covariogram.variance + covariogram.nugget == 0:
             raise GeocovError("PyKrige cannot krige values that their trend explains exactly. Use the default engine.")
         self._covariogram, self._points, self._values = covariogram, points, values

@@ -89,6 +89,7 @@ modelling = together(
     _model("--nugget/--no-nugget", None, "Whether measurements are noisy. Default: they are."),
     _model("--nonnegative/--no-nonnegative", None, "Whether values cannot fall below zero. Default: inferred."),
     _model("--local-variance/--no-local-variance", None, "Whether errors nearby scale the uncertainty."),
+    _model("--interaction/--no-interaction", None, "Whether covariates' effects may bend and vary by region."),
     _model("--tuning", "NAME=VALUE", "A keyword of the estimator, such as m=20 for the sieve.", multiple=True),
     _model("--model", "FILE", "Use a saved model: on INPUT's data, or on its own if there is no INPUT."),
 )

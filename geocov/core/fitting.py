@@ -23,7 +23,7 @@ from .options import Options
 from .parallel import single_threaded_blas
 from .pilot import run_pilot
 from .raster import Raster
-from .selection import choose_anisotropy, choose_degree, choose_transform, has_structure
+from .selection import choose_anisotropy, choose_degree, choose_interaction, choose_transform, has_structure
 from .transform import Transform, require_transformable
 from .trend import DEGREES, steps_are_linked
 
@@ -96,7 +96,8 @@ def _sample(model: FittedModel, values: Array, anisotropy: Anisotropy, degree: i
     stations = model.stations.take(rows)
     design = model.trend(degree).design(stations.points, stations.covariates)
     informative = seen.sum(axis=0) > 1
-    return Sample(values[rows][:, informative], design, model.frame.dimension, anisotropy.stretch(stations.points))
+    points = anisotropy.stretch(stations.points)
+    return Sample(values[rows][:, informative], design, model.frame.dimension, points, covariates=stations.table)
 
 
 def _uses_anova(model: FittedModel) -> bool:
@@ -147,8 +148,15 @@ def _fit_component(model: FittedModel, values: Array, name: str) -> Component:
                 f"so their map is {shape}."
             )
             return Component(fit_noise(sample), Anisotropy(), degree)
+        if (
+            model.observations.covariates
+            and not sample.is_flat
+            and (options.interaction or options.chooses("interaction"))
+        ):
+            sample = replace(sample, interaction=choose_interaction(sample, pilot, bool(options.interaction)))
     progress(f"Fitting the covariogram of the {name}")
-    return Component(estimate_sample(sample, options.method, options.nugget, **options.tuning), anisotropy, degree)
+    covariogram = estimate_sample(sample, options.method, options.nugget, **options.tuning)
+    return Component(covariogram, anisotropy, degree, sample.interaction)
 
 
 def _note_lost_terms(model: FittedModel, sample: Sample) -> None:

@@ -13,7 +13,9 @@ from .anisotropy import Anisotropy
 from .arrays import Array
 from .cleaning import flat_levels
 from .covariance.base import Covariogram
+from .covariance.interaction import Interaction
 from .covariance.sample import Sample
+from .covariance.table import CovarianceTable
 from .errors import GeocovError
 from .frame import Frame
 from .kriging.kriger import Engine, Kriger
@@ -32,6 +34,7 @@ class Component:
     covariogram: Covariogram
     anisotropy: Anisotropy = field(default_factory=Anisotropy)
     degree: int = 0
+    interaction: Interaction | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +48,13 @@ class Sites:
         return len(self.points)
 
     @property
+    def table(self) -> Array:
+        """The covariates as (sites, covariates)."""
+        return np.column_stack([np.empty((len(self), 0)), *self.covariates.values()])
+
+    @property
     def usable(self) -> Array:
-        return np.isfinite(np.column_stack([self.points, *self.covariates.values()])).all(axis=1)
+        return np.isfinite(np.column_stack([self.points, self.table])).all(axis=1)
 
     def take(self, rows: Array) -> "Sites":
         return Sites(self.points[rows], {name: column[rows] for name, column in self.covariates.items()})
@@ -58,12 +66,16 @@ class Field:
     def __init__(self, model: "FittedModel", component: Component, values: Array) -> None:
         self.component, self.trend = component, model.trend(component.degree)
         points, design = self.inputs(model.stations)
-        self.kriger = Kriger(component.covariogram, points, design, values, model.options.neighbors, model.engine)
+        table = CovarianceTable.for_points(component.covariogram, points, component.interaction)
+        self.kriger = Kriger(table, points, design, values, model.options.neighbors, model.engine)
         self.nugget = component.covariogram.nugget
 
     def inputs(self, sites: Sites) -> tuple[Array, Array]:
-        """Stretched points and trend terms."""
-        return self.component.anisotropy.stretch(sites.points), self.trend.design(sites.points, sites.covariates)
+        """Stretched points, followed by the interaction's coordinates if there is one, and trend terms."""
+        points, interaction = self.component.anisotropy.stretch(sites.points), self.component.interaction
+        if interaction is not None:
+            points = interaction.embed(points, sites.table)
+        return points, self.trend.design(sites.points, sites.covariates)
 
     def columns(self, steps: Array) -> Array:
         return steps if self.kriger.values.shape[1] > 1 else np.zeros(1, dtype=int)
@@ -71,7 +83,8 @@ class Field:
     def sample(self) -> Sample:
         kriger = self.kriger
         values = kriger.values[:, ~np.isnan(kriger.values).all(axis=0)]
-        return Sample(values, kriger.design, kriger.points.shape[1], points=kriger.points)
+        places = kriger.table.places(kriger.points)
+        return Sample(values, kriger.design, places.shape[1], places)
 
     def detrended(self) -> Sample:
         """What the covariogram describes. Plain least squares can give covariates quite different slopes."""
@@ -80,7 +93,7 @@ class Field:
             return sample
         values, used = sample.values.copy(), np.flatnonzero(~np.isnan(kriger.values).all(axis=0))
         for solver, positions, columns in kriger.solvers(used):
-            values[:, positions] -= solver.fitted_trend(sample.design)[:, columns]
+            values[:, positions] -= solver.fitted_trend(kriger.points, kriger.design)[:, columns]
         return replace(sample, values=values, design=sample.design[:, :1])
 
 

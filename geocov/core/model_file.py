@@ -12,6 +12,7 @@ from pyproj import CRS
 from .anisotropy import Anisotropy
 from .arrays import Array
 from .covariance.base import Covariogram
+from .covariance.interaction import Interaction
 from .covariance.methods import KINDS
 from .errors import GeocovError
 from .files import replacing
@@ -69,6 +70,7 @@ def _document(model: FittedModel) -> dict[str, Any]:
             {
                 "trend": DEGREES[component.degree],
                 "anisotropy": asdict(component.anisotropy),
+                "interaction": None if component.interaction is None else asdict(component.interaction),
                 "kind": component.covariogram.kind,
                 "parameters": component.covariogram.parameters(),
                 "log_likelihood": _nulled(np.array(component.covariogram.log_likelihood, dtype=float)),
@@ -111,6 +113,8 @@ def _model(document: dict[str, Any]) -> FittedModel:
     components = tuple(_component(entry) for entry in document["components"])
     if values.shape[1] != (len(steps.labels) if steps else 1) or len(components) not in (1, 2):
         raise ValueError("the number of steps or components is wrong")
+    if any(one.interaction and len(one.interaction.widths) != len(data["covariates"]) for one in components):
+        raise ValueError("an interaction does not have one width for each covariate")
     if document["frame"]["kind"] not in FRAME_KINDS:
         raise ValueError("the frame is of an unknown kind")
     crs = None if data["crs"] is None else CRS.from_wkt(data["crs"])
@@ -141,4 +145,6 @@ def _model(document: dict[str, Any]) -> FittedModel:
 def _component(entry: dict[str, Any]) -> Component:
     covariogram = KINDS[entry["kind"]](**entry["parameters"])
     covariogram.log_likelihood = entry["log_likelihood"]
-    return Component(covariogram, Anisotropy(**entry["anisotropy"]), DEGREES.index(entry["trend"]))
+    stored = entry["interaction"]
+    interaction = None if stored is None else Interaction(stored["variance"], stored["reach"], tuple(stored["widths"]))
+    return Component(covariogram, Anisotropy(**entry["anisotropy"]), DEGREES.index(entry["trend"]), interaction)

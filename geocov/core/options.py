@@ -5,7 +5,7 @@ from typing import Any
 
 from .anisotropy import Anisotropy
 from .covariance.base import Covariogram
-from .covariance.methods import check_method
+from .covariance.methods import BY_LIKELIHOOD, check_method
 from .errors import GeocovError
 from .kriging.kriger import check_neighbors
 
@@ -24,6 +24,7 @@ class Options:
     neighbors: krige locally, from this many neighbours around each tile.
     nonnegative: whether the variable is an amount, such as rain. None infers it from its name, units and zeros.
     local_variance: widen or narrow the uncertainty by the cross-validation errors nearby.
+    interaction: let the covariates' effects bend, and drift from region to region.
     tuning: keywords of the estimator, such as the sieve's `m`.
     """
 
@@ -36,6 +37,7 @@ class Options:
     neighbors: int | None = None
     nonnegative: bool | None = None
     local_variance: bool | None = None
+    interaction: bool | None = None
     tuning: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -46,6 +48,8 @@ class Options:
         for name, choices in (("trend", TRENDS), ("transform", TRANSFORMS)):
             if getattr(self, name) not in (None, *choices):
                 raise GeocovError(f"{getattr(self, name)!r} is not a {name}. Choose from {', '.join(choices)}.")
+        if self.interaction and self.method not in BY_LIKELIHOOD:
+            raise GeocovError("--interaction needs a method that fits by likelihood, such as auto, sieve or matern.")
         self.given_anisotropy()
         check_neighbors(self.neighbors)
 

@@ -1,11 +1,10 @@
-"""A quick, nearly power-law fit whose marginal likelihood compares transforms, trends and anisotropy."""
+"""A quick, nearly power-law fit whose marginal likelihood compares transforms, trends, anisotropy and interactions."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from .anisotropy import Anisotropy, StretchMetric
+from .anisotropy import StretchMetric
 from .arrays import Array
 from .covariance.likelihood import Likelihood
 from .covariance.multiscale import Spectrum
@@ -16,6 +15,8 @@ _PENALTY, _BENDS = 1.0, 2
 _EXACT_UP_TO, _MOST_PAIRS = 400, 600_000
 #: Prior standard deviation and bound of each anisotropy parameter; the first makes a ratio above 3 unusual.
 _STRETCH_PRIOR, _STRETCH_BOUND = 0.4, 2.0
+#: The same for the log of the factor on an interaction's variance.
+_INTERACTION_PRIOR, _INTERACTION_BOUND = 1.5, 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,8 @@ class Pilot:
     evidence: float
     #: The gain in log-likelihood over independent noise.
     structure: float
-    anisotropy: Anisotropy
+    #: The anisotropy's parameters, or the log factor on the sample's interaction, if either was fitted.
+    extras: Array
     #: How many values it covers, and how many trend coefficients it has over all replicates.
     count: int
     coefficients: int
@@ -36,24 +38,24 @@ def run_pilot(sample: Sample, anisotropic: bool = False) -> Pilot:
     likelihood = Likelihood(sample, StretchMetric() if anisotropic else None, _EXACT_UP_TO, _MOST_PAIRS)
     spectrum = Spectrum(likelihood, nugget=True, bends=_BENDS)
     problem = spectrum.problem(_PENALTY)
-    if anisotropic:
-        bound: Array = np.full(2, _STRETCH_BOUND)
-        problem = replace(
-            problem,
-            lower=np.r_[problem.lower, -bound],
-            upper=np.r_[problem.upper, bound],
-            centre=np.r_[problem.centre, 0, 0],
-            precision=block_diag(problem.precision, np.eye(2) / _STRETCH_PRIOR**2),
-            stretches=2,
-        )
+    extras = 2 if anisotropic else int(sample.interaction is not None)
+    prior, bound = (_STRETCH_PRIOR, _STRETCH_BOUND) if anisotropic else (_INTERACTION_PRIOR, _INTERACTION_BOUND)
+    problem = replace(
+        problem,
+        lower=np.r_[problem.lower, np.full(extras, -bound)],
+        upper=np.r_[problem.upper, np.full(extras, bound)],
+        centre=np.r_[problem.centre, np.zeros(extras)],
+        precision=np.diag(np.r_[np.diag(problem.precision), np.full(extras, prior**-2)]),
+        extras=extras,
+    )
     point = maximise(problem, spectrum.start(problem), tolerance=0.01, most_steps=25)
-    noise = likelihood.evaluate(np.zeros(len(likelihood.knots.distances)), 1.0, np.zeros(2))
+    noise = likelihood.evaluate(np.zeros(len(likelihood.knots.distances)), 1.0, np.zeros(extras))
     count = sum(trend.count for trend in noise.trends.values())
     return Pilot(
         likelihood,
         log_evidence(problem, point) - noise.freedom * np.log(sample.spread),
         point.evaluation.profiled[1] - noise.profiled[1],
-        Anisotropy.from_parameters(point.parameters[-2:]) if anisotropic else Anisotropy(),
+        point.parameters[len(point.parameters) - extras :],
         count,
         count - noise.freedom,
     )

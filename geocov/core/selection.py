@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .anisotropy import Anisotropy
+from .covariance.interaction import Interaction
 from .covariance.sample import Sample
 from .feedback import note
 from .observations import Observations
@@ -16,7 +17,7 @@ from .pilot import Pilot, run_pilot
 from .transform import Transform, is_nonnegative, require_transformable
 from .trend import principal_axes
 
-#: Margins in log marginal likelihood. Anisotropy needs none, because its prior already shrinks the ratio.
+#: Margins in log marginal likelihood. Anisotropy and interactions need none: their priors already shrink them.
 _FOR_TRANSFORM, _FOR_TREND, _FOR_STRUCTURE = 1.0, 2.0, 2.0
 #: With thousands of values any difference is significant, so a transform must also be worth having.
 _TRANSFORM_GAIN_PER_VALUE = 0.01
@@ -75,8 +76,20 @@ def choose_anisotropy(sample: Sample, isotropic: Pilot) -> Anisotropy:
     if len(sample) < _FEWEST_TO_CHOOSE or principal_axes(sample.points[:, :2]).shape[1] < 2:
         return Anisotropy()
     stretched = run_pilot(sample, anisotropic=True)
-    supported = stretched.evidence > isotropic.evidence and stretched.anisotropy.ratio > 1.1
-    return stretched.anisotropy if supported else Anisotropy()
+    found = Anisotropy.from_parameters(stretched.extras)
+    return found if stretched.evidence > isotropic.evidence and found.ratio > 1.1 else Anisotropy()
+
+
+def choose_interaction(sample: Sample, without: Pilot, insist: bool) -> Interaction | None:
+    """Only its variance is learned: its reach and widths hardly matter, and few data could tell them."""
+    assert sample.covariates is not None
+    if len(sample) < _FEWEST_TO_CHOOSE and not insist:
+        return None
+    widths = tuple(2 * float(column.std() or 1) for column in sample.covariates.T)
+    guess = Interaction(0.07 * sample.spread**2, 0.45 * sample.extent, widths)
+    pilot = run_pilot(replace(sample, interaction=guess))
+    fitted = replace(guess, variance=guess.variance * float(np.exp(pilot.extras[0])))
+    return fitted if insist or pilot.evidence > without.evidence else None
 
 
 def choose_degree(sample_with: Callable[[int], Sample], constant: Pilot) -> tuple[int, Pilot]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array
+from .covariance.parametric import Parametric
 from .errors import GeocovError
 from .kriging.kriger import Kriger
 from .kriging.random_field import Waves, white_noise
@@ -57,6 +58,9 @@ class _Errors:
         self._field, self._ensemble, self._index = field, ensemble, index
         sample = field.sample()
         self._waves = Waves(field.component.covariogram, sample.dimension, sample.spacing, sample.extent)
+        if (interaction := field.component.interaction) is not None:
+            exponential = Parametric("exponential", interaction.variance, interaction.reach)
+            self._waves.add(Waves(exponential, field.kriger.points.shape[1], sample.spacing, sample.extent))
         self._cell = 1e-8 * np.pi * sample.extent
         self._lock = threading.Lock()
         self._latest: tuple[int, Array, Array, Kriger] | None = None
@@ -69,7 +73,9 @@ class _Errors:
         return error + self._noise(points, keys[:, 0]) if self._ensemble.noise else error
 
     def _noise(self, points: Array, keys: Array) -> Array:
-        return np.sqrt(self._field.nugget) * white_noise(np.rint(points / self._cell), keys)
+        return np.sqrt(self._field.nugget) * white_noise(
+            np.rint(self._field.kriger.table.places(points) / self._cell), keys
+        )
 
     def _draws(self, column: int) -> tuple[int, Array, Array, Kriger]:
         with self._lock:

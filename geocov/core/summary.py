@@ -49,8 +49,9 @@ def method_name(model: FittedModel) -> str:
 def _component_rows(model: FittedModel, component: Component, prefix: str) -> list[tuple[str, str]]:
     covariogram = component.covariogram
     fit = f"{covariogram.describe()}, variance {covariogram.variance:.4g}, nugget {covariogram.nugget:.4g}"
+    varying = f", varying by region (variance {component.interaction.variance:.4g})" if component.interaction else ""
     rows = [
-        ("trend", model.trend(component.degree).describe()),
+        ("trend", model.trend(component.degree).describe() + varying),
         ("anisotropy", component.anisotropy.describe()),
         ("covariogram", fit),
     ]

@@ -19,6 +19,7 @@ from .sample import Sample
 EXACT_UP_TO = 800
 MOST_PAIRS = 2_500_000
 _CACHED_PAIRS = 9000
+_NONE = np.empty(0)
 #: Share of the variance always added to the diagonal while fitting: well above the knots' interpolation error.
 NUGGET_FLOOR = 1e-7
 
@@ -46,6 +47,10 @@ class Likelihood:
         self.groups = make_groups(sample, sample.residuals / sample.spread, exact_up_to, most_pairs)
         self.parts = [(group, batch) for group in self.groups for batch in group.batches]
         self.knots = Knots(1e-3 * sample.spacing / sample.extent, 1.5 if metric is None else 12.0)
+        self._known = [
+            sample.known_covariances(batch.places).ravel() / sample.spread**2
+            for _, batch in (self.parts if sample.interaction else [])
+        ]
         if metric is None:
             self._stencils = [
                 self.knots.stencil(squared_distances(sample, b) / sample.extent**2) for _, b in self.parts
@@ -60,8 +65,11 @@ class Likelihood:
         cells = (np.ix_(batch.places[:, batch.given :].ravel(), group.columns) for group, batch in self.parts)
         return float(sum(per_value[own].sum() for own in cells))
 
-    def evaluate(self, curve: Array, nugget: float, stretch: Array | None = None) -> "Evaluation":
-        """Raises LinAlgError where the curve is not positive definite. `stretch` holds the metric's parameters."""
+    def evaluate(self, curve: Array, nugget: float, extras: Array = _NONE) -> "Evaluation":
+        """Raises LinAlgError where the curve is not positive definite.
+
+        `extras` holds the metric's parameters or, without a metric, may hold a log factor on the sample's interaction.
+        """
 
         def factor(index: int) -> _Part:
             group, batch = self.parts[index]
@@ -69,14 +77,19 @@ class Likelihood:
             if self.metric is None:
                 stencil = self._stencils[index]
             else:
-                assert stretch is not None
-                weights, derivatives = self.metric.weights(stretch)
+                weights, derivatives = self.metric.weights(extras)
                 squared = weights @ self._terms[index]
                 stencil = self.knots.stencil(squared)
                 turning = derivatives @ self._terms[index] * ((stencil @ slope) / (2 * squared + 1e-300))
+            covariances = stencil @ curve
+            if self._known and self.metric is None and len(extras):
+                turning = np.exp(extras[0]) * self._known[index][None]
+                covariances += turning[0]
+            elif self._known:
+                covariances += self._known[index]
             blocks, size = batch.places.shape
-            matrices = (stencil @ curve).reshape(blocks, size, size)
-            return _Part(group, batch, whiten(matrices, nugget + NUGGET_FLOOR * curve[0]), stencil, turning)
+            whitening = whiten(covariances.reshape(blocks, size, size), nugget + NUGGET_FLOOR * curve[0])
+            return _Part(group, batch, whitening, stencil, turning)
 
         slope = self.knots.slope(curve)
         return Evaluation(self.groups, list(parallel_map(factor, range(len(self.parts)))))
@@ -127,7 +140,7 @@ class _Part:
     batch: Batch
     whitening: Array
     stencil: csr_matrix
-    #: Derivatives of the covariances with respect to the metric's parameters, (parameters, pairs).
+    #: Derivatives of the covariances with respect to the extras, (extras, pairs).
     turning: Array | None
 
 
@@ -163,7 +176,7 @@ class Evaluation:
 
     @cached_property
     def gradient(self) -> tuple[Array, float, Array]:
-        """With respect to the curve at each knot, the nugget, and the metric's parameters."""
+        """With respect to the curve at each knot, the nugget, and the extras."""
 
         def of_part(part: _Part) -> Array:
             own, given = self._solved(part)
@@ -180,7 +193,7 @@ class Evaluation:
         return total[:knots], float(total[knots]), total[knots + 1 :]
 
     def information(self, jacobian: Array) -> Array:
-        """Average information (Gilmour et al. 1995) for the curve's parameters, the nugget and the metric's.
+        """Average information (Gilmour et al. 1995) for the curve's parameters, the nugget and the extras.
 
         `jacobian` (knots, parameters) holds the curve's derivatives.
         """

@@ -48,7 +48,7 @@ ESTIMATORS: dict[str, Callable[..., Covariogram]] = {
     **{family: partial(_fit_family, family=family) for family in FAMILIES},
     "power": fit_power,
 }
-_BY_LIKELIHOOD = {"auto", "multiscale", "sieve", *FAMILIES}
+BY_LIKELIHOOD = {"auto", "multiscale", "sieve", *FAMILIES}
 
 _CLASSES: tuple[type[Covariogram], ...] = (
     Multiscale,
@@ -108,7 +108,7 @@ def estimate_sample(sample: Sample, method: str, nugget: bool, **tuning: Any) ->
     if sample.is_flat:
         note("The values do not vary about their trend, so the covariogram is zero.")
         return PureNugget()
-    by_likelihood = method in _BY_LIKELIHOOD and tuning.get("fitting") != "wls"
+    by_likelihood = method in BY_LIKELIHOOD and tuning.get("fitting") != "wls"
     if by_likelihood and sample.points is not None and len(sample) > EXACT_UP_TO:
         note(f"With more than {EXACT_UP_TO} places, the likelihood is approximated block by block (Vecchia).")
     with single_threaded_blas():

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, group_by_presence, spread_indices
+from .interaction import Interaction
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class Sample:
     values: (n, replicates), NaN where missing.
     design: (n, p) trend terms, with coefficients of their own in each replicate; p = 0 for a zero mean.
     dimension: of the space in which the estimate must be valid.
+    interaction: a known part of the covariance, over `points` and `covariates` (n, k), that likelihoods add.
     """
 
     values: Array
@@ -24,6 +26,8 @@ class Sample:
     dimension: int
     points: Array | None = None
     matrix: Array | None = None
+    interaction: Interaction | None = None
+    covariates: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -35,12 +39,19 @@ class Sample:
         assert self.points is not None
         return cdist(self.points[rows], self.points[columns])
 
+    def known_covariances(self, blocks: Array) -> Array:
+        """The interaction's matrix for each row of place indices."""
+        assert self.interaction is not None and self.points is not None and self.covariates is not None
+        embedded = (self.interaction.embed(self.points[rows], self.covariates[rows]) for rows in blocks)
+        return np.array([self.interaction.between(points, points) for points in embedded])
+
     def take(self, rows: Array) -> "Sample":
         return replace(
             self,
             values=self.values[rows],
             design=self.design[rows],
             points=None if self.points is None else self.points[rows],
+            covariates=None if self.covariates is None else self.covariates[rows],
             matrix=None if self.matrix is None else self.matrix[np.ix_(rows, rows)],
         )
 

@@ -17,7 +17,7 @@ _LONGEST_STEP = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Parameters are the curve's, then the log nugget, then the metric's `stretches`.
+    """Parameters are the curve's, then the log nugget, then the likelihood's `extras`.
 
     The prior is Gaussian, with `centre` and `precision`. Equal bounds fix a parameter.
     """
@@ -28,10 +28,10 @@ class Problem:
     upper: Array
     centre: Array
     precision: Array
-    stretches: int = 0
+    extras: int = 0
 
     def evaluate(self, parameters: Array) -> "Point | None":
-        nugget_at = len(parameters) - self.stretches - 1
+        nugget_at = len(parameters) - self.extras - 1
         values, jacobian = self.curve(parameters[:nugget_at])
         nugget = float(np.exp(parameters[nugget_at]))
         try:
@@ -56,9 +56,9 @@ class Point:
     def derivatives(self) -> tuple[Array, Array]:
         """The likelihood's gradient and information."""
         if self._derivatives is None:
-            by_knot, by_nugget, by_stretch = self.evaluation.gradient
-            chain = np.r_[np.ones(self._jacobian.shape[1]), self.nugget, np.ones(len(by_stretch))]
-            gradient = np.r_[by_knot @ self._jacobian, by_nugget, by_stretch] * chain
+            by_knot, by_nugget, by_extra = self.evaluation.gradient
+            chain = np.r_[np.ones(self._jacobian.shape[1]), self.nugget, np.ones(len(by_extra))]
+            gradient = np.r_[by_knot @ self._jacobian, by_nugget, by_extra] * chain
             self._derivatives = gradient, self.evaluation.information(self._jacobian) * np.outer(chain, chain)
         return self._derivatives
 

@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array, slices
 from .base import Covariogram
+from .interaction import Interaction
 
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 64, 4
 _TOLERANCE = 2e-11
@@ -19,9 +20,9 @@ class CovarianceTable:
     to log or sqrt. The table checks itself against the exact form, which it uses wherever it is not good enough.
     """
 
-    def __init__(self, covariogram: Covariogram, extent: float) -> None:
-        self.covariogram = covariogram
-        self.variance = covariogram.variance
+    def __init__(self, covariogram: Covariogram, extent: float, interaction: Interaction | None = None) -> None:
+        self.covariogram, self.interaction = covariogram, interaction
+        self.variance = covariogram.variance + (interaction.variance if interaction else 0)
         self.nugget = covariogram.nugget
         self._pieces: Array | None = None
         if not covariogram.cheap:
@@ -29,11 +30,25 @@ class CovarianceTable:
             self._lowest, self._highest = 2.0 ** (exponent - _OCTAVES_BELOW), 2.0 ** (exponent + _OCTAVES_ABOVE)
             self._build()
 
+    @classmethod
+    def for_points(
+        cls, covariogram: Covariogram, points: Array, interaction: Interaction | None = None
+    ) -> "CovarianceTable":
+        table = cls(covariogram, float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0, interaction)
+        covariogram.require_dimension(table.places(points).shape[1])
+        return table
+
+    def places(self, points: Array) -> Array:
+        """The geographic coordinates of points, which an interaction's coordinates may follow."""
+        return points if self.interaction is None else points[:, : -len(self.interaction.widths)]
+
     def between(self, first: Array, second: Array) -> Array:
         """The covariances between two sets of points, without the nugget."""
         result = np.empty((len(first), len(second)))
         for rows in slices(len(first), _CACHED_PAIRS // max(len(second), 1)):
-            result[rows] = self.at_squared(cdist(first[rows], second, "sqeuclidean"))
+            result[rows] = self.at_squared(cdist(self.places(first[rows]), self.places(second), "sqeuclidean"))
+            if self.interaction is not None:
+                result[rows] += self.interaction.between(first[rows], second)
         return result
 
     def at_squared(self, squared: Array) -> Array:
@@ -67,7 +82,7 @@ class CovarianceTable:
                 c3,
             ]
             # One more piece in front answers for coincident points.
-            self._pieces, self._first = np.column_stack([[self.variance, 0, 0, 0], pieces]), first - 1
+            self._pieces, self._first = np.column_stack([[self.covariogram.variance, 0, 0, 0], pieces]), first - 1
             middle = start + width / 2
             wrong = np.abs(self.at_squared(middle) - self.covariogram.covariance(np.sqrt(middle)))
             wrong = wrong > _TOLERANCE * self.variance + 1e-6 * self.nugget * (bits > 7)

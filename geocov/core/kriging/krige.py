@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..covariance.base import Covariogram
+from ..covariance.table import CovarianceTable
 from ..errors import GeocovError
 from ..feedback import collecting, counted, note
 from .kriger import GLOBAL_UP_TO, Kriger, check_neighbors
@@ -34,7 +35,9 @@ def krige(
             note(f"Left out {counted(missing, 'missing value')}.")
         if neighbors is None and len(known) > GLOBAL_UP_TO:
             note(f"With more than {GLOBAL_UP_TO:,} points, kriging is local.")
-        kriger = Kriger(covariogram, known, np.ones((len(known), 1)), columns, neighbors)
+        kriger = Kriger(
+            CovarianceTable.for_points(covariogram, known), known, np.ones((len(known), 1)), columns, neighbors
+        )
         means, variances = kriger.predict(wanted, np.ones((len(wanted), 1)), np.arange(columns.shape[1]))
     shape = (len(wanted), *table.shape[1:])
     return means.reshape(shape), variances.reshape(shape) + covariogram.nugget

@@ -7,7 +7,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Array, group_by_presence
-from ..covariance.base import Covariogram
 from ..covariance.table import CovarianceTable
 from ..errors import GeocovError
 from ..parallel import single_threaded_blas
@@ -25,8 +24,8 @@ class Solver(Protocol):
     def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]: ...
 
 
-#: Builds another library's solver from a covariogram, points, design and values.
-Engine = Callable[[Covariogram, Array, Array, Array], Solver]
+#: Builds another library's solver from covariances, points, design and values.
+Engine = Callable[[CovarianceTable, Array, Array, Array], Solver]
 
 
 def check_neighbors(neighbors: int | None, places: int = 0) -> None:
@@ -46,17 +45,15 @@ class Kriger:
 
     def __init__(
         self,
-        covariogram: Covariogram,
+        table: CovarianceTable,
         points: Array,
         design: Array,
         values: Array,
         neighbors: int | None = None,
         engine: Engine | None = None,
     ) -> None:
-        covariogram.require_dimension(points.shape[1])
-        self.covariogram, self.points, self.design, self.values = covariogram, points, design, values
+        self.table, self.points, self.design, self.values = table, points, design, values
         self.neighbors, self.engine = neighbors, engine
-        self.table = CovarianceTable(covariogram, float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0)
         self.groups = group_by_presence(values)
         self._solvers: dict[int, Any] = {}
         self._lock = threading.Lock()
@@ -66,7 +63,7 @@ class Kriger:
 
     def with_values(self, rows: Array, values: Array) -> "Kriger":
         """The same kind of solver, for other values at some of the places."""
-        return Kriger(self.covariogram, self.points[rows], self.design[rows], values, self.neighbors)
+        return Kriger(self.table, self.points[rows], self.design[rows], values, self.neighbors)
 
     def solvers(self, steps: Array) -> Iterator[tuple[Any, Array, Array]]:
         """Each solver that serves some of `steps`, with their positions in `steps` and among its own columns."""
@@ -100,7 +97,7 @@ class Kriger:
             data = self.points[rows], self.design[rows], self.values[np.ix_(rows, columns)]
             solver: Solver
             if self.engine is not None:
-                solver = self.engine(self.covariogram, *data)
+                solver = self.engine(self.table, *data)
             elif self.is_local(len(rows)):
                 solver = LocalSolver(self.table, *data, self.neighbors or DEFAULT_NEIGHBORS)
             else:

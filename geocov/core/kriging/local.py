@@ -24,9 +24,9 @@ class LocalSolver:
     def __init__(self, table: CovarianceTable, points: Array, design: Array, values: Array, neighbors: int) -> None:
         self.table, self.points, self.design, self.values = table, points, design, values
         self._neighbors, self._most_inside = neighbors, max(round(1.25 * neighbors), 24)
-        self._root = build_tiles(self.points, self._most_inside)
-        self._tree = cKDTree(self.points, balanced_tree=False)
-        self._probes = _probe_rings(points.shape[1])
+        self._tree = cKDTree(table.places(points), balanced_tree=False)
+        self._root = build_tiles(self._tree.data, self._most_inside)
+        self._probes = _probe_rings(self._tree.m)
 
     def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]:
         def solve(tile: Tile, rows: Array) -> tuple[Array, Array]:
@@ -48,7 +48,9 @@ class LocalSolver:
 
     def system_around(self, targets: Array) -> System:
         """One system for all the targets, from the places nearest to each and the tiles at their centre."""
-        nearest = self._tree.query(targets, k=list(range(1, min(len(self.points), 64) + 1)))[1].T.ravel()
+        nearest = self._tree.query(self.table.places(targets), k=list(range(1, min(len(self.points), 64) + 1)))[
+            1
+        ].T.ravel()
         nearest = nearest[np.sort(np.unique(nearest, return_index=True)[1])][:_LARGEST_SYSTEM]
         tile, _ = next(self._root.leaves(self._clamped(targets.mean(axis=0)[None]), np.arange(1)))
         return self._system(np.union1d(nearest, self._neighbourhood(tile)), np.arange(self.values.shape[1]))
@@ -58,7 +60,7 @@ class LocalSolver:
 
     def _clamped(self, targets: Array) -> Array:
         root = self._root
-        return np.clip(targets, root.centre - root.half, root.centre + root.half)
+        return np.clip(self.table.places(targets), root.centre - root.half, root.centre + root.half)
 
     def _blend(
         self, targets: Array, columns: int, solve: Callable[[Tile, Array], tuple[Array, Array]]
@@ -81,7 +83,7 @@ class LocalSolver:
     def _neighbourhood(self, tile: Tile) -> Array:
         count = min(3 * self._most_inside + 2 * self._neighbors, len(self.points))
         candidates = np.atleast_1d(self._tree.query(tile.centre, k=count)[1])
-        offsets = np.abs(self.points[candidates] - tile.centre)
+        offsets = np.abs(self._tree.data[candidates] - tile.centre)
         inside = int((offsets < tile.reach).all(axis=1).sum())
         outside = (np.maximum(offsets - tile.reach, 0) ** 2).sum(axis=1)
         near = candidates[np.argsort(outside, kind="stable")[: inside + self._neighbors]]

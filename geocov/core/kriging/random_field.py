@@ -40,6 +40,12 @@ class Waves:
             self.frequencies = np.r_[self.frequencies, radii[:, None] * directions]
             self.amplitudes = np.r_[self.amplitudes, np.sqrt(weights[index] * mass / mass.sum())]
 
+    def add(self, other: "Waves") -> None:
+        """Add an independent field that has further coordinates, along which this one is constant."""
+        further = other.frequencies.shape[1] - self.frequencies.shape[1]
+        self.frequencies = np.r_[np.pad(self.frequencies, ((0, 0), (0, further))), other.frequencies]
+        self.amplitudes = np.r_[self.amplitudes, other.amplitudes]
+
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """Coefficients (2 waves, count). The first realisations do not depend on how many are drawn."""
         return (generator.standard_normal((count, 2 * len(self.amplitudes))) * np.tile(self.amplitudes, 2)).T
@@ -95,6 +101,9 @@ def _decompose(covariogram: Covariogram, dimension: int, spacing: float, extent:
 
 def _directions(count: int, dimension: int, offset: int, evenly: bool) -> Array:
     """Low-discrepancy directions over half the circle or sphere; a wave and its opposite are the same."""
+    if dimension > 3:
+        directions = np.random.default_rng(offset).normal(size=(count, dimension))
+        return directions / np.linalg.norm(directions, axis=1, keepdims=True)
     index = np.arange(count)
     first = (index / count + offset * _PLASTIC if evenly else index * _GOLDEN + offset * _PLASTIC) % 1
     if dimension == 2:

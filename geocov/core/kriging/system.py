@@ -59,9 +59,10 @@ class System:
         trend = design[:, self._terms] @ self._inverse_root - covariances @ self._leverage
         return self.table.between(targets, targets) - white @ white.T + (not self._certain) * trend @ trend.T
 
-    def fitted_trend(self, design: Array) -> Array:
-        """The generalised least-squares trend, (rows of `design`, replicates)."""
-        return design[:, self._terms] @ self._inverse_root @ self._trend
+    def fitted_trend(self, targets: Array, design: Array) -> Array:
+        """The generalised least-squares trend with the interaction's share of the prediction, (targets, replicates)."""
+        trend, interaction = design[:, self._terms] @ self._inverse_root @ self._trend, self.table.interaction
+        return trend if interaction is None else trend + interaction.between(targets, self.points) @ self._dual
 
     def system_around(self, targets: Array) -> "System":
         return self

@@ -86,3 +86,16 @@ def test_uncertainty_follows_rough_and_calm_regions(scatter, draw, fit, predict)
     covered = (result["lower"] <= values[400:]) & (values[400:] <= result["upper"])
     assert covered[rough[400:]].mean() > 0.9
     assert result["std"][rough[400:]].mean() > 2 * result["std"][~rough[400:]].mean()
+
+
+def test_a_covariate_whose_effect_drifts_gets_an_interaction(scatter, draw, truth, fit, predict):
+    points, height = scatter(500), np.random.default_rng(0).normal(size=500)
+    noise = 0.5 * draw(truth, points)[:, 0]
+    drifting = noise + height * (points[:, 0] - 30) / 50
+    assert fit(points, noise + height, covariates={"height": height}).components[0].interaction is None
+    errors = [
+        np.std(predict(model, points[200:], {"height": height[200:]})["prediction"] - drifting[200:])
+        for choice in (None, False)
+        for model in [fit(points[:200], drifting[:200], covariates={"height": height[:200]}, interaction=choice)]
+    ]
+    assert errors[0] < 0.7 * errors[1]

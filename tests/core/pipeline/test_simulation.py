@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from geocov.core.covariance.parametric import Parametric
 from geocov.core.covariance.sieve import Sieve
@@ -78,3 +79,32 @@ def test_exceedance_probabilities_are_calibrated(scatter, draw, truth, fit, pred
     for low in np.arange(0, 1, 0.2):
         chosen = (probability >= low) & (probability < low + 0.2)
         assert happened[chosen].mean() == pytest.approx(probability[chosen].mean(), abs=0.03)
+
+
+@pytest.mark.parametrize("neighbors", [None, 40])
+@pytest.mark.parametrize("count", [1, 2])
+def test_interaction_enters_prediction_and_simulation_as_in_a_dense_solve(scatter, draw, truth, fit, count, neighbors):
+    points, covariates = scatter(100), np.random.default_rng(0).normal(size=(100, count))
+    values = draw(truth, points)[:, 0] + np.sin(2 * covariates[:, 0])
+    named = {f"c{index}": column for index, column in enumerate(covariates.T)}
+    seen = {name: column[:80] for name, column in named.items()}
+    model = fit(points[:80], values[:80], covariates=seen, method="exponential", interaction=True, neighbors=neighbors)
+    covariogram, term = model.components[0].covariogram, model.components[0].interaction
+    joint = np.column_stack([points / term.reach, covariates / term.widths])
+    matrix = covariogram.covariance(cdist(points, points)) + term.variance * np.exp(-cdist(joint, joint))
+    matrix += covariogram.nugget * np.eye(100)
+    design = np.column_stack([np.ones(100), covariates])
+    right = np.r_[matrix[:80, 80:], design[80:].T]
+    weights = np.linalg.solve(
+        np.block([[matrix[:80, :80], design[:80]], [design[:80].T, np.zeros((count + 1,) * 2)]]), right
+    )
+    std = np.sqrt(np.diag(matrix[80:, 80:] - weights.T @ right))
+    sites = model.locate(*points.T, None, named).take(np.arange(80, 100))
+    result = model.predict(sites, model.all_steps)
+    np.testing.assert_allclose(
+        result["prediction"][:, 0], weights[:80].T @ values[:80], atol=0.05 if neighbors else 1e-8
+    )
+    np.testing.assert_allclose(result["std"][:, 0], std, atol=0.01 if neighbors else 1e-8)
+    np.testing.assert_allclose(
+        Simulator(model, Ensemble(2000)).simulate(sites, model.all_steps).std(axis=2)[:, 0], std, rtol=0.07
+    )
