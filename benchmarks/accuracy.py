@@ -131,7 +131,8 @@ def time_stack(reference: Path) -> None:
                 )
                 got = scores(result[variable], result)
                 print(
-                    f"| {variable} | {unit} | {trend} | {got.rmse:.4g} | {got.interval_score:.4g} | {got.coverage:.1%} |"
+                    f"| {variable} | {unit} | {trend} |",
+                    f"{got.rmse:.4g} | {got.interval_score:.4g} | {got.coverage:.1%} |",
                 )
 
 

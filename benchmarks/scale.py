@@ -81,15 +81,15 @@ def million(reference: Path) -> None:
 
 
 def approximations(reference: Path) -> None:
-    points, values, cells, truth = scattered(5000, 150)
+    points, values, cells, _ = scattered(5000, 150)
     outside_gap = np.hypot(*(points - SIDE / 2).T) > SIDE / 6
     points, values = points[outside_gap], values[outside_gap]
     exact, exact_variance = geocov.krige(TRUTH, points, values, cells, neighbors=len(points))
-    for neighbors in (32, 96, 300):
+    for neighbors in (16, None, 200):
         local, variance = geocov.krige(TRUTH, points, values, cells, neighbors=neighbors)
         print(
-            f"Local kriging, {neighbors} neighbours: differs by {rmse((local - exact) / exact_variance**0.5, 0):.3f} std; "
-            f"std x {np.sqrt(variance / exact_variance).mean():.4f}; RMSE x {rmse(local, truth) / rmse(exact, truth):.4f}"
+            f"{neighbors or 'Default'} neighbours: off by {rmse((local - exact) / exact_variance**0.5, 0):.3f} std; "
+            f"std x {np.sqrt(variance / exact_variance).mean():.4f}"
         )
     points, values = points[:2400], values[:2400]
     for method in ("exponential", "multiscale"):
@@ -97,7 +97,7 @@ def approximations(reference: Path) -> None:
         dense = geocov.estimate(cdist(points, points), values, method)
         lags = np.geomspace(5, 200, 50)
         print(
-            f"Vecchia fit, {method}, 2,400 points: exact log-likelihood {blocks.log_likelihood - dense.log_likelihood:+.2f}; "
+            f"Vecchia fit, {method}: exact log-likelihood {blocks.log_likelihood - dense.log_likelihood:+.2f}; "
             f"variogram within {np.abs(blocks.variogram(lags) / dense.variogram(lags) - 1).max():.1%}"
         )
 

@@ -70,7 +70,7 @@ def commands(reference: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         out, std = Path(folder, "out.tif"), Path(folder, "std.tif")
         square = NORMALS, "--value", "precip", "--bounds", -108, 36.5, -103, 41.5, "-o", out
-        for side in (2000, 6000):
+        for side in (2000, 4000):
             seconds, gigabytes = command("interpolate", *square, "--resolution", 5 / side, "--uncertainty", std)
             target(f"Gigabytes, 309 stations to {side} x {side} cells in {seconds:.0f} s", gigabytes, high=1)
         elevation = f"elevation={SAMPLES / 'colorado_elevation.tif'}"

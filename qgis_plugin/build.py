@@ -10,15 +10,13 @@ from pathlib import Path
 FOLDER = "geocov_qgis"
 _SOURCE = Path(__file__).resolve().parent / FOLDER
 _PACKAGE = _SOURCE.parent.parent / "geocov"
-# The rules for column names need only core, and sharing them keeps units and covariates the same as in the CLI.
-_NAMES = _PACKAGE / "io" / "stations" / "names.py"
 
 
 def contents() -> dict[str, bytes]:
     """Every file of the plugin folder, by its path there."""
     own = [path for path in _SOURCE.rglob("*") if path.suffix in (".py", ".svg", ".txt", ".html")]
     files = {path.relative_to(_SOURCE).as_posix(): path.read_bytes() for path in own}
-    for path in [*(_PACKAGE / "core").rglob("*.py"), _NAMES]:
+    for path in (_PACKAGE / "core").rglob("*.py"):
         files[path.relative_to(_PACKAGE).as_posix()] = path.read_bytes()
     version = runpy.run_path(str(_PACKAGE / "core" / "version.py"))["__version__"]
     files["metadata.txt"] = files["metadata.txt"].replace(b"{version}", version.encode())

@@ -31,9 +31,7 @@ def select_steps(steps: Steps | None, where: Mapping[str, Any]) -> tuple[int, ..
     chosen: set[int] = set()
     for one in wanted if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]:
         text = as_text(one)
-        found = finder.equal(text)
-        if steps.kind == "datetime":
-            found += [i for i, label in enumerate(steps.labels) if label.startswith((f"{text}-", f"{text}T"))]
+        found = finder.equal(text) + steps.named(text)
         if not found:
             span = f"{steps.labels[0]} to {steps.labels[-1]}" if len(steps.labels) > 12 else listed(steps.labels, 12)
             raise GeocovError(f"No step has {name}={text}. Give --select one of the data's: {span}.")

@@ -1,7 +1,6 @@
 """What each command does, given the flags that were set."""
 
 import json
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from ..core.feedback import progress
 from ..core.files import replacing
 from ..core.mapping import MapJob
 from ..core.model_file import save_model
+from ..core.options import parse_tuning
 from ..core.simulation import Ensemble
 from ..core.summary import summary_text
 from ..core.validation import Validation
@@ -154,17 +154,8 @@ def variogram(terminal: Terminal, output: str | None = None, plot: str | None = 
 
 def _request(given: dict[str, Any]) -> Request:
     if "tuning" in given:
-        given["tuning"] = dict(_tuning(text) for text in given["tuning"])
+        given["tuning"] = parse_tuning(given["tuning"])
     return Request.read(given.pop("data", None), given.pop("value", None), given)
-
-
-def _tuning(text: str) -> tuple[str, Any]:
-    name, _, value = text.partition("=")
-    if not value:
-        raise GeocovError(f"--tuning needs NAME=VALUE, such as m=20, but got {text!r}.")
-    with suppress(ValueError):
-        return name.replace("-", "_"), json.loads(value)
-    return name.replace("-", "_"), value
 
 
 def _fitted(terminal: Terminal, request: Request) -> Context:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .feedback import checkpoint
+
 Array = NDArray[Any]
 
 
@@ -45,3 +47,16 @@ def estimable_terms(design: Array) -> Array:
     """The trend terms that these rows can determine, with data to spare: the first alone if the rows are few."""
     terms = independent_columns(design)
     return terms if len(design) >= len(terms) + 2 else terms[:1]
+
+
+def compact_blocks(points: Array, indices: Array, size: int) -> list[Array]:
+    """The indexed points in blocks of `size` (one may be smaller), by halving along the widest axis."""
+    if len(indices) <= size:
+        return [indices]
+    checkpoint()
+    own = points[indices]
+    half = size * ((len(indices) + size) // (2 * size))
+    # The slight tilts settle ties, between axes and between the cells of a raster row, the same way in any units.
+    axis = np.argmax(np.ptp(own, axis=0) * (1 + 1e-6 * np.arange(own.shape[1])))
+    ranked = indices[np.argpartition(own[:, axis] + 1e-6 * own.sum(axis=1), half)]
+    return compact_blocks(points, ranked[:half], size) + compact_blocks(points, ranked[half:], size)

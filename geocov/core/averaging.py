@@ -87,22 +87,25 @@ def _variances(model: FittedModel, sites: Sites, weights: Array, steps: Array) -
         for solver, _, _ in part.kriger.solvers(part.columns(steps))
     )
     variances = np.where(np.isnan(model.levels[steps]), np.nan, 0.0)
-    points, design = own.inputs(sites)
+    (points, design), factors = own.inputs(sites), model.step_factor(steps)
     for solver, positions, _ in own.kriger.solvers(steps):
         covariance = (base + solver.system_around(points).covariance(points, design)) * np.outer(scale, scale)
         if model.transform.is_identity:
-            variances[positions] = weights @ covariance @ weights
+            variances[positions] = weights @ covariance @ weights * factors[positions]
         else:
             variances[positions] = _transformed(
-                model.transform, mean[:, positions], total[:, positions], covariance, weights
+                model.transform, mean[:, positions], total[:, positions], covariance, factors[positions], weights
             )
     return np.maximum(variances, 0)
 
 
-def _transformed(transform: Transform, mean: Array, total: Array, covariance: Array, weights: Array) -> Array:
+def _transformed(
+    transform: Transform, mean: Array, total: Array, covariance: Array, factors: Array, weights: Array
+) -> Array:
     """The variance of a weighted sum of back-transformed values, by their Hermite expansion (Mehler's formula).
 
     `total` includes the nugget and `covariance` does not, so noise shifts the mean but adds no variance.
+    `factors` scale `covariance` for each step.
     """
     std = np.sqrt(np.maximum(total, 1e-300))
     values = transform.inverse(mean[..., None] + std[..., None] * NODES)
@@ -114,7 +117,7 @@ def _transformed(transform: Transform, mean: Array, total: Array, covariance: Ar
         terms = (
             weights[:, None] * (values @ (NODE_WEIGHTS * eval_hermitenorm(order, NODES))) * (reference / std) ** order
         )
-        variances += (terms * (power @ terms)).sum(axis=0) / math.factorial(order)
+        variances += (terms * (power @ terms)).sum(axis=0) * factors**order / math.factorial(order)
     return variances
 
 

@@ -15,8 +15,8 @@ from .covariance.parametric_fit import fit_noise
 from .covariance.sample import Sample
 from .errors import GeocovError
 from .feedback import collecting, note, progress
-from .kriging.kriger import DEFAULT_NEIGHBORS, GLOBAL_UP_TO, check_neighbors
-from .local_variance import LocalVariance
+from .kriging.kriger import GLOBAL_UP_TO, check_neighbors
+from .local_variance import SquaredErrors
 from .model import Component, FittedModel, split_values
 from .observations import Observations
 from .options import Options
@@ -28,7 +28,6 @@ from .transform import Transform, require_transformable
 from .trend import DEGREES, steps_are_linked
 
 _STEPS_FOR_ANOVA = 3
-_LOCAL_VARIANCE_GAIN = 2.0
 
 
 def fit_model(observations: Observations, options: Options, rasters: Mapping[str, Raster] | None = None) -> FittedModel:
@@ -54,10 +53,7 @@ def draft_model(
         largest = int((~np.isnan(observations.values)).sum(axis=0).max())
         check_neighbors(options.neighbors, largest)
         if options.neighbors is None and largest > GLOBAL_UP_TO:
-            note(
-                f"With more than {GLOBAL_UP_TO:,} places, kriging is local: blended tiles, each with "
-                f"{DEFAULT_NEIGHBORS} near neighbours and some far ones. --neighbors changes that."
-            )
+            note(f"With more than {GLOBAL_UP_TO:,} places, kriging is local, in blended tiles. --neighbors sizes them.")
     return FittedModel(observations, frame, Transform(), (Component(PureNugget()),), options, notes=tuple(notes))
 
 
@@ -85,7 +81,7 @@ def condition_draft(saved: FittedModel, model: FittedModel) -> FittedModel:
     data = replace(data, covariates={name: data.covariates[name] for name in saved.observations.covariates})
     components = saved.components if np.isfinite(model.transformed).any() else model.components
     model = replace(model, observations=data, transform=transform, components=components)
-    return model if saved.squared_errors is None else _with_local_variance(model, insist=True)
+    return _with_local_variance(model)
 
 
 def _sample(model: FittedModel, values: Array, anisotropy: Anisotropy, degree: int) -> Sample:
@@ -172,16 +168,9 @@ def _note_lost_terms(model: FittedModel, sample: Sample) -> None:
         )
 
 
-def _with_local_variance(model: FittedModel, insist: bool = False) -> FittedModel:
-    insist = insist or bool(model.options.local_variance)
+def _with_local_variance(model: FittedModel) -> FittedModel:
+    insist = bool(model.options.local_variance)
     if not insist and not (model.options.chooses("local_variance") and len(model.observations) <= GLOBAL_UP_TO):
         return model
     progress("Checking the uncertainty")
-    mean, variance = model.leave_one_out()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        squared = (model.transformed - mean) ** 2 / variance
-    known = np.isfinite(squared)
-    errors = np.where(known.any(axis=1), np.where(known, squared, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1), 1)
-    if insist or LocalVariance(model.stations.points, errors).gain() > _LOCAL_VARIANCE_GAIN:
-        return replace(model, squared_errors=errors)
-    return model
+    return replace(model, squared_errors=SquaredErrors.of(model.stationary_errors()[2], model.stations.points, insist))

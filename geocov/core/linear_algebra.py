@@ -18,3 +18,17 @@ def whitening_matrix(covariance: Array) -> Array:
     if failed or not np.isfinite(factor[-1, -1]):
         raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
     return factor
+
+
+def whitening_stack(covariances: Array) -> Array:
+    """The same for a stack of small matrices, by halving into products: LAPACK's wrappers would block other threads."""
+    size = covariances.shape[-1]
+    if size <= 16:
+        return np.tril(np.linalg.inv(np.linalg.cholesky(covariances)))
+    half, result = size // 2, np.zeros(covariances.shape)
+    first = result[:, :half, :half] = whitening_stack(covariances[:, :half, :half])
+    factor = covariances[:, half:, :half] @ first.transpose(0, 2, 1)
+    rest = covariances[:, half:, half:] - factor @ np.ascontiguousarray(factor.transpose(0, 2, 1))
+    second = result[:, half:, half:] = whitening_stack(rest)
+    result[:, half:, :half] = -(second @ (factor @ first))
+    return result

@@ -19,7 +19,7 @@ from .covariance.table import CovarianceTable
 from .errors import GeocovError
 from .frame import Frame
 from .kriging.kriger import Engine, Kriger
-from .local_variance import LocalVariance
+from .local_variance import LocalVariance, SquaredErrors
 from .observations import Observations
 from .options import Options
 from .raster import Raster
@@ -106,8 +106,7 @@ class FittedModel:
     transform: Transform
     components: tuple[Component, ...]
     options: Options
-    #: Each station's mean squared standardised leave-one-out error, if the variance is scaled by them.
-    squared_errors: Array | None = None
+    squared_errors: SquaredErrors = field(default_factory=SquaredErrors)
     notes: tuple[str, ...] = ()
     #: The steps to map unless others are asked for; None means all.
     selected: tuple[int, ...] | None = None
@@ -143,7 +142,8 @@ class FittedModel:
 
     @cached_property
     def local_variance(self) -> LocalVariance | None:
-        return None if self.squared_errors is None else LocalVariance(self.stations.points, self.squared_errors)
+        errors = self.squared_errors.stations
+        return None if errors is None else LocalVariance(self.stations.points, errors)
 
     @property
     def nugget(self) -> float:
@@ -185,6 +185,9 @@ class FittedModel:
     def variance_factor(self, sites: Sites) -> Array:
         return np.ones(len(sites)) if self.local_variance is None else self.local_variance.factor(sites.points)
 
+    def step_factor(self, steps: Array) -> Array:
+        return np.ones(len(steps)) if self.squared_errors.steps is None else self.squared_errors.steps[steps]
+
     def latent(self, sites: Sites, steps: Array) -> tuple[Array, Array]:
         """Mean and variance (sites, steps) of a new measurement on the transformed scale; NaN at unusable sites."""
         mean, variance = np.full((2, len(sites), len(steps)), np.nan)
@@ -192,7 +195,9 @@ class FittedModel:
         sites = sites.take(usable)
         parts = [part.kriger.predict(*part.inputs(sites), part.columns(steps)) for part in self.fields]
         mean[usable] = sum(part[0] for part in parts)
-        variance[usable] = (sum(part[1] for part in parts) + self.nugget) * self.variance_factor(sites)[:, None]
+        variance[usable] = (sum(part[1] for part in parts) + self.nugget) * np.outer(
+            self.variance_factor(sites), self.step_factor(steps)
+        )
         if self.options.exact:
             distance, station = self._station_tree.query(sites.points, distance_upper_bound=self._coincidence)
             rows = usable[np.isfinite(distance)]
@@ -215,11 +220,20 @@ class FittedModel:
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Like `latent` at each station from all the others, with the fit held fixed. NaN in constant steps."""
-        parts = [part.kriger.leave_one_out() for part in self.fields]
-        variance = np.asarray(sum(part[1] for part in parts) + self.nugget)
+        mean, variance, squared = self.stationary_errors()
         if self.local_variance is not None:
             variance = variance * self.local_variance.left_out_factor()[:, None]
-        return np.asarray(sum(part[0] for part in parts)), variance
+        return mean, variance * self.squared_errors.left_out_step_factors(squared)
+
+    def stationary_errors(self) -> tuple[Array, Array, Array]:
+        """Leave-one-out means, variances from the covariograms alone, and squared standardised errors."""
+        parts = [part.kriger.leave_one_out() for part in self.fields]
+        mean, variance = (
+            np.asarray(sum(part[0] for part in parts)),
+            np.asarray(sum(part[1] for part in parts) + self.nugget),
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return mean, variance, (self.transformed - mean) ** 2 / variance
 
     @cached_property
     def _station_tree(self) -> cKDTree:

@@ -18,6 +18,7 @@ from .errors import GeocovError
 from .files import replacing
 from .frame import KINDS as FRAME_KINDS
 from .frame import Frame
+from .local_variance import SquaredErrors
 from .model import Component, FittedModel
 from .observations import Observations, Steps
 from .options import Options
@@ -77,6 +78,7 @@ def _document(model: FittedModel) -> dict[str, Any]:
             }
             for component in model.components
         ],
+        "squared_errors": asdict(model.squared_errors),
         "notes": model.notes,
         "selected": model.selected,
         "data": {
@@ -90,7 +92,6 @@ def _document(model: FittedModel) -> dict[str, Any]:
             "y": data.y,
             "values": _nulled(data.values.T),
             "covariates": data.covariates,
-            "squared_errors": model.squared_errors,
         },
     }
 
@@ -100,7 +101,7 @@ def _nulled(array: Array) -> Any:
 
 
 def _model(document: dict[str, Any]) -> FittedModel:
-    data = document["data"]
+    data, errors = document["data"], document["squared_errors"]
     values = np.array(data["values"], dtype=float).T
 
     def column(numbers: list[float]) -> Array:
@@ -136,7 +137,10 @@ def _model(document: dict[str, Any]) -> FittedModel:
         Transform(**document["transform"]),
         components,
         Options(**document["options"] | {"method": document["options"]["method"] or components[0].covariogram}),
-        None if data["squared_errors"] is None else column(data["squared_errors"]),
+        SquaredErrors(
+            None if errors["stations"] is None else column(errors["stations"]),
+            None if errors["steps"] is None else np.array(errors["steps"], dtype=float).reshape(values.shape[1]),
+        ),
         tuple(document["notes"]),
         None if document["selected"] is None else tuple(range(values.shape[1])[step] for step in document["selected"]),
     )

@@ -23,6 +23,11 @@ class Steps:
     calendar: str | None = None
     attributes: dict[str, Any] = field(default_factory=dict)
 
+    def named(self, text: str) -> list[int]:
+        """The step with this label or, for the start of a date, every step within it."""
+        within = (f"{text}-", f"{text}T", f"{text}:") if self.kind == "datetime" else ()
+        return [index for index, label in enumerate(self.labels) if label == text or label.startswith(within)]
+
     def take(self, indices: Sequence[int] | Array) -> "Steps":
         return replace(self, labels=tuple(self.labels[index] for index in indices))
 

@@ -1,5 +1,7 @@
 """The choices that shape a model. Python, the command line and QGIS all use these names."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,7 +25,7 @@ class Options:
     exact: return each measurement itself at its own station.
     neighbors: krige locally, from this many neighbours around each tile.
     nonnegative: whether the variable is an amount, such as rain. None infers it from its name, units and zeros.
-    local_variance: widen or narrow the uncertainty by the cross-validation errors nearby.
+    local_variance: widen or narrow the uncertainty by the cross-validation errors nearby and in the same step.
     interaction: let the covariates' effects bend, and drift from region to region.
     tuning: keywords of the estimator, such as the sieve's `m`.
     """
@@ -69,3 +71,17 @@ class Options:
                 f"The anisotropy {given!r} is not understood. Give auto, none, or AZIMUTH,RATIO such as 45,2."
             ) from None
         return Anisotropy(azimuth % 180, ratio)
+
+
+def parse_tuning(settings: Iterable[str]) -> dict[str, Any]:
+    """Keywords from NAME=VALUE texts. A value is JSON where it can be, and text otherwise."""
+    tuning = {}
+    for text in filter(str.strip, settings):
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not value:
+            raise GeocovError(f"--tuning takes NAME=VALUE, such as m=20, but got {text!r}.")
+        try:
+            tuning[name.replace("-", "_")] = json.loads(value)
+        except ValueError:
+            tuning[name.replace("-", "_")] = value
+    return tuning

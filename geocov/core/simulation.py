@@ -42,12 +42,15 @@ class Simulator:
         """(sites, steps, realisations) in the data's units."""
         mean, variance = self.model.latent(sites, steps)
         result = np.repeat(mean[:, :, None], self._count, axis=2)
+        factors = self.model.step_factor(steps)
         for position in range(len(steps)):
             uncertain = np.flatnonzero(variance[:, position] > 0)
             if len(uncertain):
                 chosen = sites.take(uncertain)
                 error = sum(errors.at(chosen, steps[position : position + 1]) for errors in self._errors)
-                result[uncertain, position] += error * np.sqrt(self.model.variance_factor(chosen))[:, None]
+                result[uncertain, position] += (
+                    error * np.sqrt(self.model.variance_factor(chosen) * factors[position])[:, None]
+                )
         return self.model.transform.inverse(result)
 
 

@@ -25,8 +25,8 @@ def summary_rows(model: FittedModel) -> list[tuple[str, str]]:
         rows.append(("Trend", "anova: station effects, plus each step's departure from them"))
         rows += _component_rows(model, model.components[0], "Station ")
         rows += _component_rows(model, model.components[1], "Departure ")
-    scaled = model.squared_errors is not None
-    return [*rows, ("Uncertainty", "scaled by the errors nearby" if scaled else "from the covariogram alone")]
+    scaled = bool(model.squared_errors)
+    return [*rows, ("Uncertainty", "scaled by the leave-one-out errors" if scaled else "from the covariogram alone")]
 
 
 def summary_text(model: FittedModel) -> str:

@@ -141,6 +141,10 @@ def model() -> list[Parameter]:
             Choice("LOCAL_VARIANCE", "Scale the uncertainty by errors nearby", NO_YES),
             "Widens the uncertainty in rough terrain and narrows it in smooth. By default auto decides.",
         ),
+        explained(
+            Choice("INTERACTION", "Let covariates' effects vary by region", NO_YES),
+            "For instance, rain may rise faster with height on one range than on another. By default auto decides.",
+        ),
         text("TUNING", "Settings of the method", "NAME=VALUE pairs separated by semicolons, such as m=20 for sieve."),
         explained(
             QgsProcessingParameterFile("MODEL", "Saved model", optional=True, fileFilter=_MODEL_FILES),

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, estimable_terms, group_by_presence, slices, spread_indices
+from ..arrays import Array, compact_blocks, estimable_terms, group_by_presence, slices, spread_indices
 from ..feedback import checkpoint
 from .sample import Sample
 
@@ -92,7 +92,7 @@ def vecchia_batches(points: Array, most_blocks: float = np.inf) -> list[Batch]:
     by_shape: dict[tuple[int, int], list[Array]] = {}
     coarse_trees: list[cKDTree] = []
     for level, (start, end) in enumerate(pairwise(ends)):
-        blocks = _compact_blocks(points, order[start:end])
+        blocks = compact_blocks(points, order[start:end], _BLOCK)
         order[start:end] = np.concatenate(blocks)
         offsets = start + np.cumsum([0] + [len(block) for block in blocks])
         coarse_trees.append(cKDTree(points[order[:start]]))
@@ -108,18 +108,6 @@ def vecchia_batches(points: Array, most_blocks: float = np.inf) -> list[Batch]:
     for (count, _), rows in by_shape.items():
         batches += [Batch(np.array(rows[part]), count) for part in slices(len(rows), _BATCH)]
     return batches
-
-
-def _compact_blocks(points: Array, indices: Array) -> list[Array]:
-    if len(indices) <= _BLOCK:
-        return [indices]
-    checkpoint()
-    own = points[indices]
-    half = _BLOCK * ((len(indices) + _BLOCK) // (2 * _BLOCK))
-    # The slight tilt orders the cells of a raster row, which would otherwise tie and be split at random.
-    axis = np.ptp(own, axis=0) * (1 + 1e-6 * np.arange(own.shape[1]))
-    ranked = indices[np.argpartition(own[:, np.argmax(axis)] + 1e-6 * own.sum(axis=1), half)]
-    return _compact_blocks(points, ranked[:half]) + _compact_blocks(points, ranked[half:])
 
 
 def _conditioning_set(block: Array, earlier: int, tree: cKDTree, coarse_trees: list[cKDTree]) -> Array:

@@ -198,39 +198,43 @@ class Evaluation:
         `jacobian` (knots, parameters) holds the curve's derivatives.
         """
         jacobian = np.ascontiguousarray(jacobian)
+        # It only steers the steps and weighs the penalties, so among many blocks a share of each batch will do.
+        stride = int(np.clip(sum(len(part.whitening) for part in self._parts) // 70, 1, 4))
 
         def of_part(part: _Part) -> Array:
             replicates = part.group.values.shape[1]
-            own, given = (solved[:, :, :replicates] for solved in self._solved(part))
+            own, given = (solved[::stride, :, :replicates] for solved in self._solved(part))
             # A conditional density informs through its variance (own) and through its mean (given).
             vectors = np.concatenate([own / np.sqrt(2), given] if part.batch.given else [own / np.sqrt(2)], axis=2)
-            moved = _derivatives_times(part, jacobian, vectors)
+            moved = _derivatives_times(part, jacobian, vectors, stride)
             blocks, size, _, parameters = moved.shape
-            rows = part.whitening[:, part.batch.given :]
+            rows = part.whitening[::stride, part.batch.given :]
             white = rows @ moved.reshape(blocks, size, -1)
             if not part.batch.given:
                 basis = np.linalg.qr(rows[0] @ part.group.design[part.batch.places[0]])[0]
                 white -= basis @ (basis.T @ white[0])
             white = white.reshape(-1, parameters)
-            return white.T @ white
+            return white.T @ white * (len(part.whitening) / blocks)
 
         return np.sum(list(parallel_map(of_part, self._parts)), axis=0)
 
 
-def _derivatives_times(part: _Part, jacobian: Array, vectors: Array) -> Array:
-    """Each derivative of the covariance matrices times `vectors`: (blocks, size, vectors, parameters)."""
+def _derivatives_times(part: _Part, jacobian: Array, vectors: Array, stride: int) -> Array:
+    """Each derivative of every `stride`th block's matrix times `vectors`: (blocks, size, vectors, parameters)."""
     blocks, size, count = vectors.shape
     stencil = part.stencil
     moved = np.empty((blocks, size, count, jacobian.shape[1]))
     for block, rows in product(range(blocks), slices(size, _CACHED_PAIRS // size)):
         checkpoint()
         # Each pair has four entries, so these rows of the stencil are views, where slicing would copy.
-        first, pairs = (block * size + rows.start) * size, (rows.stop - rows.start) * size
+        first, pairs = (block * stride * size + rows.start) * size, (rows.stop - rows.start) * size
         entries = slice(4 * first, 4 * (first + pairs))
         some = stencil.data[entries], stencil.indices[entries], stencil.indptr[: pairs + 1]
         derivatives = csr_matrix(some, shape=(pairs, len(jacobian))) @ jacobian
         moved[block, rows] = vectors[block].T @ derivatives.reshape(-1, size, jacobian.shape[1])
     columns = [moved, vectors[..., None]]
     if part.turning is not None:
-        columns.append(np.moveaxis(part.turning.reshape(-1, blocks, size, size) @ vectors, 0, -1))
+        columns.append(
+            np.moveaxis(part.turning.reshape(len(part.turning), -1, size, size)[:, ::stride] @ vectors, 0, -1)
+        )
     return np.concatenate(columns, axis=3)

@@ -114,11 +114,12 @@ def fit_multiscale(sample: Sample, nugget: bool, *, penalty: float | None = None
         raise GeocovError(f"The penalty must be a positive number, but is {penalty}.")
     spectrum = Spectrum(Likelihood(sample), nugget)
     point = spectrum.start(spectrum.problem(_PENALTIES[0]))
+    tolerance = 0.02 + 3e-5 * min(len(sample), point.evaluation.freedom)
     fits, evidence = [], []
     for rung, strength in enumerate(_PENALTIES if penalty is None else [*_PENALTIES[penalty < _PENALTIES], penalty]):
         problem = spectrum.problem(strength)
         # Noise-free data would creep on for hundreds of steps; each penalty continues from the last anyway.
-        point = maximise(problem, point, tolerance=0.02, most_steps=8 if rung else 20)
+        point = maximise(problem, point, tolerance, most_steps=8 if rung else 20)
         fits.append(np.r_[spectrum.weights(point.parameters), point.nugget])
         evidence.append(log_evidence(problem, point) - _PRIOR_PER_DECADE * rung)
         if penalty is None and evidence[-1] < max(evidence) - 3:

@@ -14,7 +14,7 @@ from .likelihood import NUGGET_FLOOR, Likelihood
 from .sample import Sample
 from .scoring import LOG_NUGGET_BOUNDS
 
-_LARGEST_M = 500
+_LARGEST_M, _LARGEST_CHOSEN_M = 1000, 200
 # The paper stops on a relative gain, which depends on the values' units. A difference in log-likelihood does not.
 _WORTHWHILE_GAIN = 1.0
 _PATIENCE = 2
@@ -54,7 +54,7 @@ def fit_sieve(sample: Sample, nugget: bool, *, m: int | None = None) -> Sieve:
         raise GeocovError(f"m must be a whole number from 1 to {_LARGEST_M}, but is {m!r}.")
     likelihood = Likelihood(sample)
     count = int(np.isfinite(sample.values).sum())
-    sizes = sorted({min(1 + int(count**power), _LARGEST_M) for power in np.arange(0.05, 0.91, 0.05)})
+    sizes = sorted({min(1 + int(count**power), _LARGEST_CHOSEN_M) for power in np.arange(0.05, 0.91, 0.05)})
     if m is not None:
         sizes = [*(size for size in sizes if size < m), m]
     current = best = _first_guess(likelihood, nugget, sizes[0])
@@ -119,6 +119,6 @@ def _climb(likelihood: Likelihood, nugget: bool, start: Array) -> tuple[Array, f
         (np.log(sample.spacing / sample.extent / 100), np.log(10)),
         LOG_NUGGET_BOUNDS if nugget else (LOG_NUGGET_BOUNDS[0],) * 2,
     ]
-    settings = {"maxiter": 100, "maxcor": 20, "ftol": 1e-3 / freedom, "gtol": 1e-7}
+    settings = {"maxiter": 60, "maxcor": 20, "ftol": 1e-3 / freedom, "gtol": 1e-7}
     result = minimize(loss, start / units, jac=True, method="L-BFGS-B", bounds=bounds, options=settings)
     return result.x * units, -float(result.fun) * freedom

@@ -10,7 +10,7 @@ from .interaction import Interaction
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 64, 4
 _TOLERANCE = 2e-11
 _NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
-_CACHED_PAIRS = 24_000
+_CACHED_PAIRS = 40_000
 
 
 class CovarianceTable:
@@ -40,7 +40,7 @@ class CovarianceTable:
 
     def places(self, points: Array) -> Array:
         """The geographic coordinates of points, which an interaction's coordinates may follow."""
-        return points if self.interaction is None else points[:, : -len(self.interaction.widths)]
+        return points if self.interaction is None else points[..., : -len(self.interaction.widths)]
 
     def between(self, first: Array, second: Array) -> Array:
         """The covariances between two sets of points, without the nugget."""
@@ -51,17 +51,31 @@ class CovarianceTable:
                 result[rows] += self.interaction.between(first[rows], second)
         return result
 
+    def between_stacks(self, first: Array, second: Array) -> Array:
+        """The same for each pair of sets in two stacks."""
+        result = np.empty((len(first), first.shape[1], second.shape[1]))
+        for matrix, one, other in zip(result, self.places(first), self.places(second), strict=True):
+            cdist(one, other, "sqeuclidean", out=matrix)
+        flat = result.reshape(-1)
+        for part in slices(len(flat), _CACHED_PAIRS):
+            flat[part] = self.at_squared(flat[part])
+        if self.interaction is not None:
+            result += [self.interaction.between(one, other) for one, other in zip(first, second, strict=True)]
+        return result
+
     def at_squared(self, squared: Array) -> Array:
         if self._pieces is None:
             return self.covariogram.covariance(np.sqrt(squared))
         index = squared.view(np.int64) >> self._shift
         index -= self._first
-        result = self._pieces[3].take(index, mode="clip")
-        for coefficients in self._pieces[2::-1]:
+        pieces = self._pieces.take(index, axis=0, mode="clip")
+        result = pieces[..., 3] * squared
+        for power in (2, 1):
+            result += pieces[..., power]
             result *= squared
-            result += coefficients.take(index, mode="clip")
-        if index.size and index.max() >= self._pieces.shape[1]:
-            beyond = index >= self._pieces.shape[1]
+        result += pieces[..., 0]
+        if index.size and index.max() >= len(self._pieces):
+            beyond = index >= len(self._pieces)
             result[beyond] = self.covariogram.covariance(np.sqrt(squared[beyond]))
         return result
 
@@ -82,7 +96,10 @@ class CovarianceTable:
                 c3,
             ]
             # One more piece in front answers for coincident points.
-            self._pieces, self._first = np.column_stack([[self.covariogram.variance, 0, 0, 0], pieces]), first - 1
+            self._pieces, self._first = (
+                np.vstack([[self.covariogram.variance, 0, 0, 0], np.stack(pieces, axis=1)]),
+                first - 1,
+            )
             middle = start + width / 2
             wrong = np.abs(self.at_squared(middle) - self.covariogram.covariance(np.sqrt(middle)))
             wrong = wrong > _TOLERANCE * self.variance + 1e-6 * self.nugget * (bits > 7)

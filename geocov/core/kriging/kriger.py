@@ -14,7 +14,6 @@ from .local import LocalSolver
 from .system import System
 
 GLOBAL_UP_TO = 2500
-DEFAULT_NEIGHBORS = 96
 #: A dense system of this size takes about 3 GB to factorise.
 _LARGEST_SYSTEM = 12_000
 _CACHE_BYTES = 400e6
@@ -33,10 +32,10 @@ def check_neighbors(neighbors: int | None, places: int = 0) -> None:
         return
     if not isinstance(neighbors, int | np.integer) or neighbors < 1:
         raise GeocovError(f"--neighbors must be a whole number, 1 or more, but is {neighbors!r}.")
-    if min(places, 2.25 * neighbors) > _LARGEST_SYSTEM:
+    if min(places, 2.4 * neighbors) > _LARGEST_SYSTEM:
         raise GeocovError(
             f"--neighbors {neighbors:,} would solve for more than {_LARGEST_SYSTEM:,} places at once, which is the "
-            f"limit. Give {int(_LARGEST_SYSTEM / 2.25):,} or fewer; the default is {DEFAULT_NEIGHBORS}."
+            f"limit. Give {int(_LARGEST_SYSTEM / 2.4):,} or fewer, or leave it out."
         )
 
 
@@ -99,7 +98,7 @@ class Kriger:
             if self.engine is not None:
                 solver = self.engine(self.table, *data)
             elif self.is_local(len(rows)):
-                solver = LocalSolver(self.table, *data, self.neighbors or DEFAULT_NEIGHBORS)
+                solver = LocalSolver(self.table, *data, self.neighbors)
             else:
                 solver = System(self.table, *data)
             size = (200 if self.is_local(len(rows)) else 8 * len(rows)) * len(rows)

@@ -1,16 +1,21 @@
 """Universal kriging from one set of places, factorised once."""
 
-import numpy as np
+from functools import cached_property
 
-from ..arrays import Array, estimable_terms, slices
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array, compact_blocks, estimable_terms, slices
 from ..covariance.table import CovarianceTable
 from ..errors import GeocovError
 from ..feedback import note
 from ..linear_algebra import whitening_matrix
 from ..parallel import parallel_map
+from .compression import explained_variance
 
 _PANEL = 96
 _BLOCK_PAIRS = 700_000
+_FEWEST_TO_COMPRESS, _WORST_CONDITION_TO_COMPRESS, _COMPACT_BLOCK = 800, 1e4, 1250
 _JITTERS = (1e-9, 1e-7, 1e-5)
 
 
@@ -25,7 +30,7 @@ class System:
         self._terms = estimable_terms(design)
         # With no variance at all, least squares still gives the trend.
         self._certain = table.variance + table.nugget == 0
-        self._whitening = np.eye(len(points)) if self._certain else _whitening(table, points)
+        self._whitening = np.eye(len(points)) if self._certain else careful_whitening(table, points)
         basis, root = np.linalg.qr(self._whitening @ design[:, self._terms])
         self._inverse_root = np.linalg.inv(root)
         white = self._whitening @ values
@@ -37,20 +42,42 @@ class System:
         """Means (targets, columns) and variances (targets,), which are left at zero unless asked for."""
         dual, trend = self._dual[:, columns], self._trend[:, columns]
         means, variances = np.empty((len(targets), len(columns))), np.zeros(len(targets))
+        precision = self._precision if variance and len(targets) >= 4 * len(self.points) else None
 
-        def fill(block: slice) -> None:
+        def fill(block: Array) -> None:
             covariances = self.table.between(targets[block], self.points)
             terms = design[block][:, self._terms] @ self._inverse_root
             means[block] = covariances @ dual + terms @ trend
             if variance and not self._certain:
-                total = self.table.variance + _row_squares(terms - covariances @ self._leverage)
-                # Panels skip the zeros above the diagonal, which halves the work.
-                for panel in slices(len(self.points), _PANEL):
-                    total -= _row_squares(covariances[:, : panel.stop] @ self._whitening[panel, : panel.stop].T)
+                explained = None if precision is None else explained_variance(covariances, targets[block], precision)
+                explained = self._explained(covariances) if explained is None else explained
+                total = self.table.variance - explained + row_squares(terms - covariances @ self._leverage)
                 variances[block] = np.maximum(total, 0)
 
-        list(parallel_map(fill, slices(len(targets), min(_BLOCK_PAIRS // len(self.points), 1024))))
+        rows = np.arange(len(targets))
+        if precision is None:
+            blocks = [rows[part] for part in slices(len(rows), min(_BLOCK_PAIRS // len(self.points), 1024))]
+        else:
+            blocks = compact_blocks(targets, rows, _COMPACT_BLOCK)
+        list(parallel_map(fill, blocks))
         return means, variances
+
+    def _explained(self, covariances: Array) -> Array:
+        total = np.zeros(len(covariances))
+        # Panels skip the zeros above the diagonal, which halves the work.
+        for panel in slices(len(self.points), _PANEL):
+            total += row_squares(covariances[:, : panel.stop] @ self._whitening[panel, : panel.stop].T)
+        return total
+
+    @cached_property
+    def _precision(self) -> Array | None:
+        """The inverse covariance matrix, where compressing far stations pays and loses no accuracy to rounding."""
+        if len(self.points) < _FEWEST_TO_COMPRESS or self.table.interaction is not None or self._certain:
+            return None
+        if row_squares(self._whitening.T).max() * self.table.variance > _WORST_CONDITION_TO_COMPRESS:
+            return None
+        lower = lapack.dlauum(self._whitening, lower=True)[0]
+        return np.ascontiguousarray(lower + np.tril(lower, -1).T)
 
     def covariance(self, targets: Array, design: Array) -> Array:
         """The covariance matrix of the prediction errors at the targets."""
@@ -68,19 +95,26 @@ class System:
         return self
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Each place predicted from the others (Dubrule 1983). NaN where the others cannot fix the trend."""
-        full = _row_squares(self._whitening.T)
-        precision = full - _row_squares(self._leverage)
-        precision[precision <= 1e-10 * full] = np.nan
-        variances = np.maximum(1 / precision - self.table.nugget, 0) * (not self._certain)
-        return self.values - self._dual / precision[:, None], variances
+        return left_out(self.table, self._whitening, self._leverage, self._dual, self.values)
 
 
-def _row_squares(matrix: Array) -> Array:
-    return np.einsum("ij,ij->i", matrix, matrix)
+def left_out(
+    table: CovarianceTable, whitening: Array, leverage: Array, dual: Array, values: Array
+) -> tuple[Array, Array]:
+    """Each place predicted from the others (Dubrule 1983). NaN where the others cannot fix the trend."""
+    full = row_squares(whitening.swapaxes(-1, -2))
+    precision = full - row_squares(leverage)
+    precision[precision <= 1e-10 * full] = np.nan
+    variances = np.maximum(1 / precision - table.nugget, 0) * (table.variance + table.nugget > 0)
+    return values - dual / precision[..., None], variances
 
 
-def _whitening(table: CovarianceTable, points: Array) -> Array:
+def row_squares(matrix: Array) -> Array:
+    return np.einsum("...j,...j->...", matrix, matrix)
+
+
+def careful_whitening(table: CovarianceTable, points: Array) -> Array:
+    """With the least extra nugget that makes the factorisation trustworthy."""
     matrix = table.between(points, points)
     for jitter in (0, *_JITTERS):
         np.fill_diagonal(matrix, table.variance * (1 + jitter) + table.nugget)
@@ -89,7 +123,7 @@ def _whitening(table: CovarianceTable, points: Array) -> Array:
         except np.linalg.LinAlgError:
             continue
         # A factorisation can succeed and still be mostly rounding error.
-        if table.nugget > 1e-9 * table.variance or _row_squares(whitening.T).max() * table.variance < 1e10:
+        if table.nugget > 1e-9 * table.variance or row_squares(whitening.T).max() * table.variance < 1e10:
             if jitter:
                 note(f"The kriging system was nearly singular, so {jitter:g} of the variance was added as a nugget.")
             return whitening

@@ -1,7 +1,7 @@
 """Overlapping tiles that follow the data's density. They depend on the data alone, never on what is predicted."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..feedback import checkpoint
 
 #: How far a tile reaches past each edge, as a share of its side.
-_OVERLAP = 0.12
+_OVERLAP = 0.1
+_REACH = 1 + 2 * _OVERLAP
 _DEEPEST = 60
 
 
@@ -19,18 +20,11 @@ class Tile:
     half: Array
     #: The axis of the split and the two halves; None for a leaf.
     split: "tuple[int, Tile, Tile] | None" = None
-
-    @property
-    def reach(self) -> Array:
-        return self.half * (1 + 2 * _OVERLAP)
-
-    def weight(self, points: Array) -> Array:
-        """One inside, falling smoothly through a half at the edge to zero at the tile's reach."""
-        t = np.clip((self.reach - np.abs(points - self.centre)) / (4 * _OVERLAP * self.half), 0, 1)
-        return np.prod(t * t * (3 - 2 * t), axis=1)
+    #: The data that a leaf reaches.
+    inside: Array = field(default_factory=lambda: np.empty(0, dtype=int))
 
     def reached(self, points: Array, indices: Array, axis: int) -> Array:
-        return indices[np.abs(points[indices, axis] - self.centre[axis]) < self.reach[axis]]
+        return indices[np.abs(points[:, axis][indices] - self.centre[axis]) < self.half[axis] * _REACH]
 
     def leaves(self, points: Array, indices: Array) -> Iterator[tuple["Tile", Array]]:
         """Each leaf that reaches some of the indexed points, with those points."""
@@ -45,18 +39,34 @@ class Tile:
 
 
 def build_tiles(points: Array, most: int) -> Tile:
-    """Halve the data's box until no tile reaches more than `most` points."""
+    """Halve a box around the data until no tile reaches more than `most` points."""
     low, high = points.min(axis=0), points.max(axis=0)
-    root = Tile((low + high) / 2, np.maximum(high - low, 1e-6 * np.max(high - low) or 1.0) / 2)
+    # The root is far larger than the data, so that tiles grow with the distance from them.
+    root = Tile((low + high) / 2, np.full(len(low), 4.02 * np.max(high - low) or 1.0))
+    tilt, halving = 1 + 1e-6 * np.arange(len(low)), np.eye(len(low)) / 2
     pending = [(root, np.arange(len(points)), 0)]
     while pending:
         checkpoint()
         tile, indices, depth = pending.pop()
         if len(indices) > most and depth < _DEEPEST:
             # The tilt settles ties the same way in any units.
-            axis = int(np.argmax(tile.half * (1 + 1e-6 * np.arange(len(tile.half)))))
-            step = tile.half * (np.arange(len(tile.half)) == axis) / 2
+            axis = int((tile.half * tilt).argmax())
+            step = tile.half * halving[axis]
             halves = Tile(tile.centre - step, tile.half - step), Tile(tile.centre + step, tile.half - step)
             tile.split = (axis, *halves)
             pending += [(half, half.reached(points, indices, axis), depth + 1) for half in halves]
+        else:
+            tile.inside = indices[:most]
     return root
+
+
+def boxes(tiles: Sequence[Tile]) -> tuple[Array, Array]:
+    """Each tile's centre, and how far it reaches along each axis."""
+    return np.array([tile.centre for tile in tiles]), np.array([tile.half for tile in tiles]) * _REACH
+
+
+def blending_weights(tiles: Sequence[Tile], points: Array) -> Array:
+    """For (tiles, count, d) points: one inside, falling smoothly through a half at the edge to zero at the reach."""
+    centres, reaches = boxes(tiles)
+    t = np.clip((1 - np.abs(points - centres[:, None]) / reaches[:, None]) * (_REACH / (4 * _OVERLAP)), 0, 1)
+    return np.prod(t * t * (3 - 2 * t), axis=2)

@@ -1,20 +1,12 @@
-"""From rows of a table to a matrix of stations by steps."""
+"""From rows of a table to observations and their covariates."""
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-import pandas as pd
-
+from ...core import names
 from ...core.arrays import Array
-from ...core.errors import GeocovError
-from ...core.feedback import counted, note
-from ...core.observations import Observations, Steps
-from . import names
+from ...core.observations import Observations
 from .coordinates import Places
 from .table import Table
-from .times import combine
-
-_MOST_CELLS = 250_000_000
 
 
 def covariate_columns(table: Table, required: Sequence[str], optional: Sequence[str]) -> dict[str, str]:
@@ -42,40 +34,3 @@ def by_row(
     name = stem if name == column else name
     numbers = read_covariates(table, covariates)
     return Observations(places.x, places.y, values, places.crs, name, None, numbers, labels, attributes)
-
-
-def stack(rows: Observations, steps: Steps, index: Array) -> Observations:
-    """Gather the rows of each station. `index` gives the step of each value; repeats of a step stay separate."""
-    station = combine(rows.x, rows.y)
-    if rows.labels is not None:
-        named = combine(station, rows.labels)
-        # Ids that count rows rather than stations would leave one value in each row of the matrix.
-        if named.max() <= 2 * station.max() + 1:
-            station = named
-    visit = combine(station, index[:, 0])
-    if visit.max() + 1 < len(rows):
-        station = combine(station, pd.Series(visit).groupby(visit).cumcount().to_numpy())
-    first = np.unique(station, return_index=True)[1]
-    if len(first) * len(steps.labels) > _MOST_CELLS:
-        raise GeocovError(
-            f"{len(first):,} places at {len(steps.labels):,} times exceed the limit of {_MOST_CELLS:,} values. "
-            "Round the times, keep fewer rows with --select, or give --time none to take all rows as one time."
-        )
-    values = np.full((len(first), len(steps.labels)), np.nan)
-    dated = index >= 0
-    values[np.broadcast_to(station[:, None], index.shape)[dated], index[dated]] = rows.values[dated]
-    if lost := int(np.isfinite(rows.values[~dated]).sum()):
-        note(f"Dropped {counted(lost, 'value')} on days that do not exist, such as 30 February.")
-    covariates = {name: _per_station(column, station, name) for name, column in rows.covariates.items()}
-    labels = None if rows.labels is None else rows.labels[first]
-    return Observations(
-        rows.x[first], rows.y[first], values, rows.crs, rows.name, steps, covariates, labels, rows.attributes
-    )
-
-
-def _per_station(column: Array, station: Array, name: str) -> Array:
-    summary = pd.Series(column).groupby(station).agg(["min", "max", "mean"])
-    varies = (summary["max"] > summary["min"]).to_numpy()
-    if varies.any():
-        note(f"'{name}' changes over time at {counted(int(varies.sum()), 'station')}, where its mean was used.")
-    return np.where(varies, summary["mean"], summary["min"])

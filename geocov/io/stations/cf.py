@@ -8,10 +8,11 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from ...core import names
 from ...core.crs import parse_crs
 from ...core.errors import GeocovError
 from ..options import ReadOptions
-from . import names, times
+from . import times
 
 _STORAGE = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 # These describe the stored numbers or point at other variables, so they would be wrong on a map.

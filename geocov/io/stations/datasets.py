@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...core import names
 from ...core.arrays import Array
 from ...core.errors import GeocovError
 from ...core.observations import Steps
 from ...core.parsing import build_steps, parse_numbers
 from ..options import ReadOptions
-from . import cf, names, times
+from . import cf, times
 from .dates import steps_from_texts
 from .selection import selected_rows
 from .table import Table, as_text

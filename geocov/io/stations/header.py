@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core import names
 from ...core.errors import GeocovError
 from ...core.feedback import counted, note
 from ...core.parsing import is_missing, plain_text, readings
 from ..options import ReadOptions
-from . import names
 from .dates import is_date
 from .table import Table, as_text, distinct_names
 

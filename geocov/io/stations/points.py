@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
+from ...core import names
 from ...core.arrays import Array
 from ...core.errors import GeocovError
 from ...core.feedback import counted, note
 from ..options import ReadOptions
-from . import names
 from .assemble import covariate_columns, read_covariates
 from .coordinates import NOT_GIVEN, locate
 from .datasets import points_table

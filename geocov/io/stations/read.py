@@ -9,14 +9,16 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from ...core import names
 from ...core.arrays import Array
 from ...core.errors import GeocovError
 from ...core.feedback import counted, note
 from ...core.observations import Observations
 from ...core.parsing import mask_sentinels
+from ...core.stacking import stack
 from ..options import ReadOptions
-from . import names, times, wide
-from .assemble import by_row, covariate_columns, stack
+from . import times, wide
+from .assemble import by_row, covariate_columns
 from .coordinates import Places, locate
 from .datasets import Series, open_dataset
 from .dates import MONTHS

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...core import names
 from ...core.arrays import Array
 from ...core.errors import GeocovError
 from ...core.parsing import plain_text, readings
-from . import names
 from .dates import MONTHS, date_readings
 from .table import Table, as_text
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from ...core import names
 from ...core.arrays import Array, spread_indices
 from ...core.errors import GeocovError
 from ...core.feedback import counted, listed, note
 from ...core.parsing import decimal_marks, is_missing, mask_sentinels, parse_numbers, readings
 from ..options import ReadOptions
-from . import names
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
+from ...core import names
 from ...core.arrays import Array
 from ...core.errors import GeocovError
 from ...core.observations import Steps
-from . import names
 from .dates import MONTHS, is_date, is_year, serial_date, steps_from_texts
 from .selection import meaning
 from .table import Table, as_text

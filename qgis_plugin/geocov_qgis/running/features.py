@@ -10,10 +10,10 @@ import numpy as np
 from qgis.core import QgsFeatureRequest, QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QVariant
 
+from ..core import names
 from ..core.arrays import Array
 from ..core.errors import GeocovError
 from ..core.feedback import checkpoint, counted, listed, note, progress
-from ..io.stations import names
 from .request import wkt
 
 _FEATURES_PER_UPDATE = 2000

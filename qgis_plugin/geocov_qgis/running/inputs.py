@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core import names
 from ..core.arrays import Array
 from ..core.crs import parse_crs
 from ..core.errors import GeocovError
@@ -18,10 +19,9 @@ from ..core.grid import Grid, covering_grid
 from ..core.model import FittedModel
 from ..core.model_file import load_model
 from ..core.observations import Observations, Steps
-from ..core.options import Options
+from ..core.options import Options, parse_tuning
 from ..core.raster import Raster
 from ..core.regions import Regions
-from ..io.stations import names
 from .covariates import Covariate, pair_covariates, read_covariates
 from .features import Polygons, read_points
 from .geotiff import STEPS_TAG, VARIABLE_TAG
@@ -140,19 +140,10 @@ def _saved_model(request: Request) -> FittedModel | None:
 def _given_options(request: Request) -> dict[str, Any]:
     offered = {option.name: request.get(option.name.upper()) for option in fields(Options)}
     given: dict[str, Any] = {name: value for name, value in offered.items() if value is not None}
-    for name in {"nonnegative", "local_variance"} & set(given):
+    for name in {"nonnegative", "local_variance", "interaction"} & set(given):
         given[name] = given[name] == "yes"
     if "anisotropy" in given:
         given["anisotropy"] = given["anisotropy"].strip().lower()
     if "tuning" in given:
-        given["tuning"] = dict(_setting(text) for text in given["tuning"].split(";") if text.strip())
+        given["tuning"] = parse_tuning(given["tuning"].split(";"))
     return given
-
-
-def _setting(text: str) -> tuple[str, Any]:
-    name, _, value = (part.strip() for part in text.partition("="))
-    if not value:
-        raise GeocovError(f"--tuning takes NAME=VALUE, such as m=20, but got {text!r}.")
-    with suppress(ValueError):
-        return name.replace("-", "_"), json.loads(value)
-    return name.replace("-", "_"), value

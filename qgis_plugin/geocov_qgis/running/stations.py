@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from pyproj import CRS
 
+from ..core import names
 from ..core.arrays import Array
 from ..core.crs import could_be_degrees, parse_crs
 from ..core.errors import GeocovError
 from ..core.feedback import checkpoint, counted, listed, note
 from ..core.observations import Observations, Steps
 from ..core.parsing import build_steps, mask_sentinels, parse_numbers
-from ..io.stations import names
+from ..core.stacking import numbered, stack
 from .features import Points
 from .request import Request
 
-_MOST_CELLS = 250_000_000
 _MARKS = {"point": ".", "comma": ",", None: None}
 
 
@@ -56,7 +55,7 @@ def to_observations(
     )
     if time is not None:
         return _stacked(rows, *build_steps(points.columns[time], time))
-    if _numbered(rows.x, rows.y).max() + 1 <= len(rows) / 2:
+    if numbered(rows.x, rows.y).max() + 1 <= len(rows) / 2:
         note("Most places have several rows, which are averaged. If they are different times, set --time.")
     return rows
 
@@ -70,8 +69,7 @@ def chosen_steps(observations: Observations, wanted: str | None) -> Array:
         raise GeocovError("--steps needs data with times. Set --time, or clear it.")
     chosen = set()
     for text in [wanted] if wanted in steps.labels else re.split(r"\s*[,;]\s*", wanted.strip(" ,;")):
-        within = (f"{text}-", f"{text}T", f"{text}:") if steps.kind == "datetime" else ()
-        found = [index for index, label in enumerate(steps.labels) if label == text or label.startswith(within)]
+        found = steps.named(text)
         if not found:
             raise GeocovError(f"No step has {steps.name} {text}. Give --steps some of {listed(steps.labels, 12)}.")
         chosen.update(found)
@@ -87,43 +85,10 @@ def _crs(points: Points) -> CRS | None:
     return None
 
 
-def _numbered(first: Array, second: Array) -> Array:
-    """A number for each distinct pair, in order of appearance."""
-    _, earliest, inverse = np.unique(first + 1j * second, return_index=True, return_inverse=True)
-    checkpoint()
-    return np.argsort(np.argsort(earliest))[inverse]
-
-
 def _stacked(rows: Observations, steps: Steps, index: Array) -> Observations:
-    """One row for each place. Repeats of a step get rows of their own, which core merges with a note."""
     if not steps.labels:
         raise GeocovError(f"'{steps.name}' is empty in every row. Choose another --time.")
     if undated := int((index < 0).sum()):
         note(f"Dropped {counted(undated, 'row')} with no '{steps.name}'.")
         rows, index = rows.take(index >= 0), index[index >= 0]
-    place = _numbered(rows.x, rows.y)
-    visit = _numbered(place, index)
-    order = np.argsort(visit, kind="stable")
-    repeat = np.empty(len(rows), dtype=int)
-    repeat[order] = np.arange(len(rows)) - np.searchsorted(visit[order], visit[order])
-    station = _numbered(place, repeat)
-    first = np.unique(station, return_index=True)[1]
-    if len(first) * len(steps.labels) > _MOST_CELLS:
-        raise GeocovError(
-            f"{len(first):,} places at {len(steps.labels):,} times exceed the limit of {_MOST_CELLS:,} values. "
-            "Round the times, select fewer rows, or clear --time."
-        )
-    values = np.full((len(first), len(steps.labels)), np.nan)
-    values[station, index] = rows.values[:, 0]
-    covariates = {name: _per_station(column, station, name) for name, column in rows.covariates.items()}
-    return replace(rows.take(first), values=values, steps=steps, covariates=covariates)
-
-
-def _per_station(column: Array, station: Array, name: str) -> Array:
-    low, high = np.full((2, station.max() + 1), np.nan)
-    np.fmin.at(low, station, column)
-    np.fmax.at(high, station, column)
-    if varying := int((high > low).sum()):
-        note(f"'{name}' changes over time at {counted(varying, 'station')}, where its mean was used.")
-    mean = np.bincount(station, np.nan_to_num(column)) / np.maximum(np.bincount(station, ~np.isnan(column)), 1)
-    return np.where(high > low, mean, low)
+    return stack(rows, steps, index[:, None])

@@ -4,7 +4,7 @@ import pytest
 from geocov.core.covariance.multiscale import Multiscale
 from geocov.core.covariance.parametric import Parametric
 from geocov.core.errors import GeocovError
-from geocov.core.kriging import kriger
+from geocov.core.kriging import kriger, system
 from geocov.core.kriging.krige import krige
 
 
@@ -62,8 +62,8 @@ def test_a_model_that_is_invalid_in_the_dimension_never_reaches_the_solver():
 
 
 def test_steps_with_the_same_stations_share_one_factorisation(scatter, truth, dense, monkeypatch):
-    built, system = [], kriger.System
-    monkeypatch.setattr(kriger, "System", lambda *arguments: built.append(1) or system(*arguments))
+    built = []
+    monkeypatch.setattr(kriger, "System", lambda *arguments: built.append(1) or system.System(*arguments))
     points, targets, values = scatter(30), scatter(5, 1), np.random.default_rng(0).normal(size=(30, 6))
     values[:4, [1, 4]] = np.nan
     prediction, _ = krige(truth, points, values, targets)
@@ -102,4 +102,28 @@ def test_local_on_a_sphere(draw):
     values = draw(model, points)[:, 0]
     np.testing.assert_allclose(
         krige(model, points, values, targets, 96)[0], krige(model, points, values, targets)[0], atol=0.03
+    )
+
+
+def test_local_beside_dense_clusters_and_outside_the_data(scatter, draw, truth):
+    generator = np.random.default_rng(0)
+    points = np.r_[generator.normal(30, 0.3, (700, 2)), generator.normal(70, 2, (400, 2)), scatter(100)]
+    values, targets = draw(truth, points)[:, 0], np.r_[scatter(600, 1), 3 * scatter(200, 2) - 100]
+    (exact, exact_variance), (local, variance) = (krige(truth, points, values, targets, count) for count in (None, 36))
+    differences = np.abs(local - exact) / np.sqrt(exact_variance)
+    # Far outside, each tile falls back on its own estimate of the mean.
+    assert differences[:600].max() < 0.3 and differences[600:].max() < 0.7
+    np.testing.assert_allclose(variance, exact_variance, rtol=0.1)
+
+
+@pytest.mark.parametrize("covariogram", [Multiscale([0.3, 1], [6, 40], 0.01), Parametric("spherical", 1, 40, 0.01)])
+def test_compressing_far_stations_keeps_the_variance(scatter, covariogram, monkeypatch):
+    points, values = scatter(900), np.zeros(900)
+    targets = np.r_[20 + 0.15 * scatter(3000, 1), np.linspace(0, 100, 1000)[:, None] * [1, 0]]
+    results, compress = [], system.explained_variance
+    monkeypatch.setattr(system, "explained_variance", lambda *given: results.append(compress(*given)) or results[-1])
+    variance = krige(covariogram, points, values, targets)[1]
+    assert any(result is not None for result in results)
+    np.testing.assert_allclose(
+        variance[::9] ** 0.5, krige(covariogram, points, values, targets[::9])[1] ** 0.5, rtol=0, atol=5e-7
     )

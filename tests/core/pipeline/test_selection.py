@@ -26,7 +26,7 @@ def test_auto_seldom_adds_what_a_small_plain_field_lacks(scatter, draw, truth, f
     assert sum(model.components[0].anisotropy.ratio > 1 for model in models) <= 6
     assert sum(model.components[0].degree > 0 for model in models) <= 2
     assert sum(not model.transform.is_identity for model in models) <= 2
-    assert sum(model.squared_errors is not None for model in models) <= 2
+    assert sum(bool(model.squared_errors) for model in models) <= 2
 
 
 def test_a_strong_slope_under_short_range_noise_is_a_trend(scatter, draw, fit):

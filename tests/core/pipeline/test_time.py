@@ -4,6 +4,7 @@ import pytest
 from geocov.core.covariance.parametric import Parametric
 from geocov.core.errors import GeocovError
 from geocov.core.trend import station_effects
+from geocov.core.validation import cross_validate
 
 
 @pytest.mark.parametrize("shape", [(25, 8), (8, 25)])
@@ -52,3 +53,12 @@ def test_anova_needs_steps_that_share_stations(scatter, fit):
     for data in (values, values[:, 0]):
         with pytest.raises(GeocovError, match="share stations"):
             fit(scatter(20), data, trend="anova")
+
+
+def test_uncertainty_follows_calm_and_stormy_steps(scatter, draw, truth, fit, predict):
+    points, size = scatter(300), np.tile([1, 3], 6)
+    values = draw(truth, points, 12) * size
+    model = fit(points[:100], values[:100], trend="constant")
+    result = predict(model, points[100:])
+    for z in ((result["prediction"] - values[100:]) / result["std"], cross_validate(model).results["z_score"]):
+        assert 0.7 < z[:, size == 1].std() < 1.1 and 0.85 < z[:, size == 3].std() < 1.15

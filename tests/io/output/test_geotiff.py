@@ -137,8 +137,8 @@ def test_gaussian_latitudes_pass_with_a_note_and_uneven_ones_do_not(make_result,
 
 def test_the_variable_must_be_clear(make_result, tmp_path):
     result = make_result()
-    with pytest.raises(GeocovError, match="exceedance, std"):
-        write(result.rename(prediction="exceedance"), tmp_path / "map.tif")
+    with pytest.raises(GeocovError, match="median, std"):
+        write(result.rename(prediction="median"), tmp_path / "map.tif")
     with pytest.raises(GeocovError, match="no std"):
         write(result.prediction, tmp_path / "map.tif", tmp_path / "std.tif")
     assert not list(tmp_path.iterdir())

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from ...core.errors import GeocovError
-from ...core.feedback import listed
+from .errors import GeocovError
+from .feedback import listed
 
 
 def _set(text: str) -> frozenset[str]:
