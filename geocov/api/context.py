@@ -13,7 +13,7 @@ from ..core.errors import GeocovError
 from ..core.feedback import listed, silenced
 from ..core.fitting import fit_model
 from ..core.kriging.kriger import check_neighbors
-from ..core.mapping import MapJob
+from ..core.mapping import MapJob, note_cropped_mask
 from ..core.model import FittedModel, Sites
 from ..core.raster import Raster
 from ..core.regions import Regions
@@ -84,7 +84,10 @@ class Context:
         data, inputs = self.model.observations, self.inputs + paths_among([place.like, place.at, place.mask])
         if place.at is None:
             self.model.require_covariates(set(self.rasters))
-            return Destination(place.layout(data, self.covariates, self.reading), place.regions(data.crs), inputs)
+            layout, mask = place.layout(data, self.covariates, self.reading), place.regions(data.crs)
+            if mask is not None and place.bounds is None and place.like is None:
+                note_cropped_mask(mask, layout.grid)
+            return Destination(layout, mask, inputs)
         columns = [name for name in data.covariates if name not in self.rasters]
         points = read_points(place.at, self.reading, columns, list(self.rasters), data.crs)
         return Destination(points, place.regions(data.crs), inputs)

@@ -52,6 +52,8 @@ def draft_model(
         note_special_steps(observations)
         largest = int((~np.isnan(observations.values)).sum(axis=0).max())
         check_neighbors(options.neighbors, largest)
+        if options.exact and options.nugget:
+            note("--exact acts only at the stations themselves. For a surface through them, add --no-nugget.")
         if options.neighbors is None and largest > GLOBAL_UP_TO:
             note(f"With more than {GLOBAL_UP_TO:,} places, kriging is local, in blended tiles. --neighbors sizes them.")
     return FittedModel(observations, frame, Transform(), (Component(PureNugget()),), options, notes=tuple(notes))
@@ -75,7 +77,8 @@ def condition_draft(saved: FittedModel, model: FittedModel) -> FittedModel:
     if (data.crs is None) != (saved.frame.crs is None):
         raise GeocovError("Either the model or the data are in local coordinates, but not both. Fit a new model.")
     if not transform.is_identity:
-        require_transformable(data, transform.describe(), bool(transform.power or transform.shift))
+        varying = replace(data, values=np.where(model.levels == 0, 1.0, data.values))
+        require_transformable(varying, transform.describe(), bool(transform.power or transform.shift))
     elif np.nanmin(data.values) < 0:
         transform = Transform()
     data = replace(data, covariates={name: data.covariates[name] for name in saved.observations.covariates})

@@ -1,9 +1,11 @@
 """The one factorisation that both the likelihood and kriging rest on."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Array
+from .arrays import Array, slices
 
 
 def whitening_matrix(covariance: Array) -> Array:
@@ -32,3 +34,9 @@ def whitening_stack(covariances: Array) -> Array:
     second = result[:, half:, half:] = whitening_stack(rest)
     result[:, half:, :half] = -(second @ (factor @ first))
     return result
+
+
+def whitened_panels(rows: Array, whitening: Array) -> Iterator[Array]:
+    """rows @ whitening.T, a few columns at a time. Skipping the zeros above the diagonal halves the work."""
+    for panel in slices(len(whitening), 128):
+        yield rows[:, : panel.stop] @ whitening[panel, : panel.stop].T

@@ -167,3 +167,11 @@ class MapJob:
                 f"The result would hold {size:,} numbers ({columns:,} x {rows:,} cells, {counted(bands, 'band')}, "
                 f"{counted(len(self.variables), 'variable')}), and the limit is {limit:,}. {advice}"
             )
+
+
+def note_cropped_mask(mask: Regions, grid: Grid) -> None:
+    """Users may expect a map to fill its mask, but a grid without bounds covers the data."""
+    corners = np.concatenate([ring for rings in mask.rings for ring in rings])
+    everywhere = Raster(grid, np.broadcast_to(0.0, grid.shape))
+    if np.isnan(everywhere.sample(corners[:, 0], corners[:, 1], mask.crs)).any():
+        note("The mask reaches beyond the grid, so the map covers only part of it. --bounds sets a larger grid.")

@@ -216,7 +216,10 @@ class FittedModel:
             if not np.isfinite(threshold):
                 raise GeocovError(f"The threshold to exceed must be a finite number, but is {threshold}.")
             result["exceedance"] = self.transform.exceedance(mean, variance, threshold)
-        return result
+        # Constant steps are returned as they were measured, free of the transform's rounding.
+        flat, levels = ~np.isnan(self.levels[steps]) & ~np.isnan(mean), self.levels[steps]
+        exact = {"std": 0.0, "exceedance": levels > (threshold or 0)}
+        return {name: np.where(flat, exact.get(name, levels), table) for name, table in result.items()}
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Like `latent` at each station from all the others, with the fit held fixed. NaN in constant steps."""

@@ -35,8 +35,7 @@ def choose_transform(observations: Observations, sample: Sample, options: Option
         return plain
     if sample.is_flat:
         return plain
-    positive = observations.values[observations.values > 0]
-    has_zeros = bool((observations.values == 0).any())
+    positive, has_zeros = sample.values[sample.values > 0], bool((sample.values == 0).any())
     shift = max(positive.min() / 2, 0.01 * positive.mean()) if has_zeros else 0.0
 
     @cache

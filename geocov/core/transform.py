@@ -45,7 +45,9 @@ class Transform:
     def forward(self, values: Array) -> Array:
         if self.is_identity:
             return values
-        return np.log(values + self.shift) if self.power == 0 else (values + self.shift) ** self.power
+        # The zeros of a dry step become minus infinity, which transforms back to zero.
+        with np.errstate(divide="ignore"):
+            return np.log(values + self.shift) if self.power == 0 else (values + self.shift) ** self.power
 
     def inverse(self, z: Array) -> Array:
         if self.is_identity:

@@ -54,7 +54,7 @@ class Covariogram(ABC):
         flat = distances.ravel()
         result = np.empty(flat.shape)
         # Mixtures expand each distance by their number of terms.
-        for part in slices(len(flat), 65_536 if self.cheap else 8192):
+        for part in slices(len(flat), 8192):
             result[part] = self._evaluate(flat[part])
         return result.reshape(distances.shape)[()]
 

@@ -4,6 +4,7 @@ A few hundred places are one block, and the likelihood is exact. More are ordere
 into small blocks, each conditioned on near and far places that came earlier (Vecchia 1988; Stein, Chi and Welty 2004).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -99,26 +100,31 @@ def vecchia_batches(points: Array, most_blocks: float = np.inf) -> list[Batch]:
         tree = cKDTree(points[order[:end]], balanced_tree=False)
         chosen = spread_indices(len(blocks), int(min(len(blocks), max(most_blocks / (len(ends) - 1 - level), 4))))
         most_blocks -= len(chosen)
-        for index in chosen:
+        for part in slices(len(chosen), 256):
             checkpoint()
-            given = _conditioning_set(points[blocks[index]], offsets[index], tree, coarse_trees)
-            places = np.r_[order[given], blocks[index]]
-            by_shape.setdefault((len(given), len(places)), []).append(places)
+            own = [blocks[index] for index in chosen[part]]
+            members = points[[np.resize(block, _BLOCK) for block in own]]
+            for block, given in zip(
+                own, _conditioning_sets(members, offsets[chosen[part]], tree, coarse_trees), strict=True
+            ):
+                by_shape.setdefault((len(given), len(given) + len(block)), []).append(
+                    np.concatenate([order[given], block])
+                )
     batches = [Batch(order[None, :_FIRST_LEVEL], 0)]
     for (count, _), rows in by_shape.items():
         batches += [Batch(np.array(rows[part]), count) for part in slices(len(rows), _BATCH)]
     return batches
 
 
-def _conditioning_set(block: Array, earlier: int, tree: cKDTree, coarse_trees: list[cKDTree]) -> Array:
+def _conditioning_sets(blocks: Array, earlier: Array, tree: cKDTree, coarse_trees: list[cKDTree]) -> Iterator[Array]:
     """Positions in the ordering: each member's nearest earlier places, then some from each coarser level."""
-    centre = block.mean(axis=0)
-    found = tree.query(block, k=24)[1]
-    found = np.take_along_axis(found, np.argsort(found >= earlier, axis=1, kind="stable"), axis=1).T.ravel()
-    around = coarse_trees[-1].query(centre, k=_NEAR + _FAR)[1]
-    near = _distinct(np.r_[found[found < earlier], around])[:_NEAR]
-    far = np.array([coarse.query(centre, k=_FAR)[1] for coarse in coarse_trees[::-1]]).T.ravel()
-    return _distinct(np.r_[near, far, around])[: _NEAR + _FAR]
+    centres, found = blocks.mean(axis=1), tree.query(blocks, k=24)[1]
+    found = np.take_along_axis(found, np.argsort(found >= earlier[:, None, None], axis=2, kind="stable"), axis=2)
+    around = coarse_trees[-1].query(centres, k=_NEAR + _FAR)[1]
+    far = np.stack([coarse.query(centres, k=_FAR)[1] for coarse in coarse_trees[::-1]], axis=2)
+    for index, ranked in enumerate(found.transpose(0, 2, 1)):
+        near = _distinct(np.concatenate([ranked[ranked < earlier[index]], around[index]]))[:_NEAR]
+        yield _distinct(np.concatenate([near, far[index].ravel(), around[index]]))[: _NEAR + _FAR]
 
 
 def _distinct(indices: Array) -> Array:

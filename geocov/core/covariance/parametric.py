@@ -100,7 +100,7 @@ class Parametric(Covariogram):
         self.cheap = FAMILIES[family].cheap
 
     def _evaluate(self, distances: Array) -> Array:
-        return self._variance * FAMILIES[self.family].correlation(distances / self.scale, **self.shape)
+        return self._variance * FAMILIES[self.family].correlation(distances * (1 / self.scale), **self.shape)
 
     def parameters(self) -> dict[str, Any]:
         common = {"family": self.family, "variance": self._variance, "scale": self.scale, "nugget": self.nugget}

@@ -64,6 +64,8 @@ class CovarianceTable:
         return result
 
     def at_squared(self, squared: Array) -> Array:
+        if self.covariogram.cheap:
+            return self.covariogram._evaluate(np.sqrt(squared).ravel()).reshape(squared.shape)
         if self._pieces is None:
             return self.covariogram.covariance(np.sqrt(squared))
         index = squared.view(np.int64) >> self._shift

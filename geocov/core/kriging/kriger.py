@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,10 +33,10 @@ def check_neighbors(neighbors: int | None, places: int = 0) -> None:
         return
     if not isinstance(neighbors, int | np.integer) or neighbors < 1:
         raise GeocovError(f"--neighbors must be a whole number, 1 or more, but is {neighbors!r}.")
-    if min(places, 2.4 * neighbors) > _LARGEST_SYSTEM:
+    if min(places, 3.1 * neighbors) > _LARGEST_SYSTEM:
         raise GeocovError(
             f"--neighbors {neighbors:,} would solve for more than {_LARGEST_SYSTEM:,} places at once, which is the "
-            f"limit. Give {int(_LARGEST_SYSTEM / 2.4):,} or fewer, or leave it out."
+            f"limit. Give {int(_LARGEST_SYSTEM / 3.1):,} or fewer, or leave it out."
         )
 
 
@@ -74,7 +75,8 @@ class Kriger:
     def predict(self, targets: Array, design: Array, steps: Array, variance: bool = True) -> tuple[Array, Array]:
         """Means, and variances of the surface."""
         means, variances = np.full((2, len(targets), len(steps)), np.nan)
-        with single_threaded_blas():
+        # Only a large factorisation gains from BLAS's own threads.
+        with single_threaded_blas() if len(self.points) < 1000 else nullcontext():
             for solver, positions, columns in self.solvers(steps):
                 mean, spread = solver.predict(targets, design, columns, variance)
                 means[:, positions], variances[:, positions] = mean, spread[:, None]

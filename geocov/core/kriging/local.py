@@ -13,8 +13,8 @@ from .stack import SystemStack
 from .system import System
 from .tiles import Tile, blending_weights
 
-DEFAULT_NEIGHBORS = (36, 200)
-_PAIRS_PER_STACK = 400_000
+DEFAULT_NEIGHBORS = (32, 200)
+_PAIRS_PER_STACK = 800_000
 _TARGETS_PER_PASS = 1024
 _LARGEST_SYSTEM = 2500
 
@@ -51,7 +51,7 @@ class LocalSolver:
         places, around = self.table.places(targets), self._around
         nearest = around.tree.query(places, k=list(range(1, min(len(self.points), 64) + 1)))[1].T.ravel()
         nearest = nearest[np.sort(np.unique(nearest, return_index=True)[1])][:_LARGEST_SYSTEM]
-        tile, _ = next(around.root.leaves(self._clamped(targets.mean(axis=0)[None]), np.arange(1)))
+        tile, _ = around.root.leaves(self._clamped(targets.mean(axis=0)[None]))[0]
         members = np.union1d(nearest, around.members([tile], gap=True))
         return System(self.table, self.points[members], self.design[members], self.values[members])
 
@@ -89,12 +89,14 @@ class LocalSolver:
 
     def _tasks(self, places: Array) -> list[tuple[bool, list[tuple[Tile, Array]]]]:
         """Tiles with their targets, in stacks of one size and like numbers of targets."""
-        leaves = sorted(self._around.root.leaves(places, np.arange(len(places))), key=lambda leaf: -len(leaf[1]))
+        leaves = sorted(self._around.root.leaves(places), key=lambda leaf: -len(leaf[1]))
         gaps = self._around.beside_gap([tile for tile, _ in leaves]) if leaves else np.empty(0)
+        kinds: dict[tuple[bool, int], list[tuple[Tile, Array]]] = {}
+        for leaf, gap in zip(leaves, map(bool, gaps), strict=True):
+            kinds.setdefault((gap, self._around.size(leaf[0], gap)), []).append(leaf)
         tasks = []
-        for gap in (True, False):
-            size, start = self._around.size(gap), 0
-            alike = [leaf for leaf, beside in zip(leaves, gaps, strict=True) if beside == gap]
+        for (gap, size), alike in kinds.items():
+            start = 0
             while start < len(alike):
                 count = max(_PAIRS_PER_STACK // (size * max(size, len(alike[start][1]))), 1)
                 tasks.append((gap, alike[start : start + count]))
@@ -106,4 +108,4 @@ def _enough_neighbors(table: CovarianceTable, tree: cKDTree) -> int:
     """The weights of a rough field spread over a number of places that grows as (noise / signal)^(2/3)."""
     spacing = float(np.median(tree.query(tree.data[tree.indices[spread_indices(tree.n, 2000)]], k=[2])[0]))
     signal = table.covariogram.variance - float(table.covariogram.covariance(spacing))
-    return int(np.clip(16 * (table.nugget / max(signal, 1e-6 * table.nugget, 1e-300)) ** (2 / 3), *DEFAULT_NEIGHBORS))
+    return int(np.clip(10 * (table.nugget / max(signal, 1e-6 * table.nugget, 1e-300)) ** (2 / 3), *DEFAULT_NEIGHBORS))

@@ -8,10 +8,10 @@ from scipy.spatial import cKDTree
 from ..arrays import Array
 from .tiles import Tile, boxes, build_tiles
 
-#: (radius in tile radii, directions). Every tile looks at a few far places, for the trend and long-range structure.
-_FAR_RINGS = [(2.0, 5), (4.5, 3), (12.0, 2), (40.0, 2)]
+#: (size as a multiple of the tile, probes). Each looks at a few far places, for the trend and long-range structure.
+_FAR_RINGS = [(2.6, 5), (6.0, 3), (16.0, 2), (50.0, 2)]
 #: A tile beside a gap looks much harder: a probe that lands in the gap finds a place on its rim.
-_GAP_RINGS = [(1.0, 24), (1.3, 20), (1.7, 16), (2.4, 12), (3.4, 10), (5.0, 8), (9.0, 6), (27.0, 4), (80.0, 4)]
+_GAP_RINGS = [(1.2, 28), (1.6, 20), (2.2, 16), (3.2, 12), (4.5, 10), (7.0, 8), (12.0, 6), (36.0, 4), (100.0, 4)]
 #: A gap is an empty disc of this share of the tile's radius, on or around the tile.
 _GAP_RADIUS = 0.4
 
@@ -19,36 +19,37 @@ _GAP_RADIUS = 0.4
 class Neighbourhoods:
     """Every place that a tile reaches, at least `neighbors` more around it, and rings of far places.
 
-    Sizes are fixed, one for tiles beside a gap and one for the rest, so that their systems can be stacked.
+    Sizes are rounded up to multiples of 16, so that many tiles share one and their systems can be stacked.
     """
 
     def __init__(self, tree: cKDTree, neighbors: int) -> None:
-        self._most_inside = max(round(4 * neighbors / 3), 24)
+        self._most_inside = max(2 * neighbors, 32)
         self.tree, self.root = tree, build_tiles(tree.data, self._most_inside)
-        self._near = self._most_inside + neighbors
+        self._neighbors = neighbors
         self._rings = {False: _rings(_FAR_RINGS, self.tree.m), True: _rings(_GAP_RINGS, self.tree.m)}
 
     def beside_gap(self, tiles: Sequence[Tile]) -> Array:
         """Also true beside a dense cluster, which takes up the nearest places and hides the other sides."""
         centres, reaches = boxes(tiles)
         radii = np.linalg.norm(reaches, axis=1)[:, None]
-        probes = centres[:, None] + radii[..., None] * _rings([(0.0, 1), (0.9, 8)], self.tree.m)
+        probes = centres[:, None] + reaches[:, None] * _rings([(0.0, 1), (1.0, 8)], self.tree.m)
         # The edge of the data is no gap for a tile whose centre lies within them.
         probes[:, 1:] = np.clip(probes[:, 1:], self.tree.mins, self.tree.maxes)
-        crowded = self.tree.query_ball_point(centres, 1.3 * radii[:, 0], return_length=True) > 2.5 * self._near
+        crowded = self.tree.query_ball_point(centres, 1.3 * radii[:, 0], return_length=True) > 4 * self._most_inside
         return crowded | (self.tree.query(probes)[0] > _GAP_RADIUS * radii).any(axis=1)
 
-    def size(self, gap: bool) -> int:
-        return min(self._near + len(self._rings[gap]), self.tree.n)
+    def size(self, tile: Tile, gap: bool) -> int:
+        return min(-(len(tile.inside) + self._neighbors + len(self._rings[gap])) // 16 * -16, self.tree.n)
 
     def members(self, tiles: Sequence[Tile], gap: bool) -> Array:
-        """(tiles, size) distinct indices, those that each tile reaches first."""
+        """Distinct indices for tiles of one size, those that each tile reaches first."""
         centres, reaches = boxes(tiles)
-        count = min(round(1.4 * self.size(gap)), self.tree.n)
+        size = self.size(tiles[0], gap)
+        count = min(round(1.4 * size), self.tree.n)
         nearest = self.tree.query(centres, k=count)[1].reshape(len(tiles), count)
         beyond = np.maximum(np.abs(self.tree.data[nearest] - centres[:, None]) - reaches[:, None], 0)
         nearest = np.take_along_axis(nearest, np.argsort((beyond**2).sum(axis=2), axis=1, kind="stable"), axis=1)
-        probes = centres[:, None] + np.linalg.norm(reaches, axis=1)[:, None, None] * self._rings[gap]
+        probes = centres[:, None] + reaches[:, None] * self._rings[gap]
         far = self.tree.query(np.clip(probes, self.tree.mins, self.tree.maxes))[1]
         # A dense cluster next door can crowd a tile's own places out of the nearest, so those go first.
         inside = np.repeat(far[:, :1], self._most_inside, axis=1)
@@ -58,7 +59,7 @@ class Neighbourhoods:
         order = np.argsort(ranked, axis=1, kind="stable")
         repeated = np.empty(ranked.shape, dtype=bool)
         np.put_along_axis(repeated, order, np.diff(np.take_along_axis(ranked, order, 1), prepend=-1) == 0, axis=1)
-        return np.take_along_axis(ranked, np.argsort(repeated, axis=1, kind="stable")[:, : self.size(gap)], axis=1)
+        return np.take_along_axis(ranked, np.argsort(repeated, axis=1, kind="stable")[:, :size], axis=1)
 
 
 def _rings(rings: list[tuple[float, int]], dimension: int) -> Array:
@@ -69,5 +70,5 @@ def _rings(rings: list[tuple[float, int]], dimension: int) -> Array:
             directions = np.column_stack([np.cos(angles), np.sin(angles)])
         else:
             directions = np.random.default_rng(turn).normal(size=(count, dimension))
-        offsets.append(radius * directions / np.linalg.norm(directions, axis=1, keepdims=True))
+        offsets.append(radius * directions / np.abs(directions).max(axis=1, keepdims=True))
     return np.concatenate(offsets)

@@ -3,17 +3,15 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..arrays import Array, compact_blocks, estimable_terms, slices
 from ..covariance.table import CovarianceTable
 from ..errors import GeocovError
 from ..feedback import note
-from ..linear_algebra import whitening_matrix
+from ..linear_algebra import whitened_panels, whitening_matrix
 from ..parallel import parallel_map
 from .compression import explained_variance
 
-_PANEL = 96
 _BLOCK_PAIRS = 700_000
 _FEWEST_TO_COMPRESS, _WORST_CONDITION_TO_COMPRESS, _COMPACT_BLOCK = 800, 1e4, 1250
 _JITTERS = (1e-9, 1e-7, 1e-5)
@@ -49,8 +47,7 @@ class System:
             terms = design[block][:, self._terms] @ self._inverse_root
             means[block] = covariances @ dual + terms @ trend
             if variance and not self._certain:
-                explained = None if precision is None else explained_variance(covariances, targets[block], precision)
-                explained = self._explained(covariances) if explained is None else explained
+                explained = self._explained(covariances, targets[block], precision)
                 total = self.table.variance - explained + row_squares(terms - covariances @ self._leverage)
                 variances[block] = np.maximum(total, 0)
 
@@ -62,12 +59,11 @@ class System:
         list(parallel_map(fill, blocks))
         return means, variances
 
-    def _explained(self, covariances: Array) -> Array:
-        total = np.zeros(len(covariances))
-        # Panels skip the zeros above the diagonal, which halves the work.
-        for panel in slices(len(self.points), _PANEL):
-            total += row_squares(covariances[:, : panel.stop] @ self._whitening[panel, : panel.stop].T)
-        return total
+    def _explained(self, covariances: Array, targets: Array, precision: Array | None) -> Array:
+        explained = None if precision is None else explained_variance(covariances, targets, self._whitening, precision)
+        if explained is None:
+            return np.sum([row_squares(panel) for panel in whitened_panels(covariances, self._whitening)], axis=0)
+        return explained
 
     @cached_property
     def _precision(self) -> Array | None:
@@ -76,8 +72,7 @@ class System:
             return None
         if row_squares(self._whitening.T).max() * self.table.variance > _WORST_CONDITION_TO_COMPRESS:
             return None
-        lower = lapack.dlauum(self._whitening, lower=True)[0]
-        return np.ascontiguousarray(lower + np.tril(lower, -1).T)
+        return self._whitening.T @ self._whitening
 
     def covariance(self, targets: Array, design: Array) -> Array:
         """The covariance matrix of the prediction errors at the targets."""

@@ -1,6 +1,6 @@
 """Overlapping tiles that follow the data's density. They depend on the data alone, never on what is predicted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..feedback import checkpoint
 
 #: How far a tile reaches past each edge, as a share of its side.
-_OVERLAP = 0.1
+_OVERLAP = 0.08
 _REACH = 1 + 2 * _OVERLAP
 _DEEPEST = 60
 
@@ -23,19 +23,23 @@ class Tile:
     #: The data that a leaf reaches.
     inside: Array = field(default_factory=lambda: np.empty(0, dtype=int))
 
-    def reached(self, points: Array, indices: Array, axis: int) -> Array:
-        return indices[np.abs(points[:, axis][indices] - self.centre[axis]) < self.half[axis] * _REACH]
+    def leaves(self, points: Array) -> list[tuple["Tile", Array]]:
+        """Each leaf that reaches some of the points, with their indices."""
+        axes, found, pending = list(np.ascontiguousarray(points.T)), [], [(self, np.arange(len(points)))]
+        while pending:
+            tile, indices = pending.pop()
+            if len(indices) and tile.split is None:
+                found.append((tile, indices))
+            elif len(indices):
+                pending += tile.divide(axes, indices)
+        return found
 
-    def leaves(self, points: Array, indices: Array) -> Iterator[tuple["Tile", Array]]:
-        """Each leaf that reaches some of the indexed points, with those points."""
-        if not len(indices):
-            return
-        if self.split is None:
-            yield self, indices
-            return
-        axis, *halves = self.split
-        for half in halves:
-            yield from half.leaves(points, half.reached(points, indices, axis))
+    def divide(self, axes: list[Array], indices: Array) -> list[tuple["Tile", Array]]:
+        """The two halves, each with the indexed points that it reaches. `axes` holds the points' coordinates."""
+        assert self.split is not None
+        axis, first, second = self.split
+        along, reach = axes[axis].take(indices), first.half[axis] * _REACH
+        return [(half, indices.compress(np.abs(along - half.centre[axis]) < reach)) for half in (first, second)]
 
 
 def build_tiles(points: Array, most: int) -> Tile:
@@ -44,7 +48,7 @@ def build_tiles(points: Array, most: int) -> Tile:
     # The root is far larger than the data, so that tiles grow with the distance from them.
     root = Tile((low + high) / 2, np.full(len(low), 4.02 * np.max(high - low) or 1.0))
     tilt, halving = 1 + 1e-6 * np.arange(len(low)), np.eye(len(low)) / 2
-    pending = [(root, np.arange(len(points)), 0)]
+    axes, pending = list(np.ascontiguousarray(points.T)), [(root, np.arange(len(points)), 0)]
     while pending:
         checkpoint()
         tile, indices, depth = pending.pop()
@@ -54,7 +58,7 @@ def build_tiles(points: Array, most: int) -> Tile:
             step = tile.half * halving[axis]
             halves = Tile(tile.centre - step, tile.half - step), Tile(tile.centre + step, tile.half - step)
             tile.split = (axis, *halves)
-            pending += [(half, half.reached(points, indices, axis), depth + 1) for half in halves]
+            pending += [(*half, depth + 1) for half in tile.divide(axes, indices)]
         else:
             tile.inside = indices[:most]
     return root

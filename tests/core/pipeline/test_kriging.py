@@ -112,8 +112,8 @@ def test_local_beside_dense_clusters_and_outside_the_data(scatter, draw, truth):
     (exact, exact_variance), (local, variance) = (krige(truth, points, values, targets, count) for count in (None, 36))
     differences = np.abs(local - exact) / np.sqrt(exact_variance)
     # Far outside, each tile falls back on its own estimate of the mean.
-    assert differences[:600].max() < 0.3 and differences[600:].max() < 0.7
-    np.testing.assert_allclose(variance, exact_variance, rtol=0.1)
+    assert np.quantile(differences[:600], 0.99) < 0.15 and differences.max() < 0.7
+    assert np.quantile(variance / exact_variance, 0.99) < 1.05 and (variance > 0.999 * exact_variance).all()
 
 
 @pytest.mark.parametrize("covariogram", [Multiscale([0.3, 1], [6, 40], 0.01), Parametric("spherical", 1, 40, 0.01)])

@@ -62,3 +62,13 @@ def test_uncertainty_follows_calm_and_stormy_steps(scatter, draw, truth, fit, pr
     result = predict(model, points[100:])
     for z in ((result["prediction"] - values[100:]) / result["std"], cross_validate(model).results["z_score"]):
         assert 0.7 < z[:, size == 1].std() < 1.1 and 0.85 < z[:, size == 3].std() < 1.15
+
+
+def test_a_dry_step_leaves_the_other_steps_as_they_were(scatter, draw, truth, fit, predict):
+    points = scatter(40)
+    rain = np.exp(draw(truth, points, 5))
+    without, with_dry = (fit(points, values, "rain") for values in (rain, np.column_stack([rain, np.zeros(40)])))
+    assert with_dry.transform.name == "log"
+    result = predict(with_dry, points, threshold=0)
+    np.testing.assert_allclose(result["prediction"][:, :5], predict(without, points)["prediction"])
+    assert not any(table[:, 5].any() for table in result.values())
