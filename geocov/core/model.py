@@ -218,7 +218,7 @@ class FittedModel:
             result["exceedance"] = self.transform.exceedance(mean, variance, threshold)
         # Constant steps are returned as they were measured, free of the transform's rounding.
         flat, levels = ~np.isnan(self.levels[steps]) & ~np.isnan(mean), self.levels[steps]
-        exact = {"std": 0.0, "exceedance": levels > (threshold or 0)}
+        exact: dict[str, Any] = {"std": 0.0, "exceedance": levels > (threshold or 0)}
         return {name: np.where(flat, exact.get(name, levels), table) for name, table in result.items()}
 
     def leave_one_out(self) -> tuple[Array, Array]:

@@ -44,7 +44,7 @@ def load_model(path: str | os.PathLike[str]) -> FittedModel:
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise GeocovError(f"{path} is not a whole geocov model file. Make one with: geocov fit INPUT -o model.json")
-    if document.get("version") != VERSION:
+    if isinstance(document.get("version"), int) and document["version"] > VERSION:
         raise GeocovError(
             f"{path} has format version {document.get('version')}, and this geocov reads version {VERSION}. "
             "Upgrade geocov to open it."
@@ -118,6 +118,7 @@ def _model(document: dict[str, Any]) -> FittedModel:
         raise ValueError("an interaction does not have one width for each covariate")
     if document["frame"]["kind"] not in FRAME_KINDS:
         raise ValueError("the frame is of an unknown kind")
+    east, north = document["frame"]["centre"]
     crs = None if data["crs"] is None else CRS.from_wkt(data["crs"])
     observations = Observations(
         column(data["x"]),
@@ -133,7 +134,7 @@ def _model(document: dict[str, Any]) -> FittedModel:
     )
     return FittedModel(
         observations,
-        Frame(document["frame"]["kind"], crs, tuple(document["frame"]["centre"])),
+        Frame(document["frame"]["kind"], crs, (float(east), float(north))),
         Transform(**document["transform"]),
         components,
         Options(**document["options"] | {"method": document["options"]["method"] or components[0].covariogram}),
