@@ -17,7 +17,7 @@ from .observations import Observations
 from .raster import Raster
 from .trend import principal_axes
 
-_FEW_STATIONS = 20
+FEW_STATIONS = 20
 
 
 def with_covariates(observations: Observations, rasters: Mapping[str, Raster]) -> Observations:
@@ -51,7 +51,7 @@ def clean(observations: Observations) -> tuple[Observations, Frame]:
     points = frame.to_metric(observations.x, observations.y, observations.crs)
     observations = _merge_coincident(observations, points)
     _require_enough(observations)
-    if len(observations) < _FEW_STATIONS:
+    if len(observations) < FEW_STATIONS:
         note(
             f"Only {counted(len(observations), 'station')}: too few to learn the covariogram well, "
             "so treat the map and its uncertainty as rough."

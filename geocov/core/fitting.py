@@ -7,7 +7,7 @@ import numpy as np
 
 from .anisotropy import Anisotropy
 from .arrays import Array, estimable_terms, independent_columns
-from .cleaning import clean, note_special_steps, with_covariates
+from .cleaning import FEW_STATIONS, clean, note_special_steps, with_covariates
 from .covariance.base import Covariogram
 from .covariance.methods import estimate_sample
 from .covariance.parametric import PureNugget
@@ -21,9 +21,16 @@ from .model import Component, FittedModel, split_values
 from .observations import Observations
 from .options import Options
 from .parallel import single_threaded_blas
-from .pilot import run_pilot
+from .pilot import Pilot, run_pilot
 from .raster import Raster
-from .selection import choose_anisotropy, choose_degree, choose_interaction, choose_transform, has_structure
+from .selection import (
+    choose_anisotropy,
+    choose_degree,
+    choose_interaction,
+    choose_transform,
+    has_clear_structure,
+    has_structure,
+)
 from .transform import Transform, require_transformable
 from .trend import DEGREES, steps_are_linked
 
@@ -82,7 +89,10 @@ def condition_draft(saved: FittedModel, model: FittedModel) -> FittedModel:
     elif np.nanmin(data.values) < 0:
         transform = Transform()
     data = replace(data, covariates={name: data.covariates[name] for name in saved.observations.covariates})
-    components = saved.components if np.isfinite(model.transformed).any() else model.components
+    varies = bool(np.isfinite(model.transformed).any())
+    if varies and not any(one.covariogram.variance + one.covariogram.nugget for one in saved.components):
+        raise GeocovError("The saved model saw no variation, as on a dry day, so it cannot map these data. Fit anew.")
+    components = saved.components if varies else model.components
     model = replace(model, observations=data, transform=transform, components=components)
     return _with_local_variance(model)
 
@@ -132,30 +142,39 @@ def _fit_component(model: FittedModel, values: Array, name: str) -> Component:
     _note_lost_terms(model, sample)
     if not sample.is_flat:
         progress(f"Choosing the model for the {name}")
-        pilot = run_pilot(sample)
-        if options.chooses("anisotropy") and model.frame.kind != "globe" and has_structure(pilot):
-            anisotropy = choose_anisotropy(sample, pilot)
-            if anisotropy.ratio != 1:
-                pilot = run_pilot(_sample(model, values, anisotropy, degree))
-        if options.chooses("trend") or (options.trend == "anova" and options.method == "auto"):
-            degree, pilot = choose_degree(lambda degree: _sample(model, values, anisotropy, degree), pilot)
+        anisotropy, degree, pilot = _choose_shape(model, values, anisotropy, degree)
         sample = _sample(model, values, anisotropy, degree)
-        if options.nugget and not sample.is_flat and not has_structure(pilot):
+    # A higher degree may have left nothing to explain.
+    if not sample.is_flat:
+        if options.nugget and not has_structure(pilot):
             shape = "flat" if sample.design.shape[1] == 1 else "the trend alone"
             note(
                 f"The {name} show no spatial structure: near stations are no more alike than far ones, "
                 f"so their map is {shape}."
             )
             return Component(fit_noise(sample), Anisotropy(), degree)
-        if (
-            model.observations.covariates
-            and not sample.is_flat
-            and (options.interaction or options.chooses("interaction"))
-        ):
+        if len(sample) >= FEW_STATIONS and not has_clear_structure(pilot):
+            note(f"The {name} show little or no spatial structure, so the detail in their map may be chance.")
+        if model.observations.covariates and (options.interaction or options.chooses("interaction")):
             sample = replace(sample, interaction=choose_interaction(sample, pilot, bool(options.interaction)))
     progress(f"Fitting the covariogram of the {name}")
     covariogram = estimate_sample(sample, options.method, options.nugget, **options.tuning)
     return Component(covariogram, anisotropy, degree, sample.interaction)
+
+
+def _choose_shape(
+    model: FittedModel, values: Array, anisotropy: Anisotropy, degree: int
+) -> tuple[Anisotropy, int, Pilot]:
+    """Replace the given anisotropy and degree where the options leave them to the data."""
+    options, sample = model.options, _sample(model, values, anisotropy, degree)
+    pilot = run_pilot(sample)
+    if options.chooses("anisotropy") and model.frame.kind != "globe" and has_clear_structure(pilot):
+        anisotropy = choose_anisotropy(sample, pilot)
+        if anisotropy.ratio != 1:
+            pilot = run_pilot(_sample(model, values, anisotropy, degree))
+    if options.chooses("trend") or (options.trend == "anova" and options.method == "auto"):
+        degree, pilot = choose_degree(lambda degree: _sample(model, values, anisotropy, degree), pilot)
+    return anisotropy, degree, pilot
 
 
 def _note_lost_terms(model: FittedModel, sample: Sample) -> None:

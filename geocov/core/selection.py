@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .anisotropy import Anisotropy
+from .cleaning import FEW_STATIONS
 from .covariance.interaction import Interaction
 from .covariance.sample import Sample
 from .feedback import note
@@ -21,7 +22,7 @@ from .trend import principal_axes
 _FOR_TRANSFORM, _FOR_TREND, _FOR_STRUCTURE = 1.0, 2.0, 2.0
 #: With thousands of values any difference is significant, so a transform must also be worth having.
 _TRANSFORM_GAIN_PER_VALUE = 0.01
-_FEWEST_TO_CHOOSE = 20
+_ENOUGH_FOR_STRUCTURE = 120
 _PLACES_PER_TERM = 10
 
 
@@ -63,7 +64,7 @@ def choose_transform(observations: Observations, sample: Sample, options: Option
         if shift:
             note(f"Added {shift:.3g} to every value before the {options.transform} transform, because some are zero.")
         return Transform(power, shift, True)
-    if len(sample) < _FEWEST_TO_CHOOSE or (has_zeros and nonnegative is None):
+    if len(sample) < FEW_STATIONS or (has_zeros and nonnegative is None):
         return plain
     # The logarithm's verdict on zeros would rest on an arbitrary shift.
     powers = (0.5,) if has_zeros else (0.5, 0.0)
@@ -72,7 +73,7 @@ def choose_transform(observations: Observations, sample: Sample, options: Option
 
 def choose_anisotropy(sample: Sample, isotropic: Pilot) -> Anisotropy:
     assert sample.points is not None
-    if len(sample) < _FEWEST_TO_CHOOSE or principal_axes(sample.points[:, :2]).shape[1] < 2:
+    if len(sample) < FEW_STATIONS or principal_axes(sample.points[:, :2]).shape[1] < 2:
         return Anisotropy()
     stretched = run_pilot(sample, anisotropic=True)
     found = Anisotropy.from_parameters(stretched.extras)
@@ -82,7 +83,7 @@ def choose_anisotropy(sample: Sample, isotropic: Pilot) -> Anisotropy:
 def choose_interaction(sample: Sample, without: Pilot, insist: bool) -> Interaction | None:
     """Only its variance is learned: its reach and widths hardly matter, and few data could tell them."""
     assert sample.covariates is not None
-    if len(sample) < _FEWEST_TO_CHOOSE and not insist:
+    if len(sample) < FEW_STATIONS and not insist:
         return None
     widths = tuple(2 * float(column.std() or 1) for column in sample.covariates.T)
     guess = Interaction(0.07 * sample.spread**2, 0.45 * sample.extent, widths)
@@ -108,8 +109,13 @@ def choose_degree(sample_with: Callable[[int], Sample], constant: Pilot) -> tupl
 
 
 def has_structure(pilot: Pilot) -> bool:
-    """A handful of stations cannot show structure, and that is no evidence against it."""
-    return pilot.structure > _FOR_STRUCTURE or len(pilot.likelihood.sample) < _FEWEST_TO_CHOOSE
+    """Few stations cannot show much structure, and that is no evidence against it, so less is asked of them."""
+    needed = _FOR_STRUCTURE * min(pilot.count / _ENOUGH_FOR_STRUCTURE, 1)
+    return pilot.structure > needed or len(pilot.likelihood.sample) < FEW_STATIONS
+
+
+def has_clear_structure(pilot: Pilot) -> bool:
+    return pilot.structure > _FOR_STRUCTURE
 
 
 def _with_trend_prior(pilot: Pilot, spread: float) -> float:

@@ -38,6 +38,11 @@ def test_a_saved_model_applies_to_new_data_without_a_refit(stations):
     np.testing.assert_allclose(after["std"], before["std"])
 
 
+def test_a_model_of_a_dry_day_refuses_wet_data(stations):
+    with pytest.raises(geocov.GeocovError, match="saw no variation"):
+        geocov.fit(stations, model=geocov.fit(stations.assign(precip=0), "precip"))
+
+
 @pytest.mark.parametrize("name", sorted(path.stem for path in RELEASED.glob("model-*.json")))
 def test_released_files_still_open_and_predict_the_same(name):
     expected = pd.read_csv(RELEASED / "predictions.csv").query("model == @name")

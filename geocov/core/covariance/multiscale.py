@@ -110,7 +110,7 @@ class Spectrum:
 
 def fit_multiscale(sample: Sample, nugget: bool, *, penalty: float | None = None) -> Multiscale:
     """Fit under ever lighter penalties, and average the fits by their marginal likelihoods."""
-    if penalty is not None and not 0 < penalty < math.inf:
+    if penalty is not None and not (isinstance(penalty, int | float) and 0 < penalty < math.inf):
         raise GeocovError(f"The penalty must be a positive number, but is {penalty}.")
     spectrum = Spectrum(Likelihood(sample), nugget)
     point = spectrum.start(spectrum.problem(_PENALTIES[0]))

@@ -119,7 +119,7 @@ def check_shape(family: str, shape: dict[str, float]) -> None:
                 f"The {family} family has no parameter {name!r}. It takes: {', '.join(shapes) or 'none'}."
             )
         low, high = shapes[name].valid
-        if not low <= value <= high:
+        if isinstance(value, str) or not low <= value <= high:
             raise GeocovError(f"The {family} family needs a {name} from {low:g} to {high:g}, but got {value}.")
 
 
