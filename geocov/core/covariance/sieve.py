@@ -14,7 +14,7 @@ from .likelihood import NUGGET_FLOOR, Likelihood
 from .sample import Sample
 from .scoring import LOG_NUGGET_BOUNDS
 
-_LARGEST_M, _LARGEST_CHOSEN_M = 1000, 200
+_LARGEST_M, _LARGEST_CHOSEN_M = 1000, 450
 # The paper stops on a relative gain, which depends on the values' units. A difference in log-likelihood does not.
 _WORTHWHILE_GAIN = 1.0
 _PATIENCE = 2
@@ -55,6 +55,8 @@ def fit_sieve(sample: Sample, nugget: bool, *, m: int | None = None) -> Sieve:
     likelihood = Likelihood(sample)
     count = int(np.isfinite(sample.values).sum())
     sizes = sorted({min(1 + int(count**power), _LARGEST_CHOSEN_M) for power in np.arange(0.05, 0.91, 0.05)})
+    # Each fit costs in proportion to m and changes little, so of the large ones only every other is tried.
+    sizes = [size for size in sizes if size <= 60] + [size for size in sizes if size > 60][::-2][::-1]
     if m is not None:
         sizes = [*(size for size in sizes if size < m), m]
     current = best = _first_guess(likelihood, nugget, sizes[0])
@@ -77,19 +79,22 @@ def elevate(weights: Array, size: int) -> Array:
     return weights
 
 
-def _basis(squared: Array, size: int) -> tuple[Array, Array]:
-    """The basis (size, knots), and each factor's derivative in log scale."""
-    j = np.arange(1.0, size + 1)[:, None]
-    factors = j / (j + squared)
-    # Numbers that underflow gradually are a hundred times slower to multiply.
-    return np.maximum(np.cumprod(factors[::-1], axis=0)[::-1], 1e-100), 2 - 2 * factors
+def _basis(squared: Array, size: int) -> Array:
+    """(size, knots), built row by row from the last so that the work stays in the cache."""
+    basis, row = np.empty((size, len(squared))), np.ones(len(squared))
+    for j in range(size, 0, -1):
+        row = np.divide(row, squared * (1 / j) + 1, out=basis[j - 1])
+        if j % 8 == 0:
+            # Numbers that underflow gradually are a hundred times slower to work with.
+            np.maximum(row, 1e-100, out=row)
+    return basis
 
 
 def _first_guess(likelihood: Likelihood, nugget: bool, size: int) -> Array:
     sample, noise = likelihood.sample, 0.1 if nugget else np.exp(LOG_NUGGET_BOUNDS[0])
     guesses = []
     for scale in np.geomspace(sample.spacing / sample.extent / 2, 0.5, 7):
-        curve = _basis((likelihood.knots.distances / scale) ** 2, size)[0].mean(axis=0)
+        curve = _basis((likelihood.knots.distances / scale) ** 2, size).mean(axis=0)
         factor, value = likelihood.evaluate(curve, noise).profiled
         guesses.append((value, np.r_[np.full(size, factor / size), np.log(scale), np.log(noise * factor)]))
     return max(guesses, key=lambda guess: guess[0])[1]
@@ -104,13 +109,14 @@ def _climb(likelihood: Likelihood, nugget: bool, start: Array) -> tuple[Array, f
     def loss(scaled: Array) -> tuple[float, Array]:
         parameters = scaled * units
         weights, (scale, noise) = parameters[:-2], np.exp(parameters[-2:])
-        basis, rates = _basis((likelihood.knots.distances / scale) ** 2, size)
+        basis = _basis((likelihood.knots.distances / scale) ** 2, size)
+        curve = weights @ basis
         try:
-            evaluation = likelihood.evaluate(weights @ basis, noise)
+            evaluation = likelihood.evaluate(curve, noise)
         except np.linalg.LinAlgError:
             return 1e6, np.zeros(len(scaled))
         by_knot, by_nugget, _ = evaluation.gradient
-        by_scale = (np.cumsum(weights[:, None] * basis, axis=0) * rates).sum(axis=0) @ by_knot
+        by_scale = -likelihood.knots.slope(curve) @ by_knot
         gradient = np.r_[basis @ by_knot, by_scale, by_nugget * noise] * units
         return -evaluation.value / freedom, -gradient / freedom
 
