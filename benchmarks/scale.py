@@ -50,7 +50,7 @@ def modis(reference: Path) -> None:
 
 def gstat(reference: Path) -> None:
     points, values, cells, truth = scattered(100_000, 500)
-    seconds, (prediction, _) = timed(partial(geocov.krige, TRUTH, points, values, cells), 2)
+    seconds, (prediction, _) = timed(partial(geocov.krige, TRUTH, points, values, cells), 3)
     theirs = run_r(
         f"""model <- gstat::vgm({TRUTH.variance}, "Exp", {TRUTH.scale}, {TRUTH.nugget})
         took <- system.time(kriged <- gstat::krige(z ~ 1, ~ x + y, points, cells, model, nmax = 32, debug.level = 0))
@@ -73,7 +73,9 @@ def million(reference: Path) -> None:
             grid = "--bounds", 0, 0, SIDE, SIDE, "--resolution", SIDE / across
             took, gigabytes = command("interpolate", source, "--crs", "local", *grid, "-o", out, "--uncertainty", std)
             error = rmse(band(out).ravel(), truth)
+            fitting = command("fit", source, "--crs", "local", "-o", Path(folder, "model.json"))[0]
         print(f"{count:,} points to {across} x {across} cells: {took:.1f} s, {gigabytes:.2f} GB, RMSE {error:.4f}")
+        print(f"Reading and fitting alone: {fitting:.1f} s")
         seconds.append(took)
     target("Seconds", seconds[1], high=300)
     target("Gigabytes", gigabytes, high=2)

@@ -25,7 +25,7 @@ def whitening_matrix(covariance: Array) -> Array:
 def whitening_stack(covariances: Array) -> Array:
     """The same for a stack of small matrices, by halving into products: LAPACK's wrappers would block other threads."""
     size = covariances.shape[-1]
-    if size <= 16:
+    if size <= 10:
         return np.tril(np.linalg.inv(np.linalg.cholesky(covariances)))
     half, result = size // 2, np.zeros(covariances.shape)
     first = result[:, :half, :half] = whitening_stack(covariances[:, :half, :half])

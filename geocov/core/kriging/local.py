@@ -1,6 +1,7 @@
 """Local kriging: one factorisation for each tile, blended where tiles overlap."""
 
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -30,7 +31,8 @@ class LocalSolver:
     ) -> None:
         self.table, self.points, self.design, self.values = table, points, design, values
         tree = cKDTree(table.places(points), balanced_tree=False)
-        self._around = Neighbourhoods(tree, neighbors or _enough_neighbors(table, tree))
+        self._spacing = float(np.median(tree.query(tree.data[tree.indices[spread_indices(tree.n, 2000)]], k=[2])[0]))
+        self._around = Neighbourhoods(tree, neighbors or _enough_neighbors(table, self._spacing))
 
     def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]:
         return self._blend(
@@ -51,7 +53,7 @@ class LocalSolver:
         places, around = self.table.places(targets), self._around
         nearest = around.tree.query(places, k=list(range(1, min(len(self.points), 64) + 1)))[1].T.ravel()
         nearest = nearest[np.sort(np.unique(nearest, return_index=True)[1])][:_LARGEST_SYSTEM]
-        tile, _ = around.root.leaves(self._clamped(targets.mean(axis=0)[None]))[0]
+        tile, _ = around.root.leaves(self._clamped(targets.mean(axis=0)[None]), np.zeros(1))[0]
         members = np.union1d(nearest, around.members([tile], gap=True))
         return System(self.table, self.points[members], self.design[members], self.values[members])
 
@@ -60,7 +62,9 @@ class LocalSolver:
         return np.clip(self.table.places(targets), root.centre - root.half, root.centre + root.half)
 
     def _blend(self, targets: Array, columns: Array, solve: Solve) -> tuple[Array, Array]:
-        places = self._clamped(targets)
+        places, tree = self._clamped(targets), self._around.tree
+        parts = parallel_map(lambda part: tree.query(places[part])[0], slices(len(places), 30_000))
+        clearance = 1.5 * (np.concatenate([np.empty(0), *parts]) - 1.5 * self._spacing)
 
         def weighted(task: tuple[bool, list[tuple[Tile, Array]]]) -> list[tuple[Array, Array]]:
             gap, leaves = task
@@ -76,21 +80,24 @@ class LocalSolver:
             results = []
             for part in slices(int(counts.max()), _TARGETS_PER_PASS):
                 means, variances = solve(stack, members, rows[:, part])
-                weights = blending_weights(tiles, places[rows[:, part]])[..., None]
+                weights = blending_weights(tiles, places[rows[:, part]], clearance[rows[:, part]])[..., None]
                 sums = np.concatenate([means * weights, variances[..., None] * weights, weights], axis=2)
                 results.append((rows[:, part][used[:, part]], sums[used[:, part]]))
             return results
 
         totals = np.zeros((len(targets), len(columns) + 2))
-        for results in parallel_map(weighted, self._tasks(places)):
+        for results in parallel_map(weighted, self._tasks(places, clearance)):
             for rows, sums in results:
                 np.add.at(totals, rows, sums)
         return totals[:, :-2] / totals[:, -1:], totals[:, -2] / totals[:, -1]
 
-    def _tasks(self, places: Array) -> list[tuple[bool, list[tuple[Tile, Array]]]]:
+    def _tasks(self, places: Array, clearance: Array) -> list[tuple[bool, list[tuple[Tile, Array]]]]:
         """Tiles with their targets, in stacks of one size and like numbers of targets."""
-        leaves = sorted(self._around.root.leaves(places), key=lambda leaf: -len(leaf[1]))
-        gaps = self._around.beside_gap([tile for tile, _ in leaves]) if leaves else np.empty(0)
+        leaves = sorted(self._around.root.leaves(places, clearance), key=lambda leaf: -len(leaf[1]))
+        tiles = [tile for tile, _ in leaves]
+        gaps = chain.from_iterable(
+            parallel_map(lambda part: self._around.beside_gap(tiles[part]), slices(len(tiles), 500))
+        )
         kinds: dict[tuple[bool, int], list[tuple[Tile, Array]]] = {}
         for leaf, gap in zip(leaves, map(bool, gaps), strict=True):
             kinds.setdefault((gap, self._around.size(leaf[0], gap)), []).append(leaf)
@@ -104,8 +111,7 @@ class LocalSolver:
         return tasks
 
 
-def _enough_neighbors(table: CovarianceTable, tree: cKDTree) -> int:
+def _enough_neighbors(table: CovarianceTable, spacing: float) -> int:
     """The weights of a rough field spread over a number of places that grows as (noise / signal)^(2/3)."""
-    spacing = float(np.median(tree.query(tree.data[tree.indices[spread_indices(tree.n, 2000)]], k=[2])[0]))
     signal = table.covariogram.variance - float(table.covariogram.covariance(spacing))
     return int(np.clip(10 * (table.nugget / max(signal, 1e-6 * table.nugget, 1e-300)) ** (2 / 3), *DEFAULT_NEIGHBORS))

@@ -45,7 +45,7 @@ class Neighbourhoods:
         """Distinct indices for tiles of one size, those that each tile reaches first."""
         centres, reaches = boxes(tiles)
         size = self.size(tiles[0], gap)
-        count = min(round(1.4 * size), self.tree.n)
+        count = min(round(1.25 * size), self.tree.n)
         nearest = self.tree.query(centres, k=count)[1].reshape(len(tiles), count)
         beyond = np.maximum(np.abs(self.tree.data[nearest] - centres[:, None]) - reaches[:, None], 0)
         nearest = np.take_along_axis(nearest, np.argsort((beyond**2).sum(axis=2), axis=1, kind="stable"), axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..feedback import checkpoint
 
-#: How far a tile reaches past each edge, as a share of its side.
+#: How far a tile reaches past each edge among the data, as a share of its side.
 _OVERLAP = 0.08
 _REACH = 1 + 2 * _OVERLAP
 _DEEPEST = 60
@@ -23,22 +23,23 @@ class Tile:
     #: The data that a leaf reaches.
     inside: Array = field(default_factory=lambda: np.empty(0, dtype=int))
 
-    def leaves(self, points: Array) -> list[tuple["Tile", Array]]:
-        """Each leaf that reaches some of the points, with their indices."""
+    def leaves(self, points: Array, clearance: Array) -> list[tuple["Tile", Array]]:
+        """Each leaf that reaches some of the points, with their indices. `clearance` widens the reach for each."""
         axes, found, pending = list(np.ascontiguousarray(points.T)), [], [(self, np.arange(len(points)))]
         while pending:
             tile, indices = pending.pop()
             if len(indices) and tile.split is None:
                 found.append((tile, indices))
             elif len(indices):
-                pending += tile.divide(axes, indices)
+                pending += tile.divide(axes, indices, clearance)
         return found
 
-    def divide(self, axes: list[Array], indices: Array) -> list[tuple["Tile", Array]]:
+    def divide(self, axes: list[Array], indices: Array, clearance: Array | None = None) -> list[tuple["Tile", Array]]:
         """The two halves, each with the indexed points that it reaches. `axes` holds the points' coordinates."""
         assert self.split is not None
         axis, first, second = self.split
-        along, reach = axes[axis].take(indices), first.half[axis] * _REACH
+        along, size = axes[axis].take(indices), float(first.half[axis])
+        reach = size * _REACH if clearance is None else size + _margin(size, clearance.take(indices))
         return [(half, indices.compress(np.abs(along - half.centre[axis]) < reach)) for half in (first, second)]
 
 
@@ -69,8 +70,15 @@ def boxes(tiles: Sequence[Tile]) -> tuple[Array, Array]:
     return np.array([tile.centre for tile in tiles]), np.array([tile.half for tile in tiles]) * _REACH
 
 
-def blending_weights(tiles: Sequence[Tile], points: Array) -> Array:
-    """For (tiles, count, d) points: one inside, falling smoothly through a half at the edge to zero at the reach."""
+def blending_weights(tiles: Sequence[Tile], points: Array, clearance: Array) -> Array:
+    """For (tiles, count, d) points: one inside, falling smoothly through a half at the edge to zero past the margin."""
     centres, reaches = boxes(tiles)
-    t = np.clip((1 - np.abs(points - centres[:, None]) / reaches[:, None]) * (_REACH / (4 * _OVERLAP)), 0, 1)
+    halves = reaches[:, None] / _REACH
+    t = np.clip(0.5 + (halves - np.abs(points - centres[:, None])) / (2 * _margin(halves, clearance[..., None])), 0, 1)
     return np.prod(t * t * (3 - 2 * t), axis=2)
+
+
+def _margin(half: Array | float, clearance: Array) -> Array:
+    """Far from data the surface is so smooth that a narrow blend would show, and a wide one costs no accuracy."""
+    # This must not shrink as tiles grow, or a half would reach points that its parent had already turned away.
+    return np.minimum(np.maximum(clearance, 2 * _OVERLAP * half), half)

@@ -95,6 +95,16 @@ def test_local_has_no_seams_and_does_not_depend_on_the_other_targets(with_gap, t
     np.testing.assert_allclose(krige(truth, *with_gap, line[::97], neighbors=16)[0], local[::97], atol=1e-12)
 
 
+def test_local_blends_widely_inside_a_gap_so_that_slopes_show_no_edges(scatter, draw):
+    rough, points = Parametric("exponential", 1, 10, 0.01), scatter(3000)
+    points = points[np.hypot(*(points - 50).T) > 30]
+    values = draw(rough, points)[:, 0]
+    for height in (42, 50.5, 58):
+        line = np.column_stack([np.linspace(32, 68, 721), np.full(721, height)])
+        local, exact = (np.diff(krige(rough, points, values, line, count)[0]) for count in (32, None))
+        assert np.abs(local - exact).max() / 0.05 < 0.02
+
+
 def test_local_on_a_sphere(draw):
     directions = np.random.default_rng(0).normal(size=(1800, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
