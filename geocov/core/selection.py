@@ -120,4 +120,4 @@ def has_clear_structure(pilot: Pilot) -> bool:
 
 def _with_trend_prior(pilot: Pilot, spread: float) -> float:
     """Charge each trend coefficient for a Gaussian prior as wide as the data."""
-    return pilot.evidence - pilot.coefficients * float(np.log(spread * np.sqrt(2 * np.pi * np.e)))
+    return pilot.evidence - pilot.coefficients * (float(np.log(spread * np.sqrt(2 * np.pi))) + 0.5)
