@@ -42,13 +42,6 @@ def fit_model(observations: Observations, options: Options, rasters: Mapping[str
     return fit_draft(draft_model(observations, options, rasters))
 
 
-def condition_model(
-    saved: FittedModel, observations: Observations, rasters: Mapping[str, Raster] | None = None
-) -> FittedModel:
-    """A fitted model's transform, trend and covariograms, applied to other observations without a new fit."""
-    return condition_draft(saved, draft_model(observations, saved.options, rasters))
-
-
 def draft_model(
     observations: Observations, options: Options, rasters: Mapping[str, Raster] | None = None
 ) -> FittedModel:
@@ -79,6 +72,7 @@ def fit_draft(model: FittedModel) -> FittedModel:
 
 
 def condition_draft(saved: FittedModel, model: FittedModel) -> FittedModel:
+    """A fitted model's transform, trend and covariograms, applied to other observations without a new fit."""
     data, transform = model.observations, saved.transform
     saved.require_covariates(set(data.covariates))
     if (data.crs is None) != (saved.frame.crs is None):

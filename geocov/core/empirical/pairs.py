@@ -1,6 +1,5 @@
 """Walk through the pairs of a sample in cache-sized blocks, never holding them all."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,18 +9,6 @@ from ..arrays import Array, slices
 from ..covariance.sample import Sample
 
 _GROUP_SIZE = 256
-
-
-def pair_blocks(sample: Sample, max_distance: float = math.inf) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield (i, j, distances), three flat arrays, until each pair at most `max_distance` apart has come once.
-
-    A place is never paired with itself, and i may be above or below j. Missing values are not looked at.
-    """
-    for rows, columns, distances in pair_tiles(sample, max_distance):
-        near = np.flatnonzero(distances <= min(max_distance, np.finfo(float).max))
-        if len(near):
-            row, column = np.divmod(near, len(columns))
-            yield rows[row], columns[column], distances.ravel()[near]
 
 
 def pair_tiles(sample: Sample, max_distance: float) -> Iterator[tuple[Array, Array, Array]]:

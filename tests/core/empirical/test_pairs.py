@@ -7,7 +7,13 @@ from scipy.spatial.distance import pdist, squareform
 
 from geocov.core import feedback
 from geocov.core.empirical import LagOptions, scattered, scattered_lags
-from geocov.core.empirical.pairs import pair_blocks
+from geocov.core.empirical.pairs import pair_tiles
+
+
+def near_pairs(sample, reach):
+    for rows, columns, distances in pair_tiles(sample, reach):
+        row, column = np.nonzero(np.isfinite(distances) & (distances <= reach))
+        yield rows[row], columns[column], distances[row, column]
 
 
 @pytest.mark.parametrize("reach", [0.15, np.inf])
@@ -17,7 +23,7 @@ def test_every_near_pair_comes_once(rng, sample_of, reach, as_matrix):
     matrix = squareform(pdist(sample.points))
     if as_matrix:
         sample = replace(sample, points=None, matrix=matrix)
-    i, j, distances = map(np.concatenate, zip(*pair_blocks(sample, reach), strict=True))
+    i, j, distances = map(np.concatenate, zip(*near_pairs(sample, reach), strict=True))
     found = np.sort(np.minimum(i, j) * 700 + np.maximum(i, j))
     np.testing.assert_array_equal(found, np.flatnonzero(np.triu(matrix <= reach, 1)))
     np.testing.assert_allclose(distances, matrix[i, j])
