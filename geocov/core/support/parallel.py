@@ -5,7 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -18,6 +18,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _lock = threading.Lock()
+_own = threading.local()
 _holders = 0
 _limit: Any = None
 _serial = contextvars.ContextVar("geocov_serial", default=False)
@@ -32,6 +33,16 @@ def _blas() -> tuple[Any, int]:
         return None, 1
     controller = ThreadpoolController().select(user_api="blas")
     return controller, min((pool["num_threads"] for pool in controller.info()), default=os.cpu_count() or 1)
+
+
+def _pool() -> ThreadPoolExecutor:
+    """Kept, because a fit's tasks last milliseconds, which is as long as a new thread takes to get going.
+
+    Each calling thread has its own, so none waits behind tasks that wait for it. A forked child starts anew.
+    """
+    if getattr(_own, "key", None) != (key := (os.getpid(), _blas()[1])):
+        _own.key, _own.pool = key, ThreadPoolExecutor(key[1], thread_name_prefix="geocov")
+    return _own.pool
 
 
 @contextmanager
@@ -84,10 +95,8 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item], lazi
         if workers < 2 or _serial.get():
             yield from map(run, items)
             return
-        context = contextvars.copy_context()
-        pool = ThreadPoolExecutor(workers)
+        context, pool, started = contextvars.copy_context(), _pool(), deque[Future[Result]]()
         try:
-            started: deque[Future[Result]] = deque()
             for item in items:
                 started.append(pool.submit(context.copy().run, run, item))
                 if lazily and len(started) > workers + 1:
@@ -95,4 +104,7 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item], lazi
             while started:
                 yield started.popleft().result()
         finally:
-            pool.shutdown(cancel_futures=True)
+            running = [future for future in started if not future.cancel()]
+            # The garbage collector may close this from one of those very tasks.
+            if not _serial.get():
+                wait(running)
