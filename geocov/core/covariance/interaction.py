@@ -27,8 +27,8 @@ class Interaction:
             raise GeocovError(f"An interaction needs a positive variance, reach and widths, not {self}.")
 
     def embed(self, points: Array, covariates: Array) -> Array:
-        """The points, with each covariate as one more coordinate."""
-        return np.column_stack([points, covariates * (self.reach / np.array(self.widths))])
+        """The points, with each covariate as one more coordinate. Covariates beyond the widths are left out."""
+        return np.column_stack([points, covariates[:, : len(self.widths)] * (self.reach / np.array(self.widths))])
 
     def between(self, first: Array, second: Array) -> Array:
         """Covariances between two sets of embedded points."""

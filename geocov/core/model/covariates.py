@@ -7,9 +7,10 @@ import numpy as np
 from pyproj import CRS
 from scipy.spatial import cKDTree
 
+from ..covariance.interaction import Interaction
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
-from ..geometry.terrain import is_terrain
+from ..geometry.terrain import HEIGHTS, is_terrain
 from ..records.observations import Observations
 from ..records.steps import Steps
 from ..support.arrays import Array
@@ -28,7 +29,7 @@ _FILLING_NEIGHBOURS = 6
 class Roles:
     """classes: each categorical covariate's codes at the stations. changing: those that change with the step.
     estimates: those that are themselves an estimate of the variable, as radar is of rain.
-    terrain: those derived from --terrain. plain: all others, which the interaction covers.
+    terrain: those derived from --terrain. plain: all others.
     """
 
     plain: tuple[str, ...] = ()
@@ -46,6 +47,14 @@ class Roles:
         estimates = tuple(name for name in covariates if name not in classes and _estimates(data, name))
         plain = tuple(name for name in covariates if name not in (*classes, *changing, *estimates))
         return cls(plain, classes, changing, estimates, terrain)
+
+    @property
+    def interacting(self) -> tuple[str, ...]:
+        """Those that an interaction covers, as far as it has widths. Weather follows a ridge more than one spot."""
+        return (*self.plain, *(name for name in self.terrain if name in (HEIGHTS[6], HEIGHTS[16])))
+
+    def suits(self, interaction: Interaction | None) -> bool:
+        return interaction is None or len(interaction.widths) in (len(self.plain), len(self.interacting))
 
 
 def _estimates(data: Observations, name: str) -> bool:

@@ -36,10 +36,10 @@ class Component:
 
 @dataclass(frozen=True, eq=False)
 class Solving:
-    """What all fields of a model share. `plain` names the covariates that an interaction covers."""
+    """What all fields of a model share. `interacting` names the covariates that an interaction may cover."""
 
     stations: Sites
-    plain: tuple[str, ...]
+    interacting: tuple[str, ...]
     neighbors: int | None = None
     engine: Engine | None = None
 
@@ -143,7 +143,7 @@ class Field:
     def _points(self, sites: Sites) -> Array:
         """Stretched, and followed by the interaction's coordinates if there is one."""
         points, interaction = self.component.anisotropy.stretch(sites.points), self.component.interaction
-        return points if interaction is None else interaction.embed(points, sites.table(self._solving.plain))
+        return points if interaction is None else interaction.embed(points, sites.table(self._solving.interacting))
 
     @cached_property
     def _left_out(self) -> tuple[Array, Array]:

@@ -156,7 +156,7 @@ class FittedModel:
 
     @cached_property
     def solving(self) -> Solving:
-        return Solving(self.stations, self.roles.plain, self.options.neighbors, self.engine)
+        return Solving(self.stations, self.roles.interacting, self.options.neighbors, self.engine)
 
     def trend(self, degree: int, lasting: bool = False) -> Trend:
         """`lasting` is for the station effects, which leave out the covariates that change."""

@@ -42,8 +42,7 @@ _LARGEST = 1e100
 
 
 def save_model(model: FittedModel, path: str | os.PathLike[str]) -> None:
-    text = json.dumps(_document(model), allow_nan=False, default=lambda value: np.asarray(value).tolist())
-    text = json.dumps(_sealed(json.loads(text)))
+    text = json.dumps(_sealed(_as_read(_document(model))), allow_nan=False)
     with replacing(path) as (temporary,):
         Path(temporary).write_text(text, encoding="utf-8")
 
@@ -118,6 +117,15 @@ def _document(model: FittedModel) -> dict[str, Any]:
             **{name: _nulled(getattr(data, name)) for name in _BESIDE_VALUES},
         },
     }
+
+
+def _as_read(value: Any) -> Any:
+    """In JSON's own types, so that the checksum is that of what a reader will find."""
+    if isinstance(value, dict):
+        return {str(key): _as_read(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else _as_read(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float) else np.asarray(value).tolist()
 
 
 def _sealed(document: dict[str, Any]) -> dict[str, Any]:
@@ -242,8 +250,7 @@ def _component(entry: dict[str, Any]) -> Component:
 def _tried(model: FittedModel) -> FittedModel:
     """Format 1 has no checksum, so what each part needs of the others is checked by using them."""
     for component in model.components:
-        widths = len(model.roles.plain) if component.interaction is None else len(component.interaction.widths)
-        _require(widths == len(model.roles.plain), "an interaction does not have one width for each covariate")
+        _require(model.roles.suits(component.interaction), "an interaction does not have one width for each covariate")
     _require(np.isfinite(model.values).any(axis=1).sum() >= MINIMUM_PLACES - 1, "there are too few values")
     _require(
         np.array_equal(np.isfinite(model.transformed), np.isfinite(model.values) & np.isnan(model.levels)),

@@ -16,6 +16,9 @@ from .fitted import FittedModel, Readings
 _STEPS_FOR_ANOVA = 3
 #: A gauge's lasting effect needs more wet steps than that, since dry ones say little.
 _WET_STEPS_FOR_ANOVA = 12
+#: Among dry gauges, effects with less than this share of the departures' variance mostly tell which gauges catch
+#: drizzle. Carried over to heavy rain, they make it worse.
+_LEAST_EFFECTS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class Part:
             design,
             model.frame.dimension,
             anisotropy.stretch(stations.points),
-            covariates=stations.table(model.roles.plain),
+            covariates=stations.table(model.roles.interacting),
             noise=None if noise is None else noise[rows],
         )
 
@@ -80,8 +83,9 @@ def split(
         anova = _uses_anova(model, bounds, sides)
     else:
         anova = len(saved.components) == 2 and (censored is None or (was_censored and _repeats(bounds, sides)))
+    pooled = [Part("values", bounds, censored, noise)], Readings()
     if not anova:
-        return [Part("values", bounds, censored, noise)], Readings()
+        return pooled
     lasting = bounds
     if model.roles.changing:
         trend = model.trend(0)
@@ -93,6 +97,9 @@ def split(
         effects = station_effects(steering) if np.isfinite(steering).any() else np.full(len(bounds), np.nan)
     else:
         effects, _, loadings = two_way(steering, sides, with_effects=True)
+        is_chosen = saved is None and model.options.trend != "anova"
+        if is_chosen and _often_censored(bounds, sides) and np.nanvar(effects) < _LEAST_EFFECTS:
+            return pooled
     effects_noise = None
     if noise is not None and loadings is None:
         seen = ~np.isnan(steering)
@@ -107,10 +114,13 @@ def split(
 
 def _repeats(values: Array, sides: Array) -> bool:
     """Whether a typical station has enough steps to show a lasting effect."""
+    needed = _WET_STEPS_FOR_ANOVA if _often_censored(values, sides) else _STEPS_FOR_ANOVA
+    return bool(np.median((~np.isnan(values) & (sides == 0)).sum(axis=1)) >= needed)
+
+
+def _often_censored(values: Array, sides: Array) -> bool:
     seen = ~np.isnan(values)
-    exact = seen & (sides == 0)
-    needed = _STEPS_FOR_ANOVA if exact.sum() >= 0.95 * seen.sum() else _WET_STEPS_FOR_ANOVA
-    return bool(np.median(exact.sum(axis=1)) >= needed)
+    return bool((seen & (sides != 0)).sum() > 0.05 * seen.sum())
 
 
 def _uses_anova(model: FittedModel, values: Array, sides: Array) -> bool:

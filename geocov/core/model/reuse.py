@@ -59,7 +59,7 @@ def _with_components_of(saved: FittedModel, model: FittedModel, trusted: Array) 
 
 def _adopted(model: FittedModel, part: Part, component: Component) -> Component:
     """A saved component with slopes for these data, whose terms are standardised differently."""
-    if component.interaction is not None and len(component.interaction.widths) != len(model.roles.plain):
+    if not model.roles.suits(component.interaction):
         raise GeocovError("A covariate changes with the step in the model or the data, but not in both. Fit anew.")
     component = replace(component, slopes=None)
     if part.sides is None or len(model.trend(component.degree).sources) == 1:

@@ -115,3 +115,10 @@ def test_a_steps_variance_is_found_by_likelihood(scatter, draw):
     inverse = np.linalg.inv(covariogram.covariance(cdist(points, points)) + 0.1 * np.eye(60))
     left = values - inverse.sum(axis=0) @ values / inverse.sum()
     np.testing.assert_allclose(found, (left * (inverse @ left)).sum(axis=0) / 59, rtol=0.08)
+
+
+@pytest.mark.parametrize(("size", "trend", "fields"), [(0.25, None, 1), (1.5, None, 2), (0.25, "anova", 2)])
+def test_rain_gets_station_effects_only_if_they_are_strong_or_asked_for(scatter, draw, truth, fit, size, trend, fields):
+    points = scatter(30)
+    latent = size * np.random.default_rng(0).normal(size=(30, 1)) + draw(truth, points, 40) + 0.6
+    assert len(fit(points, np.maximum(latent, 0) ** 2, "precip", trend=trend).fields) == fields

@@ -70,3 +70,21 @@ def test_terms_stay_within_their_range_at_the_stations(rasters):
     for (family, own), (_, far) in zip(terms.columns(stations), terms.columns(beyond), strict=True):
         assert own.min() - 1e-9 <= far.min() and far.max() <= own.max() + 1e-9
         assert family != BENDS or abs(np.corrcoef(own, stations["elevation"])[0, 1]) < 1e-6
+
+
+def test_the_interaction_follows_broad_heights_and_a_stored_one_without_them_keeps_its_map(rasters):
+    # The massifs are wetter in the west, and drier in the east.
+    truth = CLIMATES["massif"] - CLIMATES["massif"].mean()
+    truth = truth * np.linspace(-1, 1, SIDE)[CELLS[1], None] + 0.05 * np.random.default_rng(1).normal(size=(400, 1))
+    data = Observations(X, Y, truth, None, "anomaly").take(np.arange(150))
+    model = fit_model(data, Options("exponential", interaction=True), rasters)
+    (component,), sites = model.components, model.locate(X[150:], Y[150:], None, rasters=rasters)
+
+    def mapped(*widths):
+        own = replace(component, interaction=replace(component.interaction, widths=widths))
+        assert model.roles.suits(own.interaction)
+        return model.amended(components=(own,)).predict(sites, model.all_steps)["prediction"]
+
+    first, *broad = component.interaction.widths
+    np.testing.assert_allclose(mapped(first), mapped(first, 1e12, 1e12), atol=1e-6)
+    assert np.std(mapped(first, *broad) - truth[150:]) < 0.97 * np.std(mapped(first) - truth[150:])
