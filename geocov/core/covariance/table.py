@@ -11,6 +11,8 @@ _OCTAVES_BELOW, _OCTAVES_ABOVE = 64, 4
 _TOLERANCE = 2e-11
 _NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
 _CACHED_PAIRS = 40_000
+#: From this share of the variance on, single precision moves a prediction by about 1e-4 standard deviations.
+_NOISE_FOR_SINGLE = 0.01
 
 
 class CovarianceTable:
@@ -23,7 +25,7 @@ class CovarianceTable:
     def __init__(self, covariogram: Covariogram, extent: float, interaction: Interaction | None = None) -> None:
         self.covariogram, self.interaction = covariogram, interaction
         self.variance = covariogram.variance + (interaction.variance if interaction else 0)
-        self.nugget = covariogram.nugget
+        self.nugget, self._extent = covariogram.nugget, extent
         self._pieces: Array | None = None
         if not covariogram.cheap:
             exponent = int(np.frexp(extent**2)[1])
@@ -51,12 +53,16 @@ class CovarianceTable:
                 result[rows] += self.interaction.between(first[rows], second)
         return result
 
-    def between_stacks(self, first: Array, second: Array) -> Array:
-        """The same for each pair of sets in two stacks. A pair's points should lie around the first of them."""
+    def between_stacks(self, first: Array, second: Array, noise: float = 0.0) -> Array:
+        """The same for each pair of sets in two stacks. A pair's points should lie around the first of them.
+
+        `noise` is the least that any value has. Enough of it hides the rounding of single precision, which is quicker.
+        """
         result = _squared_distances(self.places(first), self.places(second))
-        flat = result.reshape(-1)
+        flat, single = result.reshape(-1), self.covariogram.cheap and self._suits_single(noise)
         for part in slices(len(flat), _CACHED_PAIRS):
-            flat[part] = self.at_squared(np.maximum(flat[part], 0, out=flat[part]))
+            squared = flat[part].astype(np.float32) if single else flat[part]
+            flat[part] = self.at_squared(np.maximum(squared, 0, out=squared))
         if self.interaction is not None:
             result += [self.interaction.between(one, other) for one, other in zip(first, second, strict=True)]
         return result
@@ -78,6 +84,9 @@ class CovarianceTable:
             beyond = index >= len(self._pieces)
             result[beyond] = self.covariogram.covariance(np.sqrt(squared[beyond]))
         return result
+
+    def _suits_single(self, noise: float) -> bool:
+        return noise >= _NOISE_FOR_SINGLE * self.variance and all(1e-9 < x < 1e15 for x in (self._extent, noise))
 
     def _build(self) -> None:
         for bits in (7, 9, 11):

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..support.arrays import Array, group_by_presence, spread_indices
+from ..support.memo import remembered
 
 
 class KnownCovariance(Protocol):
@@ -17,6 +18,14 @@ class KnownCovariance(Protocol):
     def embed(self, points: Array, covariates: Array) -> Array: ...
 
     def between(self, first: Array, second: Array) -> Array: ...
+
+
+class Guess(NamedTuple):
+    """A rough covariogram, as the weights of Gaussians at these scales."""
+
+    scales: Array
+    weights: Array
+    nugget: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,7 @@ class Sample:
     noise: (n, 1) or (n, replicates), a known variance of each value that likelihoods add to the nugget.
     dimension: of the space in which the estimate must be valid.
     interaction: a known part of the covariance, over `points` and `covariates` (n, k), that likelihoods add.
+    guess: where a fit may start, to save steps.
     """
 
     values: Array
@@ -39,6 +49,7 @@ class Sample:
     interaction: KnownCovariance | None = None
     covariates: Array | None = None
     noise: Array | None = None
+    guess: Guess | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -127,7 +138,12 @@ class Sample:
             assert self.matrix is not None
             nearest = np.where(self.matrix > 0, self.matrix, np.inf).min(axis=1)
         else:
-            tree = cKDTree(self.points, balanced_tree=False, compact_nodes=False)
-            nearest = tree.query(self.points[spread_indices(len(self), 20_000)], k=[2])[0]
+            nearest = _nearest_distances(self.points)
         nearest = nearest[(nearest > 0) & np.isfinite(nearest)]
         return float(np.median(nearest)) if nearest.size else self.extent / len(self)
+
+
+@remembered
+def _nearest_distances(points: Array) -> Array:
+    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+    return tree.query(points[spread_indices(len(points), 20_000)], k=[2])[0]

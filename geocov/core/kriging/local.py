@@ -17,7 +17,7 @@ from .system import System
 from .tiles import TARGETS_PER_SEARCH, Reached
 
 DEFAULT_NEIGHBORS = (32, 200)
-_PAIRS_PER_STACK = 350_000
+_PAIRS_PER_STACK = 700_000
 _TARGETS_PER_PASS = 1024
 _LARGEST_SYSTEM = 2500
 
@@ -33,7 +33,7 @@ class LocalSolver:
         tree = cKDTree(table.places(data.points), balanced_tree=False)
         self._spacing = float(np.median(tree.query(tree.data[tree.indices[spread_indices(tree.n, 2000)]], k=[2])[0]))
         self._around = Neighbourhoods(tree, neighbors or _enough_neighbors(table, data.noise, self._spacing))
-        self._tiles = self._around.tiles
+        self._tiles, self._least_noise = self._around.tiles, float(data.noise.min())
 
     def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]:
         places, tree = self._tiles.clamped(self.table.places(targets)), self._around.tree
@@ -74,7 +74,7 @@ class LocalSolver:
             tiles, counts = leaves.tiles[chosen], leaves.counts[chosen, None]
             members = self._around.members(tiles, gap)
             data = self.data.take(members)
-            stack = SystemStack(self.table, replace(data, values=data.values.take(columns, axis=2)))
+            stack = SystemStack(self.table, replace(data, values=data.values.take(columns, axis=2)), self._least_noise)
             results = []
             for part in slices(int(counts.max()), _TARGETS_PER_PASS):
                 # Tiles with fewer targets repeat their last, and the repeats' results are dropped.

@@ -8,17 +8,19 @@ from ..support.linear_algebra import row_squares, whitening_stack
 from .data import Data
 from .system import careful_whitening, left_out
 
-#: The halving factorisation is trusted while the variance is at most this many times a leave-one-out variance.
+#: The factorisation by panels is trusted while the variance is at most this many times a leave-one-out variance.
 _WORST_CONDITION = 1e8
 
 
 class SystemStack:
     """`System` with a leading axis on every array. Trend terms that a system cannot determine are left out of it."""
 
-    def __init__(self, table: CovarianceTable, data: Data) -> None:
+    def __init__(self, table: CovarianceTable, data: Data, least_noise: float) -> None:
+        """`least_noise` is that of all the data, so that no system depends on the others of its stack."""
+        self._least_noise = least_noise
         self._table, self._data, self._points, design = table, data, data.points, data.design
         self._certain = table.variance == 0 and not data.noise.any()
-        self._whitening = _whitening(table, data.points, data.noise + self._certain)
+        self._whitening = _whitening(table, data.points, data.noise + self._certain, least_noise)
         # Centring keeps the terms apart in a small tile, where they are all nearly constant.
         self._centre = design.mean(axis=1, keepdims=True) * (np.arange(design.shape[2]) > 0)
         # A prior is one more observation of each coefficient. Unscaled, a tight one would dwarf the other terms.
@@ -35,14 +37,14 @@ class SystemStack:
         self._dual, self._leverage = back @ (white - basis @ self._trend), back @ basis
 
     def predict(self, targets: Array, design: Array, variance: bool) -> tuple[Array, Array]:
-        covariances = self._table.between_stacks(self._points, targets)
+        covariances = self._table.between_stacks(self._points, targets, self._least_noise)
         by_target, terms = covariances.transpose(0, 2, 1), self._centred(design) @ self._inverse_root
         means = by_target @ self._dual + terms @ self._trend
         if not variance or self._certain:
             return means, np.zeros(means.shape[:2])
         variances = self._table.variance + row_squares(terms - by_target @ self._leverage)
         # Panels skip the zeros above the diagonal.
-        for panel in slices(self._points.shape[1], 32):
+        for panel in slices(self._points.shape[1], 16):
             white = self._whitening[:, panel, : panel.stop] @ covariances[:, : panel.stop]
             variances -= np.einsum("snt,snt->st", white, white)
         return means, np.maximum(variances, 0)
@@ -54,13 +56,17 @@ class SystemStack:
         return design - design[..., :1] * self._centre
 
 
-def _whitening(table: CovarianceTable, points: Array, noise: Array) -> Array:
-    matrices, diagonal = table.between_stacks(points, points), np.arange(points.shape[1])
-    matrices[:, diagonal, diagonal] = table.variance + noise
+def _whitening(table: CovarianceTable, points: Array, noise: Array, least_noise: float) -> Array:
+    def columns(panel: slice) -> Array:
+        covariances = table.between_stacks(points[:, : panel.stop], points[:, panel], least_noise)
+        along = np.arange(panel.stop - panel.start)
+        covariances[:, panel.start + along, along] = table.variance + noise[:, panel]
+        return covariances
+
     try:
-        whitening = whitening_stack(matrices)
+        whitening = whitening_stack(columns, *noise.shape)
     except np.linalg.LinAlgError:
-        whitening = np.full(matrices.shape, np.nan)
+        whitening = np.full((*noise.shape, noise.shape[1]), np.nan)
     if noise.min() * _WORST_CONDITION < table.variance or np.isnan(whitening[0, 0, 0]):
         condition = row_squares(whitening.transpose(0, 2, 1)).max(axis=1) * table.variance
         for index in np.flatnonzero(~(condition < _WORST_CONDITION)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..covariance.anisotropy import Anisotropy
 from ..covariance.base import Covariogram
+from ..covariance.likelihood.log_density import WHOLE_UP_TO
 from ..covariance.methods import BY_LIKELIHOOD, estimate_sample
 from ..covariance.parametric import PureNugget
 from ..empirical.sample import Sample
@@ -54,12 +55,12 @@ def learn_component(model: FittedModel, part: Part) -> Component:
     if part.sides is None or sample.is_flat:
         return with_slopes(model, part, _learn(model, part, anisotropy, degree))
     # The working values depend on the covariogram and it on them, so the two take turns.
-    censored = CensoredPart(model, part)
+    censored, pilot = CensoredPart(model, part), None
     for done in range(_CENSORED_PILOTS):
         with portion(
             0.3 * done / _CENSORED_PILOTS, 0.3 * (done + 1) / _CENSORED_PILOTS, "Fitting the values at the limit"
         ):
-            pilot = run_pilot(_sample(model, censored.standardised(), anisotropy, degree))
+            pilot = run_pilot(_sample(model, censored.standardised(), anisotropy, degree), near=pilot)
             censored.improve(Component(pilot.covariogram, anisotropy, degree))
     by_likelihood = options.method in BY_LIKELIHOOD and options.tuning.get("fitting") != "wls"
     with portion(0.3, 1):
@@ -93,7 +94,7 @@ def _learn(
     model: FittedModel, part: Part, anisotropy: Anisotropy, degree: int, lagged: Part | None = None
 ) -> Component:
     """`lagged` takes the place of `part` for estimators that cannot weigh values by their noise."""
-    options, interaction, structured = model.options, None, True
+    options, interaction, structured, guess = model.options, None, True, None
     sample = _sample(model, part, anisotropy, degree)
     if not sample.is_flat:
         with portion(0, 0.4, f"Choosing the model for the {part.name}", rounds=40):
@@ -102,6 +103,8 @@ def _learn(
     # A higher degree may have left nothing to explain.
     if not sample.is_flat:
         structured = not options.nugget or has_structure(pilot)
+        # Without a nugget, the pilot's smooth field would be a start far from any good fit.
+        guess = pilot.guess if options.nugget and structured else None
         if structured and len(sample) >= FEW_STATIONS and not has_clear_structure(pilot):
             note(f"The {part.name} show little or no spatial structure, so the detail in their map may be chance.")
         # With a noise of its own in every step, an interaction would make a year of maps many times slower.
@@ -109,13 +112,16 @@ def _learn(
         wanted = options.interaction or (options.chooses("interaction") and affordable)
         if structured and model.roles.plain and wanted:
             interaction = choose_interaction(sample, pilot, bool(options.interaction))
-    sample = replace(sample if lagged is None else _sample(model, lagged, anisotropy, degree), interaction=interaction)
+    sample = sample if lagged is None else _sample(model, lagged, anisotropy, degree)
+    sample = replace(sample, interaction=interaction, guess=guess)
     with portion(0.45, 1, f"Fitting the covariogram of the {part.name}", 20), collecting(forward=False) as notes:
         covariogram = estimate_sample(sample, str(options.method), options.nugget, **options.tuning)
     inflation = fit_inflation(sample.values) if options.local_variance or options.chooses("local_variance") else 1.0
     if not structured:
         noise = noise_alone(pilot)
-        if not (covariogram.log_likelihood or -np.inf) > (noise.log_likelihood or 0) + _OVERRULES_PILOT:
+        # A log-likelihood that is scaled up from a share of the places has its chance gains scaled up too.
+        margin = _OVERRULES_PILOT * max(len(sample) / WHOLE_UP_TO, 1)
+        if not (covariogram.log_likelihood or -np.inf) > (noise.log_likelihood or 0) + margin:
             shape = "flat" if sample.design.shape[1] == 1 else "the trend alone"
             note(
                 f"The {part.name} show no spatial structure: near stations are no more alike than far ones, "
@@ -137,7 +143,7 @@ def _choose_shape(model: FittedModel, part: Part, anisotropy: Anisotropy, degree
     if options.chooses("anisotropy") and model.frame.kind != "globe":
         anisotropy = choose_anisotropy(sample, pilot)
         if anisotropy.ratio != 1:
-            pilot = run_pilot(_sample(model, part, anisotropy, degree))
+            pilot = run_pilot(_sample(model, part, anisotropy, degree), near=pilot)
     if options.chooses("trend") or (options.trend == "anova" and options.method == "auto"):
         degree, pilot = choose_degree(lambda degree: _sample(model, part, anisotropy, degree), pilot)
     return anisotropy, degree, pilot

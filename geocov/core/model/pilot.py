@@ -7,13 +7,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..covariance.anisotropy import StretchMetric
-from ..covariance.base import Covariogram
 from ..covariance.likelihood.log_density import log_likelihood
-from ..covariance.likelihood.multiscale import Spectrum
-from ..covariance.likelihood.restricted import Evaluation, Likelihood
+from ..covariance.likelihood.multiscale import Multiscale, Spectrum
+from ..covariance.likelihood.restricted import EXACT_UP_TO, Evaluation, Likelihood
 from ..covariance.likelihood.scoring import Point, log_evidence, maximise
 from ..covariance.parametric import PureNugget
-from ..empirical.sample import Sample
+from ..empirical.sample import Guess, Sample
 from ..support.arrays import Array
 
 _PENALTY, _BENDS = 1.0, 2
@@ -42,11 +41,17 @@ class Pilot:
     point: Point
 
     @property
-    def covariogram(self) -> Covariogram:
+    def covariogram(self) -> Multiscale:
         return self.spectrum.covariogram(self.spectrum.weights(self.point.parameters), self.point.nugget)
 
+    @property
+    def guess(self) -> Guess:
+        fitted = self.covariogram
+        return Guess(fitted.scales, fitted.weights, fitted.nugget)
 
-def run_pilot(sample: Sample, anisotropic: bool = False) -> Pilot:
+
+def run_pilot(sample: Sample, anisotropic: bool = False, near: Pilot | None = None) -> Pilot:
+    """`near` is a pilot of much the same values, from whose end this one starts."""
     likelihood = Likelihood(sample, StretchMetric() if anisotropic else None, _EXACT_UP_TO, _MOST_PAIRS)
     spectrum = Spectrum(likelihood, nugget=True, bends=_BENDS)
     problem = spectrum.problem(_PENALTY)
@@ -60,7 +65,9 @@ def run_pilot(sample: Sample, anisotropic: bool = False) -> Pilot:
         precision=np.diag(np.r_[np.diag(problem.precision), np.full(extras, prior**-2)]),
         extras=extras,
     )
-    point = maximise(problem, spectrum.start(problem), tolerance=0.01, most_steps=25)
+    # Among many places a step is dear, and every choice has a margin of ten times this.
+    tolerance = 0.1 if len(sample) > EXACT_UP_TO else 0.01
+    point = maximise(problem, spectrum.start(problem, None if near is None else near.guess), tolerance, most_steps=25)
     noise = likelihood.evaluate(np.zeros(len(likelihood.knots.distances)), 1.0, np.zeros(extras))
     count = sum(trend.count for trend in noise.trends.values())
     best = point.evaluation.profiled[1] if sample.noise is None else point.evaluation.value

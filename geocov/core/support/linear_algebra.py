@@ -1,6 +1,6 @@
 """The factorisation that both the likelihood and kriging rest on, and the axes of a set of points."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg import lapack
@@ -9,6 +9,7 @@ from .arrays import Array, slices
 
 #: Stations this much narrower than they are long say nothing about a slope across them.
 _LINE_WIDTH = 0.02
+_PANEL = 16
 
 
 def whitening_matrix(covariance: Array) -> Array:
@@ -41,36 +42,31 @@ def whitening_by_halves(covariance: Array) -> Array:
     return result
 
 
-def whitening_stack(covariances: Array) -> Array:
-    """The same for a stack of small matrices, also for use on threads."""
-    factors, size = np.linalg.cholesky(covariances), covariances.shape[-1]
-    if not np.isfinite(factors[:, -1, -1]).all():
+def whitening_stack(columns: Callable[[slice], Array], count: int, size: int) -> Array:
+    """The same for `count` small matrices, also for use on threads.
+
+    `columns(panel)` gives each matrix's [: panel.stop, panel], so that only one triangle has to be computed.
+    """
+    result = np.zeros((count, size, size))
+    for panel in slices(size, _PANEL):
+        given, done = columns(panel), panel.start
+        earlier = result[:, :done, :done]
+        link = earlier @ given[:, :done]
+        opposite = np.negative(link.transpose(0, 2, 1), order="C")
+        own = result[:, panel, panel] = _small_whitenings(given[:, done:] + opposite @ link)
+        np.matmul(own @ opposite, earlier, out=result[:, panel, :done])
+    if not np.isfinite(result[:, -1, -1]).all():
         raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
-    halvings = max((size - 1).bit_length() - 3, 0)
-    width = -(-size >> halvings)
-    if (whole := width << halvings) > size:
-        factors = np.pad(factors, ((0, 0), (0, whole - size), (0, whole - size)))
-        factors[:, range(size, whole), range(size, whole)] = 1
-    result = np.zeros(factors.shape)
-    # Small diagonal blocks are inverted by substitution, all at once, and then joined in pairs by products.
-    blocks = np.ascontiguousarray(np.moveaxis(_diagonal_blocks(factors, width), (2, 3), (0, 1)))
-    inverses = np.zeros(blocks.shape)
-    for row in range(width):
-        inverses[row, row] = 1 / blocks[row, row]
-        earlier = np.einsum("k...,kj...->j...", blocks[row, :row], inverses[:row, :row])
-        inverses[row, :row] = -earlier * inverses[row, row]
-    _diagonal_blocks(result, width)[...] = np.moveaxis(inverses, (0, 1), (2, 3))
-    while width < whole:
-        pairs, links = _diagonal_blocks(result, 2 * width), _diagonal_blocks(factors, 2 * width)[..., width:, :width]
-        pairs[..., width:, :width] = -(pairs[..., width:, width:] @ (links @ pairs[..., :width, :width]))
-        width *= 2
-    return result[:, :size, :size]
+    return result
 
 
-def _diagonal_blocks(matrices: Array, width: int) -> Array:
-    """A writable view, as (matrices, blocks, width, width)."""
-    count = matrices.shape[1] // width
-    return np.einsum("mkikj->mkij", matrices.reshape(len(matrices), count, width, count, width))
+def _small_whitenings(covariances: Array) -> Array:
+    """NumPy inverts no triangles, but the factor of [[C, I], [I, huge]] holds the inverse of C's in its corner."""
+    size = covariances.shape[1]
+    bordered, along = np.zeros((len(covariances), 2 * size, 2 * size)), np.arange(size)
+    bordered[:, :size, :size], bordered[:, size + along, along] = covariances, 1
+    bordered[:, size + along, size + along] = 1e150
+    return np.linalg.cholesky(bordered)[:, size:, :size].transpose(0, 2, 1)
 
 
 def whitened_panels(rows: Array, whitening: Array) -> Iterator[Array]:

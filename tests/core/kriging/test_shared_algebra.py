@@ -9,16 +9,20 @@ from geocov.core.support.arrays import compact_blocks, first_distinct
 from geocov.core.support.linear_algebra import whitening_by_halves, whitening_stack
 
 
-@pytest.mark.parametrize("size", [1, 7, 8, 9, 37, 96, 211])
+def by_panels(matrices):
+    return whitening_stack(lambda panel: matrices[:, : panel.stop, panel], *matrices.shape[:2])
+
+
+@pytest.mark.parametrize("size", [1, 15, 16, 17, 37, 96, 211])
 def test_whitening_inverts_the_cholesky_factor(size):
     roots = np.random.default_rng(size).normal(size=(3, size, size + 5))
     matrices = roots @ roots.transpose(0, 2, 1)
     expected = np.linalg.inv(np.linalg.cholesky(matrices))
-    np.testing.assert_allclose(whitening_stack(matrices), expected, atol=1e-10)
+    np.testing.assert_allclose(by_panels(matrices), expected, atol=1e-10)
     np.testing.assert_allclose(whitening_by_halves(matrices[0]), expected[0], atol=1e-10)
     for wrong in (-1, np.nan):
         matrices[1, -1, -1] = wrong
-        for whiten, given in ((whitening_stack, matrices), (whitening_by_halves, matrices[1])):
+        for whiten, given in ((by_panels, matrices), (whitening_by_halves, matrices[1])):
             with pytest.raises(np.linalg.LinAlgError):
                 whiten(given)
 

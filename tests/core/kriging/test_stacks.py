@@ -188,3 +188,20 @@ def test_stacked_covariances_equal_plain_ones_far_from_the_origin_and_at_coincid
     np.testing.assert_allclose(
         table.between_stacks(points, points), [table.between(at, at) for at in points], atol=1e-9
     )
+
+
+@pytest.mark.parametrize("family", ["exponential", "gaussian"])
+@pytest.mark.parametrize(("noise", "least", "most"), [(0.01, 1e-9, 1e-3), (0.009, 0, 0)])
+def test_single_precision_needs_noise_and_then_hardly_shows(scatter, monkeypatch, family, noise, least, most):
+    points, targets, ones = scatter(400), scatter(300, 1), np.ones((400, 1))
+    values = np.sin(points[:, :1] / 9) + 0.1 * np.random.default_rng(0).normal(size=(400, 1))
+    table = CovarianceTable.for_points(Parametric(family, 1, 30, noise), points)
+
+    def kriged():
+        mean, variance = Kriger(table, points, ones, values, 32).predict(targets, ones[:300], STEPS[:1])
+        return np.array([mean, np.sqrt(variance + noise)])
+
+    quick = kriged()
+    monkeypatch.setattr("geocov.core.covariance.table._NOISE_FOR_SINGLE", np.inf)
+    exact = kriged()
+    assert least <= np.abs((quick - exact) / exact[1]).max() <= most

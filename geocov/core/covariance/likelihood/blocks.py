@@ -4,7 +4,7 @@ A few hundred places are one block, and the likelihood is exact. More are ordere
 into small blocks, each conditioned on near and far places that came earlier (Vecchia 1988; Stein, Chi and Welty 2004).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -13,21 +13,26 @@ from scipy.spatial import cKDTree
 
 from ...empirical.sample import Sample
 from ...support.arrays import Array, compact_blocks, estimable_terms, first_distinct, slices, spread_indices
+from ...support.memo import remembered
 from ...support.parallel import parallel_map
 
 _FIRST_LEVEL = 128
 _BLOCK, _NEAR, _FAR = 32, 48, 12
-_BATCH = 8
+_BATCH = 16
 #: Thinning for the sake of replicates stops at this many blocks.
 _ENOUGH_BLOCKS = 80
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Blocks of one size. Each row of `places` (blocks, size) starts with the `given` places it is conditioned on."""
+    """Blocks of one size. Each row of `places` (blocks, size) starts with the `given` places it is conditioned on.
+
+    `stands_for` is how many blocks of its level there are for each that thinning has kept.
+    """
 
     places: Array
     given: int
+    stands_for: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +50,10 @@ class Group:
         return len(self.columns)
 
 
-def make_groups(sample: Sample, unit: float, exact_up_to: int, most_pairs: float = np.inf) -> list[Group]:
-    """Blocks of the residuals in this `unit`, evenly thinned where they would hold more than `most_pairs`.
+def make_groups(
+    sample: Sample, unit: float, exact_up_to: int, most_pairs: float = np.inf, most_places: float = np.inf
+) -> list[Group]:
+    """Blocks of the residuals in this `unit`, evenly thinned to `most_pairs` in all and `most_places` in each group.
 
     Thinning loses precision but adds no bias, because each block's own score has mean zero.
     """
@@ -75,9 +82,9 @@ def make_groups(sample: Sample, unit: float, exact_up_to: int, most_pairs: float
             most_blocks = most_pairs / len(patterns) / size**2
             # Replicates repeat much of what a block says, but not all of it.
             enough = max(most_blocks / len(columns) ** 0.5, _ENOUGH_BLOCKS)
-            most_blocks = min(most_blocks / max(len(columns) / 30, 1), enough)
-            points = sample.points[rows]
-            batches = [Batch(rows[batch.places], batch.given) for batch in vecchia_batches(points, most_blocks)]
+            most_blocks = min(most_blocks / max(len(columns) / 30, 1), enough, most_places / _BLOCK)
+            found = vecchia_batches(sample.points[rows], most_blocks)
+            batches = [replace(batch, places=rows[batch.places]) for batch in found]
         groups.append(Group(_compressed(values[:, columns], rows), design[:, terms], columns, batches, noise))
     return groups
 
@@ -91,6 +98,7 @@ def _compressed(values: Array, rows: Array) -> Array:
     return compressed
 
 
+@remembered
 def vecchia_batches(points: Array, most_blocks: float = np.inf) -> list[Batch]:
     """Levels four times as dense as the last, in a seeded random order. Thinning takes from the densest first."""
     order = np.random.default_rng(0).permutation(len(points))
@@ -98,7 +106,7 @@ def vecchia_batches(points: Array, most_blocks: float = np.inf) -> list[Batch]:
     while ends[-1] < len(points):
         ends.append(len(points) if 6 * ends[-1] > len(points) else 4 * ends[-1])
     batches, coarse_trees = [Batch(order[None, :_FIRST_LEVEL], 0)], list[cKDTree]()
-    by_size: dict[int, list[Array]] = {}
+    alike: dict[tuple[int, float], list[Array]] = {}
     for level, (start, end) in enumerate(pairwise(ends)):
         count = -((start - end) // _BLOCK)
         chosen = spread_indices(count, int(min(count, max(most_blocks / (len(ends) - 1 - level), 4))))
@@ -111,9 +119,11 @@ def vecchia_batches(points: Array, most_blocks: float = np.inf) -> list[Batch]:
         found = order[np.concatenate(list(parallel_map(find, [firsts[part] for part in slices(len(firsts), 128)])))]
         # Only a level's last block can be short.
         for size in np.unique(sizes := np.minimum(end - firsts, _BLOCK)).tolist():
-            by_size.setdefault(size, []).append(found[sizes == size, : _NEAR + _FAR + size])
-    for rows in map(np.concatenate, by_size.values()):
-        batches += [Batch(rows[part], _NEAR + _FAR) for part in slices(len(rows), _BATCH)]
+            kind = size, (end - start) / int(sizes.sum())
+            alike.setdefault(kind, []).append(found[sizes == size, : _NEAR + _FAR + size])
+    for (_, stands_for), parts in alike.items():
+        rows = np.concatenate(parts)
+        batches += [Batch(rows[part], _NEAR + _FAR, stands_for) for part in slices(len(rows), _BATCH)]
     return batches
 
 

@@ -11,6 +11,8 @@ from .blocks import Batch, Group, make_groups
 from .restricted import NUGGET_FLOOR, TrendFit, squared_distances, whiten, whitened_rows
 
 _EXACT_UP_TO = 2500
+#: Among more places, an even sample of this many stands for them all.
+WHOLE_UP_TO = 64_000
 
 
 def log_likelihood(covariogram: Covariogram, sample: Sample) -> float:
@@ -25,12 +27,15 @@ def log_likelihood(covariogram: Covariogram, sample: Sample) -> float:
             whitening = whiten(matrices, covariogram.nugget + group.noise[batch.places])
         except np.linalg.LinAlgError:
             whitening = whiten(matrices, NUGGET_FLOOR * covariogram.variance)
-        return whitened_rows(group, batch, whitening)
+        rows, log_determinant = whitened_rows(group, batch, whitening)
+        return rows * batch.stands_for**0.5, log_determinant * batch.stands_for
 
     def of_group(group: Group) -> float:
-        return TrendFit(group, list(parallel_map(lambda batch: rows_of(group, batch), group.batches))).full
+        fit = TrendFit(group, list(parallel_map(lambda batch: rows_of(group, batch), group.batches)))
+        skipped = sum((batch.stands_for - 1) * batch.places[:, batch.given :].size for batch in group.batches)
+        return fit.full - 0.5 * np.log(2 * np.pi) * skipped * group.replicates
 
     try:
-        return float(sum(of_group(group) for group in make_groups(sample, 1.0, _EXACT_UP_TO)))
+        return float(sum(map(of_group, make_groups(sample, 1.0, _EXACT_UP_TO, most_places=WHOLE_UP_TO))))
     except np.linalg.LinAlgError:
         return -np.inf

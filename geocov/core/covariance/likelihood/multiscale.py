@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 from scipy.special import softmax
 
-from ...empirical.sample import Sample
+from ...empirical.sample import Guess, Sample
 from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ..base import Covariogram, checked_weights
@@ -95,14 +96,25 @@ class Spectrum:
         ]
         upper = np.r_[np.full(bends + 2, np.inf), LOG_NUGGET_BOUNDS[1 if self.nugget else 0]]
         lower = np.r_[np.full(bends + 2, -np.inf), LOG_NUGGET_BOUNDS[0]]
-        return Problem(self.likelihood, self.curve, lower, upper, centre, np.diag(precision))
+        # A step in the weights costs milliseconds to find, which pays only where the likelihood is dear.
+        in_weights = bends + 2 == len(self.scales) and len(self.likelihood.sample) > EXACT_UP_TO
+        to_logs = block_diag(self._shapes, 1.0) if in_weights else None
+        return Problem(self.likelihood, self.curve, lower, upper, centre, np.diag(precision), to_logs=to_logs)
 
-    def start(self, problem: Problem) -> Point:
-        """The prior's centre, scaled to the data."""
+    def start(self, problem: Problem, near: Guess | None = None) -> Point:
+        """As close to `near`, or to the sample's guess, as can be. Failing that, the prior's centre, scaled."""
+        sample, terms = self.likelihood.sample, self._shapes.shape[1]
+        if (near := near or sample.guess) is not None:
+            logs = np.interp(np.log(self.scales * sample.extent), np.log(near.scales), np.log(near.weights))
+            guess, unit = problem.centre.copy(), 2 * math.log(sample.spread)
+            guess[:terms] = np.linalg.lstsq(self._shapes, logs - unit - self._offset, rcond=None)[0]
+            guess[terms] = math.log(near.nugget) - unit
+            if point := problem.evaluate(np.clip(guess, problem.lower, problem.upper)):
+                return point
         point = problem.evaluate(problem.centre)
         assert point is not None  # a rough power law is far from singular
         guess = problem.centre.copy()
-        guess[[0, self._shapes.shape[1]]] += math.log(point.evaluation.profiled[0])
+        guess[[0, terms]] += math.log(point.evaluation.profiled[0])
         return problem.evaluate(np.clip(guess, problem.lower, problem.upper)) or point
 
     def covariogram(self, weights: Array, noise: float) -> Multiscale:
@@ -141,7 +153,9 @@ def descend(spectrum: Spectrum, penalty: float | None = None) -> Ladder:
     for rung, strength in enumerate(_PENALTIES if penalty is None else [*_PENALTIES[penalty < _PENALTIES], penalty]):
         problem = spectrum.problem(strength)
         # Noise-free data would creep on for hundreds of steps; each penalty continues from the last anyway.
-        point = maximise(problem, point, tolerance, most_steps=8 if rung else 20)
+        # On large data the first rung is only a start for the second, which can do all that it does.
+        rough = bool(surplus) and rung == 0 and strength != penalty
+        point = maximise(problem, point, tolerance * (30 if rough else 1), most_steps=8 if rung else 20)
         fits.append(np.r_[spectrum.weights(point.parameters), point.nugget])
         evidence.append(log_evidence(problem, point) - _PRIOR_PER_DECADE * rung)
         if penalty is not None or evidence[-1] == max(evidence):

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from scipy.spatial.distance import cdist
 
 from ...empirical.sample import Sample
 from ...support.arrays import Array
@@ -98,7 +99,9 @@ class Likelihood:
 
 
 def squared_distances(sample: Sample, batch: Batch) -> Array:
-    return np.array([sample.distances(places, places) for places in batch.places]) ** 2
+    if sample.points is None:
+        return np.array([sample.distances(places, places) for places in batch.places]) ** 2
+    return np.array([cdist(points, points, "sqeuclidean") for points in sample.points[batch.places]])
 
 
 def whiten(matrices: Array, noise: Array | float) -> Array:
@@ -106,7 +109,7 @@ def whiten(matrices: Array, noise: Array | float) -> Array:
     diagonal = np.arange(matrices.shape[1])
     matrices[:, diagonal, diagonal] += noise
     if len(matrices) > 1:
-        return whitening_stack(matrices)
+        return whitening_stack(lambda panel: matrices[:, : panel.stop, panel], *matrices.shape[:2])
     noisy = np.min(noise) > 1e-5 * matrices[0, 0, 0]
     return (whitening_by_halves if noisy else whitening_matrix)(matrices[0])[None]
 
@@ -147,6 +150,9 @@ class _Part:
     stencil: csr_matrix
     #: Derivatives of the covariances with respect to the extras, (extras, pairs).
     turning: Array | None
+    solved: tuple[Array, Array] | None = None
+    #: Each block's sum of squared standardised errors.
+    misfits: Array | None = None
 
 
 class Evaluation:
@@ -170,12 +176,17 @@ class Evaluation:
 
     def _solved(self, part: _Part) -> tuple[Array, Array]:
         """K^-1 [residuals, scaled design], split into the block's own share and that of its conditioning places."""
+        part.solved = part.solved or self._solve(part)
+        return part.solved
+
+    def _solve(self, part: _Part) -> tuple[Array, Array]:
         group, trend, given = part.group, self.trends[part.group], part.batch.given
         design = group.design[part.batch.places]
         residuals = group.values[part.batch.places] - design @ trend.coefficients
         white = part.whitening @ np.concatenate(
             [residuals, design @ trend.inverse_root * group.replicates**0.5], axis=2
         )
+        part.misfits = (white[:, given:] ** 2).sum(axis=(1, 2))
         back = part.whitening.transpose(0, 2, 1)
         return back[:, :, given:] @ white[:, given:], back[:, :, :given] @ white[:, :given]
 
@@ -208,31 +219,42 @@ class Evaluation:
 
         def of_part(part: _Part) -> Array:
             replicates = part.group.values.shape[1]
-            own, given = (solved[::stride, :, :replicates] for solved in self._solved(part))
+            both, (chosen, stands_for) = self._solved(part), _informative(part, stride)
+            own, given = (solved[chosen, :, :replicates] * np.sqrt(stands_for)[:, None, None] for solved in both)
             # A conditional density informs through its variance (own) and through its mean (given).
             vectors = np.concatenate([own / np.sqrt(2), given] if part.batch.given else [own / np.sqrt(2)], axis=2)
-            moved = _derivatives_times(part, jacobian, vectors, stride)
+            moved = _derivatives_times(part, jacobian, vectors, chosen)
             blocks, size, _, parameters = moved.shape
-            rows = part.whitening[::stride, part.batch.given :]
+            rows = part.whitening[chosen, part.batch.given :]
             white = rows @ moved.reshape(blocks, size, -1)
             if not part.batch.given:
                 basis = np.linalg.qr(rows[0] @ part.group.design[part.batch.places[0]])[0]
                 white -= basis @ (basis.T @ white[0])
             white = white.reshape(-1, parameters)
-            return white.T @ white * (len(part.whitening) / blocks)
+            return white.T @ white
 
         return np.sum(list(parallel_map(of_part, self._parts)), axis=0)
 
 
-def _derivatives_times(part: _Part, jacobian: Array, vectors: Array, stride: int) -> Array:
-    """Each derivative of every `stride`th block's matrix times `vectors`: (blocks, size, vectors, parameters)."""
-    blocks, size, _ = vectors.shape
-    moved = np.array(
-        [matrices_times(part.stencil, block * stride, jacobian, vectors[block]) for block in range(blocks)]
-    )
+def _informative(part: _Part, stride: int) -> tuple[Array, Array]:
+    """One block in `stride`, and how many each stands for.
+
+    A block's information grows with its misfit, and in real fields a few blocks have most of that. So they are drawn
+    in proportion to it.
+    """
+    assert part.misfits is not None
+    if stride == 1 or len(part.misfits) == 1:
+        return np.arange(len(part.misfits)), np.ones(len(part.misfits))
+    sizes, count = part.misfits + 0.3 * part.misfits.mean() + 1e-100, -(-len(part.misfits) // stride)
+    chosen = np.searchsorted(np.cumsum(sizes), (np.arange(count) + 0.5) * sizes.sum() / count)
+    return chosen, sizes.sum() / count / sizes[chosen]
+
+
+def _derivatives_times(part: _Part, jacobian: Array, vectors: Array, chosen: Array) -> Array:
+    """Each derivative of the `chosen` blocks' matrices times `vectors`: (blocks, size, vectors, parameters)."""
+    size, pairs = vectors.shape[1], zip(chosen.tolist(), vectors, strict=True)
+    moved = np.array([matrices_times(part.stencil, block, jacobian, own) for block, own in pairs])
     columns = [moved, vectors[..., None]]
     if part.turning is not None:
-        columns.append(
-            np.moveaxis(part.turning.reshape(len(part.turning), -1, size, size)[:, ::stride] @ vectors, 0, -1)
-        )
+        columns.append(np.moveaxis(part.turning.reshape(len(part.turning), -1, size, size)[:, chosen] @ vectors, 0, -1))
     return np.concatenate(columns, axis=3)

@@ -14,6 +14,7 @@ Curve = Callable[[Array], tuple[Array, Array]]
 
 LOG_NUGGET_BOUNDS = (-21.0, 3.0)
 _LONGEST_STEP = 2.5
+_INNER_STEPS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Problem:
     """Parameters are the curve's, then the log nugget, then the likelihood's `extras`.
 
     The prior is Gaussian, with `centre` and `precision`. Equal bounds fix a parameter.
+    `to_logs`, if given, is a square matrix from the parameters to the logs of weights that the covariance is linear in.
     """
 
     likelihood: Likelihood
@@ -30,6 +32,7 @@ class Problem:
     centre: Array
     precision: Array
     extras: int = 0
+    to_logs: Array | None = None
 
     def evaluate(self, parameters: Array) -> "Point | None":
         nugget_at = len(parameters) - self.extras - 1
@@ -74,9 +77,12 @@ def maximise(problem: Problem, point: Point, tolerance: float = 1e-3, most_steps
         free = np.where(gradient > 0, point.parameters < problem.upper, point.parameters > problem.lower)
         curvature = (information + problem.precision)[np.ix_(free, free)]
         while True:
-            step = np.zeros(len(free))
-            step[free] = np.linalg.solve(curvature + damping * np.eye(len(curvature)), gradient[free])
-            promised = gradient @ step - 0.5 * step[free] @ curvature @ step[free]
+            if problem.to_logs is None:
+                step = np.zeros(len(free))
+                step[free] = np.linalg.solve(curvature + damping * np.eye(len(curvature)), gradient[free])
+                promised = gradient @ step - 0.5 * step[free] @ curvature @ step[free]
+            else:
+                step, promised = _step_in_weights(problem, point, free, damping, tolerance)
             if not promised > tolerance:
                 return point
             if np.abs(step).max() <= _LONGEST_STEP:
@@ -91,8 +97,54 @@ def maximise(problem: Problem, point: Point, tolerance: float = 1e-3, most_steps
             damping = max(2 * damping, promised / (step @ step))
         elif gain > 0.6 * promised:
             damping = max(damping / 5, 1e-3)
+        # A gain of twice the promise means no curvature at all, as near a saddle, where plain steps would crawl.
+        point = _carried_on(problem, trial, step) if gain > 1.7 * promised else trial
+    return point
+
+
+def _carried_on(problem: Problem, point: Point, step: Array) -> Point:
+    """Ever longer steps in one direction, for as long as they gain."""
+    while np.abs(step := 2 * step).max() <= _LONGEST_STEP:
+        trial = problem.evaluate(np.clip(point.parameters + step, problem.lower, problem.upper))
+        if trial is None or problem.objective(trial) <= problem.objective(point):
+            break
         point = trial
     return point
+
+
+def _step_in_weights(
+    problem: Problem, point: Point, free: Array, damping: float, tolerance: float
+) -> tuple[Array, float]:
+    """The best step, and its promise, with the likelihood taken as quadratic in the weights rather than their logs.
+
+    The data fix some sums of weights tightly. A straight step in the logs soon leaves that ridge, and this follows it.
+    """
+    assert problem.to_logs is not None
+    (gradient, information), back = point.derivatives(), np.linalg.inv(problem.to_logs)
+    gradient, information, to_logs = gradient @ back, back.T @ information @ back, problem.to_logs[:, free]
+    pull = (problem.precision @ (point.parameters - problem.centre))[free]
+    stiffness = problem.precision[np.ix_(free, free)] + damping * np.eye(len(pull))
+
+    def gain(step: Array) -> float:
+        change = np.expm1(np.minimum(to_logs @ step, 50))
+        return float(change @ (gradient - 0.5 * information @ change) - step @ (pull + 0.5 * stiffness @ step))
+
+    step, reached = np.zeros(len(pull)), 0.0
+    for _ in range(_INNER_STEPS):
+        factors = np.exp(to_logs @ step)
+        slopes = factors * (gradient - information @ (factors - 1))
+        # Newton's curvature, less the part that could make it indefinite.
+        curvature = information * np.outer(factors, factors) + np.diag(np.maximum(-slopes, 0))
+        uphill = slopes @ to_logs - pull - stiffness @ step
+        move = np.linalg.solve(to_logs.T @ curvature @ to_logs + stiffness, uphill)
+        if not uphill @ move > 0.01 * tolerance:
+            break
+        trials = (step + 0.5**halvings * move for halvings in range(20))
+        step = next((trial for trial in trials if gain(trial) > reached), step)
+        reached = gain(step)
+    whole = np.zeros(len(free))
+    whole[free] = step
+    return whole, reached + 0.5 * damping * float(step @ step)
 
 
 def log_evidence(problem: Problem, point: Point) -> float:

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from ...empirical.sample import Guess
 from ...support.arrays import Array
 from .multiscale import Spectrum
 from .oscillating import Oscillating, Wave
@@ -63,10 +64,11 @@ class WaveSpectrum(Spectrum):
             upper=np.insert(problem.upper, at, upper + shift),
             centre=np.insert(problem.centre, at, centre + shift),
             precision=np.diag(np.insert(np.diag(problem.precision), at, deviation**-2)),
+            to_logs=None,
         )
 
-    def start(self, problem: Problem) -> Point:
-        """The starting waves, over the prior's centre."""
+    def start(self, problem: Problem, near: Guess | None = None) -> Point:
+        """The starting waves, over the prior's centre: a guess without waves has taken up their variance."""
         guess = problem.centre.copy()
         guess[self._own] = self._starts.ravel()
         guess = np.clip(guess, problem.lower, problem.upper)
