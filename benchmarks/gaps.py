@@ -10,7 +10,7 @@ from pyproj import CRS
 from geocov.core.model.fitted import FittedModel
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
-from geocov.core.products.filling import fill_records
+from geocov.core.products.filling import predict_at
 from geocov.core.records.observations import Observations
 from geocov.core.records.steps import Steps
 from geocov.core.support.feedback import silenced
@@ -70,15 +70,24 @@ def with_gaps(case: str, data: Path, seed: int) -> tuple[FittedModel, np.ndarray
     return fit_model(whole, Options()), truth
 
 
-def scores(result: dict[str, np.ndarray], truth: np.ndarray) -> tuple[float, float, float]:
-    """RMSE, interval score and coverage."""
+def in_gaps(result: dict[str, np.ndarray], truth: np.ndarray) -> pd.DataFrame:
     cut = ~np.isnan(truth)
-    prediction, lower, upper = (result[name][cut] for name in ("prediction", "lower", "upper"))
-    outside = np.maximum(lower - truth[cut], 0) + np.maximum(truth[cut] - upper, 0)
+    return pd.DataFrame({name: table[cut] for name, table in (result | {"truth": truth}).items()})
+
+
+def scores(values: pd.DataFrame, has_dry: bool) -> tuple[float, float, float, float]:
+    """RMSE, interval score, coverage, and the coverage with each dry value spread evenly over its chance.
+
+    An interval that starts at zero holds every dry value, so its plain coverage is above 95 % however honest it is.
+    """
+    outside = np.maximum(values.lower - values.truth, 0) + np.maximum(values.truth - values.upper, 0)
+    chance = np.maximum(1 - values.exceedance, 1e-12)
+    inside = np.where(has_dry & (values.truth == 0), (np.clip(chance, 0.025, 0.975) - 0.025) / chance, outside == 0)
     return (
-        np.sqrt(np.mean((prediction - truth[cut]) ** 2)),
-        np.mean(upper - lower + 40 * outside),
+        np.sqrt(np.mean((values.prediction - values.truth) ** 2)),
+        np.mean(values.upper - values.lower + 40 * outside),
         np.mean(outside == 0),
+        np.mean(inside),
     )
 
 
@@ -86,19 +95,28 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.gaps", description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds weather/")
     parser.add_argument("--only", nargs="+", default=[""], metavar="TEXT", help="the cases whose names hold this")
-    parser.add_argument("--seed", type=int, default=1, help="chooses the gaps; the method was developed on 0")
+    parser.add_argument(
+        "--seeds", nargs="+", type=int, default=[1, 2, 3], help="each draws gaps; the method was developed on 0"
+    )
     arguments, rows = parser.parse_args(), {}
     for case in (case for case in CASES if any(text in case for text in arguments.only)):
-        with silenced():
-            model, truth = with_gaps(case, arguments.data, arguments.seed)
-            kriged = scores(model.predict(model.stations, model.all_steps), truth)
-            filled = scores(fill_records(model), truth)
+        draws = []
+        for seed in arguments.seeds:
+            with silenced():
+                model, truth = with_gaps(case, arguments.data, seed)
+                everywhere = model.stations, model.all_steps, 0.0
+                draws.append(
+                    [in_gaps(one, truth) for one in (model.predict(*everywhere), predict_at(model, *everywhere))]
+                )
+        has_dry = RECORDS[CASES[case][0]].kind == "rain"
+        kriged, filled = (scores(pd.concat(side), has_dry) for side in zip(*draws, strict=True))
         rows[case] = {
             "RMSE, kriging alone": f"{kriged[0]:.4g}",
             "RMSE, filled": f"{filled[0]:.4g}",
             "Change": f"{100 * (filled[0] / kriged[0] - 1):+.1f} %",
             "Change in interval score": f"{100 * (filled[1] / kriged[1] - 1):+.1f} %",
             "Coverage": f"{100 * filled[2]:.1f} %",
+            "With dry values spread": f"{100 * filled[3]:.1f} %" if has_dry else "",
         }
     print(markdown(pd.DataFrame(rows).T, "Record, gaps"))
 

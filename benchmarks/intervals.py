@@ -21,7 +21,7 @@ FIELDS = {
 #: The number of stations, and the draws of each field.
 SIZES = {15: 40, 25: 24, 50: 12}
 TOTALS = ("front_range_rain", "catalonia_rain", "valparaiso_rain", "trentino_tmin", "croatia_temp")
-_FRESH, _MEMBERS, _MONTHS, _FOLDS = 150, 100, 8, 2
+_FRESH, _MEMBERS, _MONTHS, _FOLDS = 150, 100, 8, 4
 
 
 def small_networks(seed: int) -> pd.DataFrame:
