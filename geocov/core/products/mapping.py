@@ -26,7 +26,7 @@ from .simulation import Ensemble
 VARIABLES = ("prediction", "std", "lower", "upper")
 #: Limits on cells x bands x variables: for a result held in memory (8 GB), and for one streamed to a file.
 MOST_IN_MEMORY, MOST_IN_FILES = 1_000_000_000, 100_000_000_000
-_VALUES_PER_BLOCK, _VALUES_PER_ENSEMBLE = 2**20, 8_000_000
+_VALUES_PER_BLOCK, _VALUES_PER_ENSEMBLE = 2**19, 8_000_000
 _MOST_STEPS, _FEWEST_WINDOWS = 64, 6
 
 Block = tuple[slice, Window, dict[str, Array]]
@@ -115,10 +115,11 @@ class MapJob:
         most = min(_MOST_STEPS, *(kriger.steps_at_once() for kriger in krigers))
         # Local tiles that straddle windows are solved for each, and a stack of rasters is read for each.
         large_windows = any(kriger.is_local(len(kriger.points)) for kriger in krigers)
+        values = _VALUES_PER_BLOCK
         if large_windows or any(isinstance(raster, RasterStack) for raster in self.rasters.values()):
-            most = min(most, _MOST_STEPS // 4)
+            most, values = min(most, _MOST_STEPS // 4), 2 * values
         length = math.ceil(len(self.steps) / math.ceil(len(self.steps) / most))
-        side = _side_within(_VALUES_PER_BLOCK / length)
+        side = _side_within(values / length)
         while side > 128 and not large_windows and len(self.grid.windows(side)) < 2 * _FEWEST_WINDOWS:
             side //= 2
         return length, side
