@@ -95,7 +95,7 @@ def choose_anisotropy(sample: Sample, isotropic: Pilot) -> Anisotropy:
     assert sample.points is not None
     if len(sample) < FEW_STATIONS or principal_axes(sample.points[:, :2]).shape[1] < 2:
         return Anisotropy()
-    stretched = run_pilot(sample, anisotropic=True, near=isotropic)
+    stretched = run_pilot(sample, anisotropic=True, near=isotropic.guess)
     if (of_waves := wave_anisotropy(isotropic, stretched)) is not None:
         return of_waves
     found = Anisotropy.from_parameters(stretched.extras)
@@ -110,7 +110,7 @@ def choose_interaction(sample: Sample, without: Pilot, insist: bool) -> Interact
         return None
     widths = tuple(2 * float(column.std() or 1) for column in sample.covariates.T)
     guess = Interaction(0.07 * sample.spread**2, 0.45 * sample.extent, widths)
-    pilot = run_pilot(replace(sample, interaction=guess), near=without)
+    pilot = run_pilot(replace(sample, interaction=guess), near=without.guess)
     fitted = replace(guess, variance=guess.variance * float(np.exp(pilot.extras[0])))
     return fitted if insist or pilot.evidence > without.evidence else None
 
@@ -125,7 +125,7 @@ def choose_degree(sample_with: Callable[[int], Sample], constant: Pilot) -> tupl
             break
         if sample.is_flat:
             return higher, best
-        pilot = run_pilot(sample, near=constant)
+        pilot = run_pilot(sample, near=constant.guess)
         if _with_trend_prior(pilot, spread) > _with_trend_prior(best, spread) + _FOR_TREND * (higher - degree):
             degree, best = higher, pilot
     return degree, best

@@ -13,6 +13,7 @@ from .bounded import BoundedTransform
 from .censored_fit import working_values
 from .field import Component
 from .fitted import FittedModel, Readings
+from .intensity import Intensity
 from .local_variance import SquaredErrors
 from .noise import crowd_noise, twin_noise
 from .parts import Part, split
@@ -83,7 +84,19 @@ def scaled_to_errors(model: FittedModel, trusted: Array) -> FittedModel:
     progress("Checking the uncertainty")
     squared, scales = np.where(trusted, model.stationary_errors()[2], np.nan), model.squared_errors.steps
     model = model.amended(squared_errors=SquaredErrors.of(squared, model.stations.points, insist, scales))
-    return model if model.readings.values is None else model.amended(lean=_lean(model, trusted))
+    if model.readings.values is None:
+        return model
+    model = model.amended(lean=_lean(model, trusted))
+    return model.amended(intensity=_intensity(model, trusted))
+
+
+def _intensity(model: FittedModel, trusted: Array) -> Intensity | None:
+    """For amounts on the square-root scale whose only limit is being dry."""
+    (roots, sides), (mean, variance) = model.bounds(model.values), model.leave_one_out()
+    if model.transform.power != 0.5 or np.isfinite(model.transform.cuts[1]):
+        return None
+    known = trusted & np.isfinite(roots + mean + variance)
+    return Intensity.of(roots[known], sides[known] < 0, mean[known], variance[known])
 
 
 def _lean(model: FittedModel, trusted: Array) -> float:

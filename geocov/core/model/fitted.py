@@ -19,6 +19,7 @@ from .anova import station_effects
 from .censoring import truncated
 from .covariates import Rasters, Roles, sample, without_holes
 from .field import Component, Field, Solving
+from .intensity import Intensity
 from .kinds import kind_of, names_height
 from .local_variance import LocalVariance, SquaredErrors
 from .options import Options
@@ -78,6 +79,7 @@ class FittedModel:
     readings: Readings = field(default_factory=Readings)
     #: The standard deviations by which each mean is moved, so that cross-validated amounts add up to those measured.
     lean: float = 0.0
+    intensity: Intensity | None = None
     #: The model file format under whose rules it was fitted, and so predicts.
     format: int = NEWEST_FORMAT
 
@@ -259,6 +261,7 @@ class FittedModel:
             self.local_variance,
             self.readings.values is not None,
             self.lean,
+            self.intensity,
             None if self.is_textbook else settles_at,
             self.stations.points if self.options.exact else None,
         )
@@ -302,7 +305,10 @@ class FittedModel:
             variance = variance * self.local_variance.left_out_factor()[:, None]
         if self.readings.values is None:
             variance = variance * self.squared_errors.left_out_step_factors(squared)
-        return mean + self.lean * np.sqrt(variance) if self.lean else mean, variance
+        mean = mean + self.lean * np.sqrt(variance) if self.lean else mean
+        if self.intensity is not None:
+            self.intensity.apply(mean, variance)
+        return mean, variance
 
     def stationary_errors(self, gaps: bool = False) -> tuple[Array, Array, Array]:
         """Leave-one-out means and variances before `squared_errors` scales them, and squared standardised errors.

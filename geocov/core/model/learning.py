@@ -7,6 +7,7 @@ import numpy as np
 from ..covariance.anisotropy import Anisotropy
 from ..covariance.base import Covariogram
 from ..covariance.likelihood.log_density import WHOLE_UP_TO
+from ..covariance.likelihood.multiscale import Multiscale
 from ..covariance.methods import BY_LIKELIHOOD, estimate_sample
 from ..covariance.parametric import PureNugget
 from ..empirical.sample import Sample
@@ -55,13 +56,13 @@ def learn_component(model: FittedModel, part: Part) -> Component:
     if part.sides is None or sample.is_flat:
         return with_slopes(model, part, _learn(model, part, anisotropy, degree))
     # The working values depend on the covariogram and it on them, so the two take turns.
-    censored, pilot = CensoredPart(model, part), None
+    censored, guess = CensoredPart(model, part), None
     for done in range(_CENSORED_PILOTS):
         with portion(
             0.3 * done / _CENSORED_PILOTS, 0.3 * (done + 1) / _CENSORED_PILOTS, "Fitting the values at the limit"
         ):
-            pilot = run_pilot(_sample(model, censored.standardised(), anisotropy, degree), near=pilot)
-            censored.improve(Component(pilot.covariogram, anisotropy, degree))
+            guess = run_pilot(_sample(model, censored.standardised(), anisotropy, degree), near=guess).guess
+            censored.improve(Component(Multiscale(guess.weights, guess.scales, guess.nugget), anisotropy, degree))
     by_likelihood = options.method in BY_LIKELIHOOD and options.tuning.get("fitting") != "wls"
     with portion(0.3, 1):
         lagged = None if by_likelihood else censored.plain()
@@ -143,7 +144,7 @@ def _choose_shape(model: FittedModel, part: Part, anisotropy: Anisotropy, degree
     if options.chooses("anisotropy") and model.frame.kind != "globe":
         anisotropy = choose_anisotropy(sample, pilot)
         if anisotropy.ratio != 1:
-            pilot = run_pilot(_sample(model, part, anisotropy, degree), near=pilot)
+            pilot = run_pilot(_sample(model, part, anisotropy, degree), near=pilot.guess)
     if options.chooses("trend") or (options.trend == "anova" and options.method == "auto"):
         degree, pilot = choose_degree(lambda degree: _sample(model, part, anisotropy, degree), pilot)
     return anisotropy, degree, pilot

@@ -26,6 +26,7 @@ from ..support.version import __version__
 from .bounded import BoundedTransform
 from .field import Component
 from .fitted import NEWEST_FORMAT, FittedModel, Readings
+from .intensity import Intensity
 from .local_variance import SquaredErrors
 from .options import Options
 from .screening import Screening
@@ -101,6 +102,7 @@ def _document(model: FittedModel) -> dict[str, Any]:
         "suspects": model.screening.to_json(),
         "readings": {name: _nulled(table) for name, table in vars(model.readings).items()},
         "lean": model.lean,
+        "intensity": None if model.intensity is None else asdict(model.intensity),
         "notes": model.notes,
         "selected": model.selected,
         "data": {
@@ -228,6 +230,7 @@ def _model(document: dict[str, Any]) -> FittedModel:
         screening=Screening.from_json(document.get("suspects", []), shape),
         readings=Readings(**{name: _table(table, *shapes[name]) for name, table in stored.items()}),
         lean=float(document.get("lean", 0.0)),
+        intensity=None if document.get("intensity") is None else Intensity(**document["intensity"]),
         format=1 if document["version"] == 1 else document["fitted_as"],
     )
 

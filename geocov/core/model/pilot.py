@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from ..covariance.anisotropy import StretchMetric
 from ..covariance.likelihood.log_density import log_likelihood
-from ..covariance.likelihood.multiscale import Multiscale, Spectrum
+from ..covariance.likelihood.multiscale import Spectrum
 from ..covariance.likelihood.restricted import EXACT_UP_TO, Evaluation, Likelihood
 from ..covariance.likelihood.scoring import Point, log_evidence, maximise
 from ..covariance.parametric import PureNugget
@@ -41,17 +41,13 @@ class Pilot:
     point: Point
 
     @property
-    def covariogram(self) -> Multiscale:
-        return self.spectrum.covariogram(self.spectrum.weights(self.point.parameters), self.point.nugget)
-
-    @property
     def guess(self) -> Guess:
-        fitted = self.covariogram
+        fitted = self.spectrum.covariogram(self.spectrum.weights(self.point.parameters), self.point.nugget)
         return Guess(fitted.scales, fitted.weights, fitted.nugget)
 
 
-def run_pilot(sample: Sample, anisotropic: bool = False, near: Pilot | None = None) -> Pilot:
-    """`near` is a pilot of much the same values, from whose end this one starts."""
+def run_pilot(sample: Sample, anisotropic: bool = False, near: Guess | None = None) -> Pilot:
+    """`near` is where a pilot of much the same values ended."""
     likelihood = Likelihood(sample, StretchMetric() if anisotropic else None, _EXACT_UP_TO, _MOST_PAIRS)
     spectrum = Spectrum(likelihood, nugget=True, bends=_BENDS)
     problem = spectrum.problem(_PENALTY)
@@ -67,7 +63,7 @@ def run_pilot(sample: Sample, anisotropic: bool = False, near: Pilot | None = No
     )
     # Among many places a step is dear, and every choice has a margin of ten times this.
     tolerance = 0.1 if len(sample) > EXACT_UP_TO else 0.01
-    point = maximise(problem, spectrum.start(problem, None if near is None else near.guess), tolerance, most_steps=25)
+    point = maximise(problem, spectrum.start(problem, near), tolerance, most_steps=25)
     noise = likelihood.evaluate(np.zeros(len(likelihood.knots.distances)), 1.0, np.zeros(extras))
     count = sum(trend.count for trend in noise.trends.values())
     best = point.evaluation.profiled[1] if sample.noise is None else point.evaluation.value

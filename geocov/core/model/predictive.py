@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..support.arrays import Array
 from .field import Field
+from .intensity import Intensity
 from .local_variance import LocalVariance
 from .restraint import Ranges, Settling, levelling_doubt
 from .sites import Sites
@@ -54,6 +55,7 @@ class Predictive:
     local_variance: LocalVariance | None
     censored: bool
     lean: float
+    intensity: Intensity | None
     settles_at: float | None
     exact_at: Array | None
 
@@ -79,6 +81,8 @@ class Predictive:
             variance *= self.local_variance.factor(sites.points)[:, None]
         if self.lean:
             mean += self.lean * np.sqrt(variance)
+        if self.intensity is not None:
+            self.intensity.apply(mean, variance)
         beyond = self._extrapolate(sites, steps, mean, variance)
         if self.exact_at is not None:
             tree = self._station_tree

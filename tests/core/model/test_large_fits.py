@@ -43,7 +43,7 @@ def test_a_pilot_that_starts_from_another_ends_at_the_same_fit_sooner(smooth, ev
     first = run_pilot(smooth)
     sloping = replace(smooth, design=np.column_stack([smooth.design, smooth.points / 100]))
     found = []
-    for near in (first, None):
+    for near in (first.guess, None):
         evaluations.clear()
         found.append((run_pilot(sloping, near=near).evidence, len(evaluations)))
     assert found[0][0] == pytest.approx(found[1][0], abs=0.5) and found[0][1] < found[1][1] / 2
