@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -9,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from ..covariance.anisotropy import StretchMetric
 from ..covariance.likelihood.log_density import log_likelihood
 from ..covariance.likelihood.multiscale import Spectrum
-from ..covariance.likelihood.restricted import EXACT_UP_TO, Evaluation, Likelihood
+from ..covariance.likelihood.restricted import EXACT_UP_TO, Likelihood
 from ..covariance.likelihood.scoring import Point, log_evidence, maximise
 from ..covariance.parametric import PureNugget
 from ..empirical.sample import Guess, Sample
@@ -29,8 +30,6 @@ class Pilot:
 
     likelihood: Likelihood
     evidence: float
-    #: The gain in log-likelihood over independent noise.
-    structure: float
     #: The anisotropy's parameters, or the log factor on the sample's interaction, if either was fitted.
     extras: Array
     #: How many values it covers, and how many trend coefficients it has over all replicates.
@@ -39,6 +38,12 @@ class Pilot:
     #: The model, and where its fit ended.
     spectrum: Spectrum
     point: Point
+
+    @cached_property
+    def structure(self) -> float:
+        """The gain in log-likelihood over independent noise."""
+        fitted = self.point.evaluation
+        return (fitted.profiled[1] if self.likelihood.sample.noise is None else fitted.value) - _noise_fit(self)[1]
 
     @property
     def guess(self) -> Guess:
@@ -64,16 +69,13 @@ def run_pilot(sample: Sample, anisotropic: bool = False, near: Guess | None = No
     # Among many places a step is dear, and every choice has a margin of ten times this.
     tolerance = 0.1 if len(sample) > EXACT_UP_TO else 0.01
     point = maximise(problem, spectrum.start(problem, near), tolerance, most_steps=25)
-    noise = likelihood.evaluate(np.zeros(len(likelihood.knots.distances)), 1.0, np.zeros(extras))
-    count = sum(trend.count for trend in noise.trends.values())
-    best = point.evaluation.profiled[1] if sample.noise is None else point.evaluation.value
+    count, freedom = sum(trend.count for trend in point.evaluation.trends.values()), point.evaluation.freedom
     return Pilot(
         likelihood,
-        log_evidence(problem, point) - noise.freedom * np.log(sample.spread),
-        best - _noise_fit(likelihood, noise, extras)[1],
+        log_evidence(problem, point) - freedom * np.log(sample.spread),
         point.parameters[len(point.parameters) - extras :],
         count,
-        count - noise.freedom,
+        count - freedom,
         spectrum,
         point,
     )
@@ -81,21 +83,21 @@ def run_pilot(sample: Sample, anisotropic: bool = False, near: Guess | None = No
 
 def noise_alone(pilot: Pilot) -> PureNugget:
     """Independent scatter about the trend, for an isotropic pilot's sample."""
-    likelihood, sample = pilot.likelihood, pilot.likelihood.sample
-    unit = likelihood.evaluate(np.zeros(len(likelihood.knots.distances)), 1.0, np.zeros(len(pilot.extras)))
-    noise = PureNugget(_noise_fit(likelihood, unit, len(pilot.extras))[0] * sample.spread**2)
+    sample = pilot.likelihood.sample
+    noise = PureNugget(_noise_fit(pilot)[0] * sample.spread**2)
     noise.log_likelihood = log_likelihood(noise, sample)
     return noise
 
 
-def _noise_fit(likelihood: Likelihood, unit: Evaluation, extras: int) -> tuple[float, float]:
-    """The best nugget with no field at all, and its likelihood. `unit` is the evaluation at a nugget of one."""
+def _noise_fit(pilot: Pilot) -> tuple[float, float]:
+    """The best nugget with no field at all, and its likelihood."""
+    likelihood = pilot.likelihood
+    flat, extras = np.zeros(len(likelihood.knots.distances)), np.zeros(len(pilot.extras))
     if likelihood.sample.noise is None:
-        return unit.profiled
-    flat = np.zeros(len(likelihood.knots.distances))
+        return likelihood.evaluate(flat, 1.0, extras).profiled
 
     def cost(log_nugget: float) -> float:
-        return -likelihood.evaluate(flat, math.exp(log_nugget), np.zeros(extras)).value
+        return -likelihood.evaluate(flat, math.exp(log_nugget), extras).value
 
     best = minimize_scalar(cost, bounds=(-6, 3), method="bounded", options={"xatol": 0.15})
     return math.exp(best.x), -float(best.fun)
