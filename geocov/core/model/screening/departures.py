@@ -1,6 +1,7 @@
 """How far each value lies from what its neighbours say, in standard errors that bad values cannot inflate."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtrit
@@ -82,7 +83,8 @@ def depart(
         spread, narrow, usual = _spreads(near, residual, anomalies, noise, showery)
         size = np.abs(residual) / np.hypot(narrow, trend_error)
         # A bad value spoils its neighbours' residuals too, so only the worst of a neighbourhood is newly set aside.
-        worst = near.own(distrusted) | (size >= near.around(near.table(size, z.shape)).max(axis=1))
+        largest = near.around(near.table(size, z.shape), partial(np.max, axis=1))
+        worst = near.own(distrusted) | (size >= largest)
         before, distrusted = distrusted, near.table(worst & (size > _DISTRUSTED), z.shape)
         if (distrusted == before).all():
             break
@@ -118,7 +120,7 @@ def _far_from_median(near: Neighbourhoods, z: Array, noise: Array, showery: bool
     """A first guess at the bad values, which no number of them short of half can spoil."""
     far = np.zeros(z.shape, dtype=bool)
     if len(near.rows):
-        residual = near.own(z) - medians(near.around(z)[:, :7], 1)
+        residual = near.own(z) - near.around(z, partial(medians, axis=1), 7)
         far[near.rows, near.steps] = np.abs(residual) > _DISTRUSTED * _spreads(near, residual, z, noise, showery)[1]
     return far
 
@@ -154,7 +156,7 @@ def _spreads(near: Neighbourhoods, residual: Array, z: Array, noise: Array, show
     """
     # Twins differ by more than any variogram of the whole network says.
     error = np.maximum(near.error, 0.8 * np.median(near.error))
-    size, lively = np.abs(residual) / error, np.ptp(near.around(z)[:, :_WITNESSES], axis=1) > 0
+    size, lively = np.abs(residual) / error, near.around(z, partial(np.ptp, axis=1), _WITNESSES) > 0
     by_step = spreads(size[lively], near.steps[lively], z.shape[1], weight=4)
     if showery and lively.any():
         by_step = np.maximum(by_step, np.median(by_step[near.steps[lively]]))
@@ -165,8 +167,8 @@ def _spreads(near: Neighbourhoods, residual: Array, z: Array, noise: Array, show
         by_station[:] = 1
     by_station = np.maximum(by_station, 0.8)[near.rows]
     relative = near.table(np.minimum(size / by_station, 2 * _DISTRUSTED), z.shape)
-    around = near.around(relative)
-    nearby, middle = np.sqrt(np.mean(around[:, :8] ** 2, axis=1)), medians(around, 1)
+    nearby = np.sqrt(near.around(relative**2, partial(np.mean, axis=1), 8))
+    middle = near.around(relative, partial(medians, axis=1))
     return usual * by_station * np.maximum(nearby, 1), usual * by_station * np.maximum(middle, 1), usual
 
 
@@ -180,7 +182,7 @@ def _small_sample(near: Neighbourhoods, shape: tuple[int, ...]) -> Array:
 def _support(near: Neighbourhoods, witnesses: Neighbourhoods, z: Array, residual: Array) -> Array:
     """Distrusted neighbours are heard here too: two gauges under one cloudburst distrust each other."""
     gaps = np.full((*z.shape, _WITNESSES), np.nan)
-    gaps[witnesses.rows, witnesses.steps] = witnesses.around(z)[:, :_WITNESSES] - witnesses.own(z)[:, None]
+    gaps[witnesses.rows, witnesses.steps] = witnesses.around(z, np.asarray, _WITNESSES) - witnesses.own(z)[:, None]
     return 1 + (near.own(gaps) / np.where(residual == 0, np.inf, residual)[:, None]).max(axis=1)
 
 

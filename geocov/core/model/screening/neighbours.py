@@ -1,5 +1,6 @@
 """Each value's nearest trusted neighbours in its own step, and their kriging weights."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ _NEIGHBOURS = 12
 FEWEST = 3
 #: How far down the list of nearest stations gaps may push the search. One bit each, beside the row, in 63 bits.
 _REACH = 40
+_VALUES_AT_ONCE = 8192
 #: Variograms as (nugget, power), in units of the usual spacing: a smooth field, a rough one and a noisy one.
 SHAPES = ((0.02, 1.7), (0.3, 1.2), (4.0, 1.0))
 
@@ -21,11 +23,13 @@ SHAPES = ((0.02, 1.7), (0.3, 1.2), (4.0, 1.0))
 class Neighbourhoods:
     """For the values at (`rows`, `steps`): their neighbours' rows, nearest first, and how to krige from them.
 
-    `error` is the kriging standard error, up to a factor that all share.
+    A value has the row `which` of `members` and `weights`, since most steps of a station share theirs.
+    `error` is each value's kriging standard error, up to a factor that all share.
     """
 
     rows: Array
     steps: Array
+    which: Array
     members: Array
     weights: Array
     error: Array
@@ -33,12 +37,20 @@ class Neighbourhoods:
     def own(self, table: Array) -> Array:
         return table[self.rows, self.steps]
 
-    def around(self, table: Array) -> Array:
-        """(values, neighbours) from a (stations, steps) table."""
-        return np.take(table, self.members * table.shape[1] + self.steps[:, None])
+    def around(self, table: Array, summary: Callable[[Array], Array], nearest: int = _NEIGHBOURS) -> Array:
+        """For each value, a summary of what a (stations, steps) table has at its `nearest` neighbours."""
+        return np.concatenate([summary(entries) for _, entries in self._entries(table, nearest)])
 
     def kriged(self, table: Array) -> Array:
-        return np.einsum("ij,ij->i", self.around(table), self.weights)
+        parts = self._entries(table, _NEIGHBOURS)
+        return np.concatenate([np.einsum("ij,ij->i", entries, self.weights[which]) for which, entries in parts])
+
+    def _entries(self, table: Array, nearest: int) -> Iterator[tuple[Array, Array]]:
+        """(values, neighbours), a few at a time: all at once would take a dozen times the memory of the data."""
+        flat = table.ravel()
+        for part in slices(max(len(self.rows), 1), _VALUES_AT_ONCE):
+            which = self.which[part]
+            yield which, flat.take(self.members[which, :nearest] * table.shape[1] + self.steps[part, None])
 
     def residual(self, table: Array) -> Array:
         return self.own(table) - self.kriged(table)
@@ -70,7 +82,7 @@ class Network:
         rows, steps = np.nonzero(count >= FEWEST)
         keys, which = np.unique(rows.astype(np.int64) << _REACH | chosen[rows, steps], return_inverse=True)
         members, weights, error = self._look_up(keys, shape)
-        return Neighbourhoods(rows, steps, members[which], weights[which], error[which])
+        return Neighbourhoods(rows, steps, which, members, weights, error[which])
 
     def _look_up(self, keys: Array, shape: tuple[float, float]) -> list[Array]:
         known = self._solved.get(shape) or self._solve(keys[:0], shape)

@@ -58,5 +58,6 @@ def test_weights_are_those_of_ordinary_kriging_from_the_nearest_trusted_stations
         system = np.block([[variogram[np.ix_(members, members)], np.ones((12, 1))], [np.ones(12), 0]])
         target = np.r_[variogram[row, members], 1]
         solution = np.linalg.solve(system, target)
-        assert near.members[index].tolist() == members
-        assert [*near.weights[index], near.error[index] ** 2] == pytest.approx([*solution[:12], solution @ target])
+        assert near.members[near.which[index]].tolist() == members
+        found = [*near.weights[near.which[index]], near.error[index] ** 2]
+        assert found == pytest.approx([*solution[:12], solution @ target])
