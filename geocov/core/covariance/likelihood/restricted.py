@@ -54,13 +54,14 @@ class Likelihood:
             for _, batch in (self.parts if sample.interaction else [])
         ]
         if metric is None:
-            self._stencils = [
-                self.knots.stencil(squared_distances(sample, b) / sample.extent**2) for _, b in self.parts
-            ]
+            self._stencils = list(parallel_map(self._stencil, [batch for _, batch in self.parts]))
         else:
             assert sample.points is not None
             blocks = (sample.points[batch.places] / sample.extent for _, batch in self.parts)
             self._terms = [metric.terms(block[:, :, None] - block[:, None]) for block in blocks]
+
+    def _stencil(self, batch: Batch) -> csr_matrix:
+        return self.knots.stencil(squared_distances(self.sample, batch) / self.sample.extent**2)
 
     def total(self, per_value: Array) -> float:
         """The sum of an (n, replicates) array over the values that this likelihood covers."""
