@@ -167,7 +167,7 @@ def _spreads(near: Neighbourhoods, residual: Array, z: Array, noise: Array, show
         by_station[:] = 1
     by_station = np.maximum(by_station, 0.8)[near.rows]
     relative = near.table(np.minimum(size / by_station, 2 * _DISTRUSTED), z.shape)
-    nearby = np.sqrt(near.around(relative**2, partial(np.mean, axis=1), 8))
+    nearby = np.sqrt(near.around(relative**2, lambda squares: squares.mean(axis=1), 8))
     middle = near.around(relative, partial(medians, axis=1))
     return usual * by_station * np.maximum(nearby, 1), usual * by_station * np.maximum(middle, 1), usual
 
