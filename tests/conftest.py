@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from geocov.core.support import feedback
+
+# For the workers and commands that the tests start: idle BLAS threads would spin on the core that another one needs.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
 
 @pytest.fixture(scope="session")
