@@ -1,7 +1,9 @@
-"""What was released keeps working. tests/data/released/record.py says where the expectations come from."""
+"""What was released keeps working. Each record.py in tests/data says where the expectations come from."""
 
+import gzip
 import inspect
 import json
+import runpy
 from functools import reduce
 from pathlib import Path
 
@@ -19,7 +21,9 @@ from geocov.core.empirical.options import CHOICES
 from geocov.core.model.options import Options
 
 RELEASED = Path(__file__).parent / "data" / "released"
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+SECOND = RELEASED.with_name("released-2")
+INTERFACE, SECOND_INTERFACE = (json.loads((folder / "interface.json").read_text()) for folder in (RELEASED, SECOND))
+INTERFACES = {"2f3e0c9": INTERFACE, "2c7f111": SECOND_INTERFACE}
 MAPS = json.loads((RELEASED / "maps.json").read_text())
 #: How far an approximation may move a map, as a share of its standard deviation.
 SLACK = 0.01
@@ -30,8 +34,17 @@ def public(name):
     return reduce(getattr, rest, Accessor if first == "Accessor" else getattr(geocov, first))
 
 
-def recorded(key):
-    with np.load(RELEASED / "maps.npz") as arrays:
+def promised(kind):
+    """Each release's name and description of every call or command."""
+    return [
+        pytest.param(name, described, id=f"{release}-{name}")
+        for release, interface in INTERFACES.items()
+        for name, described in interface[kind].items()
+    ]
+
+
+def recorded(key, folder=RELEASED):
+    with np.load(folder / "maps.npz") as arrays:
         return {name.split(".")[1]: arrays[name].astype(float) for name in arrays if name.split(".")[0] == key}
 
 
@@ -41,22 +54,22 @@ def assert_close(name, got, expected):
         room = 0.65 * SLACK
     else:
         # A bound lies two standard deviations out, so it moves with both; a skewed one moves further.
-        reach = abs(expected[name] - expected["prediction"]) if name in ("lower", "upper") else 0
+        reach = abs(expected[name] - expected["prediction"]) if name != "std" else 0
         room = SLACK * (expected["std"] + reach) + 1e-6 * abs(expected[name]) + 1e-9
     assert np.array_equal(np.isnan(got), np.isnan(expected[name])), name
     assert np.nanmax(abs(got - expected[name]) / room) <= 1, name
 
 
 def test_public_names_remain():
-    for name in INTERFACE["names"]:
+    for name in [*INTERFACE["names"], *SECOND_INTERFACE["names"]]:
         public(name)
         assert "." in name or name in geocov.__all__
     assert issubclass(geocov.GeocovError, ValueError) and issubclass(geocov.GeocovWarning, UserWarning)
 
 
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_calls_take_their_arguments(name):
-    promised, signature = INTERFACE["signatures"][name], inspect.signature(public(name))
+@pytest.mark.parametrize(("name", "promised"), promised("signatures"))
+def test_calls_take_their_arguments(name, promised):
+    signature = inspect.signature(public(name))
     assert list(signature.parameters)[: len(promised["positional"])] == promised["positional"]
     if name != "Model.average":
         signature.bind(*promised["positional"], **dict.fromkeys(promised["keywords"]))
@@ -69,11 +82,10 @@ def test_average_takes_the_keywords_that_it_does_not_show(heard):
     assert geocov.load(RELEASED / "log.json").average(zones, **keywords).prediction.gt(0).all()
 
 
-@pytest.mark.parametrize("command", INTERFACE["commands"])
-def test_commands_take_their_flags(command):
+@pytest.mark.parametrize(("command", "promised"), promised("commands"))
+def test_commands_take_their_flags(command, promised):
     options = [one for one in main.commands[command].params if one.param_type_name == "option"]
     flags = {flag: one for one in options for flag in (*one.opts, *one.secondary_opts)}
-    promised = INTERFACE["commands"][command]
     for flag, was in promised.items():
         assert (0 if flags[flag].is_flag else flags[flag].nargs) == was["values"], flag
         assert flags[flag].multiple or not was["repeats"], flag
@@ -98,6 +110,18 @@ def test_model_files_give_their_maps(key, samples, heard):
     surface["exceedance"] = model.exceedance(case["threshold"], **keywords)
     for name, layer in surface.items():
         assert_close(name, layer.to_numpy(), expected)
+
+
+@pytest.mark.parametrize("name", sorted(path.name.split(".")[0] for path in SECOND.glob("*.json.gz")))
+def test_format_2_files_give_their_maps_once_saved_anew(name, tmp_path, heard):
+    (tmp_path / "old.json").write_bytes(gzip.decompress((SECOND / f"{name}.json.gz").read_bytes()))
+    geocov.load(tmp_path / "old.json").save(tmp_path / "new.json")
+    results = runpy.run_path(str(SECOND / "record.py"))["results"]
+    for key, layers in results(name, geocov.load(tmp_path / "new.json")).items():
+        expected = recorded(key, SECOND)
+        assert set(layers) == set(expected)
+        for variable, layer in layers.items():
+            assert_close(variable, layer, expected)
 
 
 @pytest.mark.parametrize("name", ["log", "rain"])
