@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from .records import Record
-from .scores import COLUMNS, LEVELS, QUANTILES, WET
+from .scores import COLUMNS, LEVELS, QUANTILES, TAILS, WET
 
 PLACE = ["east", "north"]
 #: From training rows (with `z` and its least-squares `residual`), test rows and the covariates' names, to the mean and
@@ -59,7 +59,8 @@ def with_peer(peer: str, scale: str, record: Record, train: pd.DataFrame, test: 
         return values if record.kind == "plain" else np.maximum(values, 0)
 
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    result = pd.DataFrame(at(ndtri([0.025, 0.975, *LEVELS])), columns=["lower", "upper", *QUANTILES])
+    levels = [0.025, 0.975, *LEVELS, *TAILS.values()]
+    result = pd.DataFrame(at(ndtri(levels)), columns=["lower", "upper", *QUANTILES, *TAILS])
     result["prediction"] = at(np.zeros(1))[:, 0] if scale == "raw" else at(nodes) @ weights / weights.sum()
     result["wet"] = ndtr((mean - forward(WET)) / np.maximum(std, 1e-12)) if record.kind == "rain" else np.nan
     return result

@@ -52,7 +52,13 @@ WITH_GRIDS = {
     "valparaiso_chirps": Record("Valparaíso", "precip", "rain", ("chirps",), "valparaiso_rain"),
     "northwest_forecast": Record("Pacific Northwest", "temp", "plain", ("elevation", "forecast"), "northwest_temp"),
 }
-EVERY = RECORDS | WITH_GRIDS
+#: A network that no default was chosen on. It runs only when named.
+UNSEEN = {
+    "australia_tmin": Record("Australia", "tmin", "plain", ("elevation",), "australia_daily"),
+    "australia_tmax": Record("Australia", "tmax", "plain", ("elevation",), "australia_daily"),
+    "australia_rain": Record("Australia", "precip", "rain", (), "australia_daily"),
+}
+EVERY = RECORDS | WITH_GRIDS | UNSEEN
 
 
 def read(name: str, data: Path, full: bool) -> pd.DataFrame:

@@ -9,7 +9,9 @@ WET = 0.05
 _nodes, WEIGHTS = np.polynomial.legendre.leggauss(10)
 LEVELS = (_nodes + 1) / 2
 QUANTILES = [f"q{index}" for index in range(len(LEVELS))]
-COLUMNS = ["prediction", "lower", "upper", "wet", *QUANTILES]
+#: The levels of the bounds of the 99 % and the 99.9 % interval.
+TAILS = {"lower 99": 0.005, "upper 99": 0.995, "lower 99.9": 0.0005, "upper 99.9": 0.9995}
+COLUMNS = ["prediction", "lower", "upper", "wet", *QUANTILES, *TAILS]
 #: The scores for which lower is better, and ratios make sense.
 LOSSES = ["RMSE", "MAE", "CRPS", "Interval score", "Brier"]
 
@@ -28,11 +30,18 @@ def score(result: pd.DataFrame) -> pd.Series:
             "CRPS": np.mean((above * (LEVELS - (above < 0))) @ WEIGHTS),
             "Interval score": np.mean(upper - lower + 40 * outside),
             "Coverage": np.mean(np.where(np.isnan(outside), np.nan, outside < 1e-9)),
+            "Outside 99": _share_outside(result, "99"),
+            "Outside 99.9": _share_outside(result, "99.9"),
             "Brier": np.mean((wet - (observed > WET)) ** 2),
             # The share of a bin with few values is mostly chance.
             "Reliability": (bins.stated - bins.observed)[bins["count"] >= 100].abs().max(),
         }
     )
+
+
+def _share_outside(result: pd.DataFrame, percent: str) -> float:
+    beyond = np.maximum(result[f"lower {percent}"] - result.observed, result.observed - result[f"upper {percent}"])
+    return float(np.mean(np.where(np.isnan(beyond), np.nan, beyond > 1e-9)))
 
 
 def reliability(result: pd.DataFrame) -> pd.DataFrame:

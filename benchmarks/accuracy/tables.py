@@ -8,7 +8,8 @@ from .scores import LOSSES, reliability, score
 
 TITLES = {"random": "Random stations", "areas": "Whole areas", "highest": "The highest stations"}
 #: Where a peer has two scales, it is given the better of each score.
-IDEAL = {"Bias": 0.0, "Coverage": 0.95}
+IDEAL = {"Bias": 0.0, "Coverage": 0.95, "Outside 99": 0.01, "Outside 99.9": 0.001}
+OUTSIDE = ["Outside 99", "Outside 99.9"]
 
 
 def markdown(table: pd.DataFrame, corner: str) -> str:
@@ -42,7 +43,9 @@ def summary(scores: pd.DataFrame, ours: str) -> str:
         rows[method]["Networks where geocov's RMSE is lower"] = f"{(logs.RMSE < 0).sum()} of {logs.RMSE.count()}"
         if method == ours:
             rows[method] = dict.fromkeys(rows[method], "")
-        rows[method]["Own coverage"] = _cell("Coverage", over_networks(own).Coverage.mean())
+        means = over_networks(own).mean()
+        rows[method]["Own coverage"] = _cell("Coverage", means.Coverage)
+        rows[method] |= {name: _cell(name, means[name]) for name in OUTSIDE}
     return markdown(pd.DataFrame(rows).T, "geocov over")
 
 
@@ -50,7 +53,7 @@ def by_record(scores: pd.DataFrame, ours: str) -> str:
     """Our scores, and beside each loss the best of the other methods."""
     rows = {}
     for record in scores.index.unique(0):
-        own, others = scores.loc[record].loc[ours], scores.loc[record].drop(ours)
+        own, others = scores.loc[record].loc[ours].drop(OUTSIDE), scores.loc[record].drop(ours)
         rows[record] = {name: _cell(name, value) for name, value in own.items()}
         for name in others[LOSSES].dropna(axis=1, how="all"):
             rows[record][name] += f" ({others[name].idxmin()} {_cell(name, others[name].min())})"
@@ -76,5 +79,5 @@ def chances(results: pd.DataFrame) -> str:
 
 
 def _cell(name: str, value: float, style: str | None = None) -> str:
-    styles = {"Coverage": ".1%", "Bias": "+.3g", "Brier": ".3f", "Reliability": ".2f"}
+    styles = {"Coverage": ".1%", "Bias": "+.3g", "Brier": ".3f", "Reliability": ".2f"} | dict.fromkeys(OUTSIDE, ".2%")
     return "" if np.isnan(value) else format(value, style or styles.get(name, ".4g")).replace("%", " %")
