@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from scipy.special import j0
 
 import geocov
-from geocov.core.covariance.anisotropy import Anisotropy
-from geocov.core.covariance.methods import ESTIMATORS
-from geocov.core.covariance.table import CovarianceTable
-from geocov.core.empirical.sample import Sample
+from geocov.core.estimators.empirical.sample import Sample
+from geocov.core.estimators.methods import ESTIMATORS
+from geocov.core.gp.covariograms.anisotropy import Anisotropy
+from geocov.core.gp.covariograms.table import CovarianceTable
 from geocov.core.support import feedback
 from geocov.core.support.arrays import Array
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from geocov.core.data.observations import Observations
+from geocov.core.data.steps import Steps
 from geocov.core.model.fitted import FittedModel
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
 from geocov.core.products.filling import predict_at
-from geocov.core.records.observations import Observations
-from geocov.core.records.steps import Steps
 from geocov.core.support.feedback import silenced
 
 from .accuracy.records import RECORDS, SAMPLES, read

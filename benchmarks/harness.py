@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import geocov
-from geocov.core.kriging.random_field import Waves
+from geocov.core.gp.random_field import Waves
 from geocov.core.support.arrays import Array
 
 ROOT = Path(__file__).resolve().parent.parent

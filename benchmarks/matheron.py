@@ -17,8 +17,8 @@ from pathlib import Path
 
 import numpy as np
 
-from geocov.core.empirical import LagOptions, scattered_lags
-from geocov.core.empirical.sample import Sample
+from geocov.core.estimators.empirical import LagOptions, scattered_lags
+from geocov.core.estimators.empirical.sample import Sample
 from geocov.core.support.arrays import Array
 
 SIDE = 100_000.0

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import geocov
-from geocov.core.covariance.methods import ESTIMATORS
+from geocov.core.estimators.methods import ESTIMATORS
 from geocov.core.support import feedback
 
 from .accuracy.records import RECORDS, Record, read

@@ -13,8 +13,8 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 import geocov
-from geocov.core.covariance.methods import estimate_sample
-from geocov.core.empirical.sample import Sample
+from geocov.core.estimators.empirical.sample import Sample
+from geocov.core.estimators.methods import estimate_sample
 from geocov.core.model.transform import Z_95
 from geocov.core.support.arrays import Array
 

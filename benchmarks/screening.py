@@ -15,12 +15,12 @@ import pandas as pd
 from pyproj import CRS
 from scipy.spatial.distance import cdist
 
+from geocov.core.data.cleaning import clean
+from geocov.core.data.observations import Observations
+from geocov.core.data.steps import Steps
 from geocov.core.model import conditioning, fitting
 from geocov.core.model.options import Options
 from geocov.core.model.screening import Screening, screen
-from geocov.core.records.cleaning import clean
-from geocov.core.records.observations import Observations
-from geocov.core.records.steps import Steps
 from geocov.core.support.arrays import Array
 from geocov.core.support.feedback import silenced
 

@@ -11,23 +11,23 @@ if TYPE_CHECKING:
     from .api.diagnostics import empirical, plot
     from .api.jobs import fill, fit, interpolate
     from .api.model import Model, load
-    from .core.covariance.base import Covariogram
-    from .core.covariance.methods import estimate
-    from .core.covariance.parametric import Parametric
-    from .core.kriging.krige import krige
+    from .core.estimators.methods import estimate
+    from .core.gp.covariograms.base import Covariogram
+    from .core.gp.covariograms.parametric import Parametric
+    from .core.gp.solvers.krige import krige
     from .io.output import write
 
 # Imported on first use, so that `geocov --help` answers at once and geocov.core needs no file libraries.
 _HOMES = {
-    "Covariogram": ".core.covariance.base",
+    "Covariogram": ".core.gp.covariograms.base",
     "Model": ".api.model",
-    "Parametric": ".core.covariance.parametric",
+    "Parametric": ".core.gp.covariograms.parametric",
     "empirical": ".api.diagnostics",
-    "estimate": ".core.covariance.methods",
+    "estimate": ".core.estimators.methods",
     "fill": ".api.jobs",
     "fit": ".api.jobs",
     "interpolate": ".api.jobs",
-    "krige": ".core.kriging.krige",
+    "krige": ".core.gp.solvers.krige",
     "load": ".api.model",
     "plot": ".api.diagnostics",
     "write": ".io.output",

@@ -17,7 +17,7 @@ from click.testing import CliRunner
 import geocov
 from geocov.accessor import Accessor
 from geocov.cli import main
-from geocov.core.empirical.options import CHOICES
+from geocov.core.estimators.empirical.options import CHOICES
 from geocov.core.model.options import Options
 
 RELEASED = Path(__file__).parent / "data" / "released"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geocov.core.covariance.base import Covariogram
-from geocov.core.covariance.methods import ESTIMATORS
-from geocov.core.empirical.sample import Sample
+from geocov.core.estimators.empirical.sample import Sample
+from geocov.core.estimators.methods import ESTIMATORS
+from geocov.core.gp.covariograms.base import Covariogram
 from geocov.core.support.arrays import Array
 
 

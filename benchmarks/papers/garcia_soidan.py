@@ -6,9 +6,9 @@ import numpy as np
 from scipy import optimize
 from scipy.spatial.distance import cdist
 
-from geocov.core.covariance.base import Covariogram
-from geocov.core.covariance.parametric import Parametric
-from geocov.core.empirical.sample import Sample
+from geocov.core.estimators.empirical.sample import Sample
+from geocov.core.gp.covariograms.base import Covariogram
+from geocov.core.gp.covariograms.parametric import Parametric
 
 from .common import cell, fit, make_sample, print_table
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Proj
 
-from geocov.core.covariance.methods import estimate_sample
+from geocov.core.estimators.methods import estimate_sample
 
 from .common import make_sample, print_table
 

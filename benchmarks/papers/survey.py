@@ -10,9 +10,9 @@ from scipy import linalg, optimize, special
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from geocov.core.covariance.least_squares.bspline import spline_basis
-from geocov.core.covariance.parametric import Parametric
-from geocov.core.empirical import LagEstimate, LagOptions, gridded_lags
+from geocov.core.estimators.empirical import LagEstimate, LagOptions, gridded_lags
+from geocov.core.estimators.least_squares.bspline import spline_basis
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.support.arrays import Array
 
 from .common import cell, print_table

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geocov.core.covariance.parametric import Parametric
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.support.arrays import Array
 
 from .common import cell, fit, make_sample, print_table

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any, Unpack
 
-from ..core.covariance.base import Covariogram
-from ..core.empirical import LagEstimate, LagOptions
+from ..core.data.aggregating import Aggregation
+from ..core.data.observations import Observations
+from ..core.estimators.empirical import LagEstimate, LagOptions
+from ..core.gp.covariograms.base import Covariogram
 from ..core.job.combining import Combining
 from ..core.products.diagnostics import lag_estimate
-from ..core.records.aggregating import Aggregation
-from ..core.records.observations import Observations
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting
 from ..io.options import ReadOptions

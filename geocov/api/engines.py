@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.covariance.table import CovarianceTable
-from ..core.kriging.data import Data
-from ..core.kriging.kriger import GLOBAL_UP_TO, Engine
+from ..core.gp.covariograms.table import CovarianceTable
+from ..core.gp.solvers.data import Data
+from ..core.gp.solvers.kriger import GLOBAL_UP_TO, Engine
 from ..core.support.arrays import Array, slices
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import checkpoint

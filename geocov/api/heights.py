@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+from ..core.data.names import ANY_HEIGHT
 from ..core.geometry.terrain import ELEVATION, is_terrain
-from ..core.records.names import ANY_HEIGHT
 from ..core.support.arrays import Array
 
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from ..core.covariance.base import Covariogram
+    from ..core.gp.covariograms.base import Covariogram
     from .aliases import Covariates, Path, Raster, Table
     from .model import Model
 

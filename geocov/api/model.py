@@ -8,8 +8,8 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ..core.covariance.anisotropy import Anisotropy
-from ..core.covariance.base import Covariogram
+from ..core.gp.covariograms.anisotropy import Anisotropy
+from ..core.gp.covariograms.base import Covariogram
 from ..core.job import Job
 from ..core.model.model_file import load_model, save_model
 from ..core.model.screening import COLUMNS as SUSPECT_COLUMNS

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.data.steps import Steps
 from ..core.geometry.regions import Regions
 from ..core.job import Job
 from ..core.model.fitted import check_summary
@@ -16,7 +17,6 @@ from ..core.model.sites import Sites
 from ..core.products.extrapolation import Extrapolation
 from ..core.products.map_cells import reach_of
 from ..core.products.simulation import Ensemble, Simulator
-from ..core.records.steps import Steps
 from ..core.support.arrays import Array, slices
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import counted, note, progress

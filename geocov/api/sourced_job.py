@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 from pyproj import CRS
 
+from ..core.data.aggregating import Aggregation
+from ..core.data.names import ANY_HEIGHT
 from ..core.geometry.raster import Raster
 from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
@@ -15,8 +17,6 @@ from ..core.job.covariates import refuse_new_covariates
 from ..core.model.fitted import FittedModel
 from ..core.model.model_file import load_model
 from ..core.model.options import Options
-from ..core.records.aggregating import Aggregation
-from ..core.records.names import ANY_HEIGHT
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listed
 from ..io.options import ReadOptions

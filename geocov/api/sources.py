@@ -8,9 +8,9 @@ from typing import Any
 import xarray as xr
 from pyproj import CRS
 
+from ..core.data.observations import Observations
 from ..core.geometry.raster import Raster
 from ..core.geometry.raster_stack import RasterStack
-from ..core.records.observations import Observations
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import progress
 from ..core.support.files import split_name

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.records.choosing import TIME_NAMES, choose_steps, meaning, names_time
-from ..core.records.columns import as_text
-from ..core.records.steps import Steps
+from ..core.data.steps import Steps
 from ..core.support.arrays import Array
+from ..core.tables.choosing import TIME_NAMES, choose_steps, meaning, names_time
+from ..core.tables.columns import as_text
 from ..io.stations.table import as_texts
 
 __all__ = ["bands_as_times", "names_time", "select_steps", "steps_of_rows"]

@@ -6,9 +6,9 @@ from typing import Any
 
 import xarray as xr
 
+from ..core.data.steps import Steps
 from ..core.job import Job
 from ..core.products.mapping import MapJob
-from ..core.records.steps import Steps
 from ..core.support.errors import GeocovError
 from ..core.support.files import PathLike
 from ..io.output import check_outputs, stream, to_dataset, write

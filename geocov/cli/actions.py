@@ -13,7 +13,7 @@ from ..api.sourced_job import SourcedJob
 from ..api.surface import Surface
 from ..api.targets import TargetOptions
 from ..api.validation import as_tables
-from ..core.covariance.methods import check_method
+from ..core.estimators.methods import check_method
 from ..core.model.model_file import save_model
 from ..core.model.options import parse_tuning
 from ..core.products.mapping import MapJob

@@ -130,11 +130,11 @@ def test_each_first_screen_is_short():
 
 
 def test_choices_are_cores():
-    from geocov_qgis.core.covariance.methods import ESTIMATORS
-    from geocov_qgis.core.empirical.options import CHOICES
+    from geocov_qgis.core.data.aggregating import AGGREGATES, PERIODS
+    from geocov_qgis.core.estimators.empirical.options import CHOICES
+    from geocov_qgis.core.estimators.methods import ESTIMATORS
     from geocov_qgis.core.model.options import OUTLIERS, TRANSFORMS, TRENDS
     from geocov_qgis.core.products.validation import SCHEMES
-    from geocov_qgis.core.records.aggregating import AGGREGATES, PERIODS
 
     cores = {"METHOD": ESTIMATORS, "TREND": TRENDS, "TRANSFORM": TRANSFORMS, "SCHEME": SCHEMES, "OUTLIERS": OUTLIERS}
     for name, choices in (cores | {"AGGREGATE": AGGREGATES, "PER": PERIODS}).items():

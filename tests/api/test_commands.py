@@ -15,7 +15,7 @@ import xarray as xr
 
 import geocov
 from geocov.cli import flags
-from geocov.core.covariance.methods import ESTIMATORS
+from geocov.core.estimators.methods import ESTIMATORS
 
 PRECIP = "stations.csv --value precip"
 

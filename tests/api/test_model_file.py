@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import geocov
-from geocov.core.covariance.methods import ESTIMATORS
+from geocov.core.estimators.methods import ESTIMATORS
 
 RELEASED = Path(__file__).parent.parent / "data"
 

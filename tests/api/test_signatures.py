@@ -18,10 +18,10 @@ from geocov.accessor import Accessor
 from geocov.api.signatures import described
 from geocov.api.targets import TargetOptions
 from geocov.cli import main
-from geocov.core.empirical import LagOptions
+from geocov.core.data.aggregating import Aggregation
+from geocov.core.estimators.empirical import LagOptions
 from geocov.core.job import GridChoice
 from geocov.core.model.options import Options
-from geocov.core.records.aggregating import Aggregation
 from geocov.io.options import ReadOptions
 
 ROOT = Path(__file__).parents[2]

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import j0
 
 import geocov
-from geocov.core.covariance.anisotropy import Anisotropy
+from geocov.core.gp.covariograms.anisotropy import Anisotropy
 
 
 def fitted_rings(seed, truth):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from geocov.core.covariance.parametric import Parametric
+from geocov.core.data.observations import Observations
+from geocov.core.data.steps import Steps
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
-from geocov.core.records.observations import Observations
-from geocov.core.records.steps import Steps
 
 
 @pytest.fixture(autouse=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.aggregating import Aggregation, aggregate_selected
+from ..data.calendars import Moments
+from ..data.observations import Observations
 from ..geometry.grid import Window
 from ..geometry.raster_stack import WHOLE, RasterStack, WindowReader, read_window
-from ..records.aggregating import Aggregation, aggregate_selected
-from ..records.calendars import Moments
-from ..records.observations import Observations
 from ..support.arrays import Array, slices
 from ..support.feedback import checkpoint, note, silenced
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection
 
+from ..data.observations import Observations
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
 from ..geometry.terrain import ELEVATION, is_terrain, terrain_rasters
 from ..model.covariates import Rasters
 from ..model.fitted import FittedModel
-from ..records.observations import Observations
 from ..support.errors import GeocovError
 from ..support.feedback import listed
 from .combining import over_periods

@@ -13,10 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from ..data.aggregating import Aggregation
+from ..data.observations import Observations
+from ..data.steps import Steps
 from ..geometry.grid import Grid
 from ..geometry.raster import Raster
 from ..geometry.regions import Regions
-from ..kriging.kriger import check_neighbors
+from ..gp.solvers.kriger import check_neighbors
 from ..model.covariates import Rasters
 from ..model.fitted import FittedModel, check_summary
 from ..model.fitting import draft_model, fit_draft, fit_model
@@ -28,9 +31,6 @@ from ..products.averaging import average_zones
 from ..products.filling import fill_records, predict_at, with_missing_steps
 from ..products.mapping import MapJob
 from ..products.validation import Validation, assign_folds, cross_validate, headline
-from ..records.aggregating import Aggregation
-from ..records.observations import Observations
-from ..records.steps import Steps
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, listed, note, progress, silenced

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polymul
 from scipy.special import log_ndtr, ndtr
 
-from ..records.observations import Observations
+from ..data.observations import Observations
 from ..support.arrays import Array
 from .transform import Transform, expectation
 

@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.interaction import Interaction
-from ..empirical.sample import Sample
-from ..records.cleaning import FEW_STATIONS
+from ..data.cleaning import FEW_STATIONS
+from ..estimators.empirical.sample import Sample
+from ..gp.covariograms.anisotropy import Anisotropy
+from ..gp.covariograms.interaction import Interaction
 from ..support.arrays import Array
 from ..support.feedback import note
 from ..support.linear_algebra import principal_axes

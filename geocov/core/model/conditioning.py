@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.base import Covariogram
-from ..kriging.kriger import GLOBAL_UP_TO
+from ..gp.covariograms.anisotropy import Anisotropy
+from ..gp.covariograms.base import Covariogram
+from ..gp.solvers.kriger import GLOBAL_UP_TO
 from ..support.arrays import Array
 from ..support.feedback import progress
 from .bounded import BoundedTransform

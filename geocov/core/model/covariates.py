@@ -7,12 +7,12 @@ import numpy as np
 from pyproj import CRS
 from scipy.spatial import cKDTree
 
-from ..covariance.interaction import Interaction
+from ..data.observations import Observations
+from ..data.steps import Steps
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
 from ..geometry.terrain import HEIGHTS, is_terrain
-from ..records.observations import Observations
-from ..records.steps import Steps
+from ..gp.covariograms.interaction import Interaction
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note

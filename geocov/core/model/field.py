@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.base import Covariogram
-from ..covariance.interaction import Interaction
-from ..covariance.table import CovarianceTable
-from ..empirical.sample import Sample
-from ..kriging.kriger import Engine, Kriger
+from ..estimators.empirical.sample import Sample
+from ..gp.covariograms.anisotropy import Anisotropy
+from ..gp.covariograms.base import Covariogram
+from ..gp.covariograms.interaction import Interaction
+from ..gp.covariograms.table import CovarianceTable
+from ..gp.solvers.kriger import Engine, Kriger
 from ..support.arrays import Array, spread_indices
 from .sites import Sites
 from .slopes import Slopes

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from ..covariance.base import Covariogram
+from ..data.cleaning import flat_levels
+from ..data.observations import Observations
 from ..geometry.frame import Frame
-from ..kriging.kriger import Engine
-from ..records.cleaning import flat_levels
-from ..records.observations import Observations
+from ..gp.covariograms.base import Covariogram
+from ..gp.solvers.kriger import Engine
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from .anova import station_effects

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..covariance.parametric import PureNugget
-from ..kriging.kriger import GLOBAL_UP_TO, check_neighbors
-from ..records.cleaning import clean, note_special_steps
-from ..records.observations import Observations
+from ..data.cleaning import clean, note_special_steps
+from ..data.observations import Observations
+from ..gp.covariograms.parametric import PureNugget
+from ..gp.solvers.kriger import GLOBAL_UP_TO, check_neighbors
 from ..support.feedback import collecting, note, portion, progress
 from ..support.parallel import single_threaded_blas
 from .choices import choose_transform

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..records.observations import Observations
+from ..data.observations import Observations
 
 _AMOUNT = re.compile(
     r"precip|rain|snow|niederschlag|neerslag|pluie|pioggia|lluvia|chuva|降水|강수|осадк"

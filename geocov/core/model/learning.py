@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.base import Covariogram
-from ..covariance.likelihood.log_density import WHOLE_UP_TO
-from ..covariance.likelihood.multiscale import Multiscale
-from ..covariance.methods import BY_LIKELIHOOD, estimate_sample
-from ..covariance.parametric import PureNugget
-from ..empirical.sample import Sample
-from ..records.cleaning import FEW_STATIONS
+from ..data.cleaning import FEW_STATIONS
+from ..estimators.empirical.sample import Sample
+from ..estimators.likelihood.log_density import WHOLE_UP_TO
+from ..estimators.methods import BY_LIKELIHOOD, estimate_sample
+from ..gp.covariograms.anisotropy import Anisotropy
+from ..gp.covariograms.base import Covariogram
+from ..gp.covariograms.multiscale import Multiscale
+from ..gp.covariograms.parametric import PureNugget
 from ..support.arrays import Array, estimable_terms, independent_columns
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, note, portion

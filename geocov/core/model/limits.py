@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..records.observations import Observations
+from ..data.observations import Observations
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
 from .kinds import is_nonnegative, kind_of, slightly_negative

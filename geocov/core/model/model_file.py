@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.base import Covariogram
-from ..covariance.interaction import Interaction
-from ..covariance.methods import KINDS
+from ..data.observations import Observations
+from ..data.steps import Steps
+from ..estimators.methods import KINDS
 from ..geometry.frame import KINDS as FRAME_KINDS
 from ..geometry.frame import Frame, choose_frame
-from ..records.observations import Observations
-from ..records.steps import Steps
+from ..gp.covariograms.anisotropy import Anisotropy
+from ..gp.covariograms.base import Covariogram
+from ..gp.covariograms.interaction import Interaction
 from ..support.arrays import MINIMUM_PLACES, Array
 from ..support.errors import GeocovError
 from ..support.feedback import silenced

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..empirical.sample import Sample
-from ..records.observations import Observations
+from ..data.observations import Observations
+from ..estimators.empirical.sample import Sample
 from ..support.arrays import Array, spread_indices
 from ..support.feedback import counted, listed, note
 from .pilot import run_pilot

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.base import Covariogram
-from ..covariance.methods import BY_LIKELIHOOD, check_method
-from ..kriging.kriger import check_neighbors
+from ..estimators.methods import BY_LIKELIHOOD, check_method
+from ..gp.covariograms.anisotropy import Anisotropy
+from ..gp.covariograms.base import Covariogram
+from ..gp.solvers.kriger import check_neighbors
 from ..support.errors import GeocovError
 
 TRENDS = ("auto", "constant", "linear", "quadratic", "anova")

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.base import Covariogram
-from ..empirical.sample import Sample
+from ..estimators.empirical.sample import Sample
+from ..gp.covariograms.anisotropy import Anisotropy
+from ..gp.covariograms.base import Covariogram
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from .anova import changing_share, station_effects, steps_are_linked

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..covariance.anisotropy import StretchMetric
-from ..covariance.likelihood.log_density import log_likelihood
-from ..covariance.likelihood.multiscale import Spectrum
-from ..covariance.likelihood.restricted import EXACT_UP_TO, Likelihood
-from ..covariance.likelihood.scoring import Point, log_evidence, maximise
-from ..covariance.parametric import PureNugget
-from ..empirical.sample import Guess, Sample
+from ..estimators.empirical.sample import Guess, Sample
+from ..estimators.likelihood.log_density import log_likelihood
+from ..estimators.likelihood.multiscale import Spectrum
+from ..estimators.likelihood.restricted import EXACT_UP_TO, Likelihood
+from ..estimators.likelihood.scoring import Point, log_evidence, maximise
+from ..gp.covariograms.anisotropy import StretchMetric
+from ..gp.covariograms.parametric import PureNugget
 from ..support.arrays import Array
 
 _PENALTY, _BENDS = 1.0, 2

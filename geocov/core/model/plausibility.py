@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..data.observations import Observations
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
 from ..geometry.terrain import is_terrain
-from ..records.observations import Observations
 from ..support.arrays import Array, spread_indices
 from ..support.feedback import counted, listed, note
 from .kinds import kind_of, names_height

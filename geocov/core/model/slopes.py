@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from ..covariance.base import Covariogram
-from ..covariance.table import CovarianceTable
-from ..empirical.sample import Sample
+from ..estimators.empirical.sample import Sample
+from ..gp.covariograms.base import Covariogram
+from ..gp.covariograms.table import CovarianceTable
 from ..support.arrays import Array, spread_indices
 from ..support.feedback import checkpoint
 from ..support.linear_algebra import whitening_matrix

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..records.observations import Observations
+from ..data.observations import Observations
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.likelihood.oscillating import Wave
-from ..covariance.likelihood.scoring import Problem, log_evidence, maximise
-from ..covariance.likelihood.wave_search import likeliest_wave, needed_evidence, promising_wave
-from ..covariance.likelihood.wave_spectrum import WaveSpectrum
+from ..estimators.likelihood.oscillating import Wave
+from ..estimators.likelihood.scoring import Problem, log_evidence, maximise
+from ..estimators.likelihood.wave_search import likeliest_wave, needed_evidence, promising_wave
+from ..estimators.likelihood.wave_spectrum import WaveSpectrum
+from ..gp.covariograms.anisotropy import Anisotropy
 from ..support.arrays import Array
 from .pilot import Pilot
 

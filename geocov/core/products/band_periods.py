@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..records.steps import Steps
+from ..data.steps import Steps
 
 _COVERAGE = ("time_coverage_start", "time_coverage_end")
 

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from pyproj import CRS
 
-from ..records.steps import Steps
+from ..data.steps import Steps
 from ..support.errors import GeocovError
 
 STEPS_TAG, VARIABLE_TAG = "geocov_steps", "geocov_variable"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..covariance.least_squares.pooled_lags import lag_reach, pooled_lags
-from ..empirical import LagEstimate
+from ..estimators.empirical import LagEstimate
+from ..estimators.least_squares.pooled_lags import lag_reach, pooled_lags
 from ..model.fitted import Field, FittedModel
 from ..model.screening import Suspect
 from ..support.arrays import Array

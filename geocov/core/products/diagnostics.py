@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..empirical import LagEstimate, LagOptions, gridded_lags, scattered_lags
-from ..empirical.sample import Sample
+from ..data.observations import Observations
+from ..estimators.empirical import LagEstimate, LagOptions, gridded_lags, scattered_lags
+from ..estimators.empirical.sample import Sample
 from ..geometry.frame import Frame, choose_frame
 from ..geometry.grid import Grid
-from ..records.observations import Observations
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.grid import Window
-from ..kriging.boxes import mapping_cells
-from ..kriging.reach import Reach
+from ..gp.solvers.boxes import mapping_cells
 from ..model.fitted import FittedModel
 from ..model.sites import Sites
 from ..support.arrays import Array, slices, spread_indices
@@ -20,6 +19,7 @@ from ..support.errors import GeocovError
 from ..support.feedback import counted, note
 from .extrapolation import Extrapolation
 from .lattice import refined
+from .reach import Reach
 from .simulation import Simulator
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..covariance.parametric import Parametric
-from ..kriging.kriger import Kriger
-from ..kriging.random_field import Waves, white_noise
+from ..gp.covariograms.parametric import Parametric
+from ..gp.random_field import Waves, white_noise
+from ..gp.solvers.kriger import Kriger
 from ..model.field import Field
 from ..model.fitted import FittedModel
 from ..model.sites import Sites

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import ndtr, ndtri
 
-from ..kriging.kriger import GLOBAL_UP_TO
+from ..data.observations import Observations
+from ..gp.solvers.kriger import GLOBAL_UP_TO
 from ..model.censoring import truncated
 from ..model.fitted import FittedModel
 from ..model.fitting import fit_model, redrafted
 from ..model.reuse import condition_draft
 from ..model.summary import method_name
-from ..records.observations import Observations
 from ..support.arrays import Array, group_by_presence, slices
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, note, progress, silenced

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..covariance.base import Covariogram
-from ..empirical import LagEstimate
+from ..estimators.empirical import LagEstimate
+from ..gp.covariograms.base import Covariogram
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from .style import BLUE, GREY, ORANGE, drawable, figure_of, finish_chart, new_figure, with_units

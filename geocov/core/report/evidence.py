@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..empirical import LagEstimate
+from ..estimators.empirical import LagEstimate
 from ..model.fitted import FittedModel
 from ..products.comparison import field_lags
 from ..products.mapping import MapJob

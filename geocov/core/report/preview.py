@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from pyproj import CRS
 
+from ..data.observations import Observations
 from ..geometry.crs import is_degrees, longitude_span, reproject, wrap_longitude
 from ..geometry.grid import Grid, covering_grid
 from ..model.fitted import FittedModel
 from ..products.extrapolation import Extrapolation
 from ..products.mapping import MapJob
-from ..records.observations import Observations
 from ..support.arrays import Array
 from ..support.feedback import silenced
 from .sampling import is_large, thinned_model

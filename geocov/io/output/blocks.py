@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...core.data.steps import Steps
 from ...core.geometry.grid import Window
-from ...core.records.steps import Steps
 from ...core.support.arrays import Array, slices
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed, progress, silenced

@@ -8,9 +8,9 @@ import cftime
 import numpy as np
 import xarray as xr
 
+from ...core.data.steps import Steps
 from ...core.geometry.coordinates import continuous_longitudes, degrees_per_unit
 from ...core.products.bands import LOCAL_TAG
-from ...core.records.steps import Steps
 from ...core.support.version import __version__
 from ..rasters.attributes import legal_name, storable
 from ..rasters.layout import GRID_MAPPING

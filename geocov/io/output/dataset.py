@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.records.steps import Steps
+from ...core.data.steps import Steps
 from ..rasters.attributes import storable
 from ..rasters.layout import GRID_MAPPING, Layout
 from ..rasters.steps import time_variables

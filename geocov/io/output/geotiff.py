@@ -14,10 +14,10 @@ import rasterio.shutil
 import rasterio.windows
 from rasterio._err import CPLE_BaseError
 
+from ...core.data.steps import Steps
 from ...core.geometry.grid import Grid, Window
 from ...core.products.band_periods import period_tags
 from ...core.products.bands import LOCAL_TAG, STEPS_TAG, band_labels, file_tags
-from ...core.records.steps import Steps
 from ...core.support.feedback import note, progress
 from ..rasters.attributes import storable
 from ..rasters.gdal_bands import open_quietly

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...core.data.steps import Steps
 from ...core.products.bands import check_band_count
-from ...core.records.steps import Steps
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed
 from ...core.support.files import PathLike, check_writable, refuse_overwriting, replacing

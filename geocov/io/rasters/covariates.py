@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
+from ...core.data.steps import Steps
 from ...core.geometry.grid import Window
 from ...core.geometry.raster import Raster
 from ...core.geometry.raster_stack import WHOLE, RasterStack, WindowReader
-from ...core.records.band_times import layer_times
-from ...core.records.packing import Storage, check_value_count, layer_reader
-from ...core.records.steps import Steps
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed, note
+from ...core.tables.band_times import layer_times
+from ...core.tables.packing import Storage, check_value_count, layer_reader
 from ..options import ReadOptions
 from . import axes, variables
 from .attributes import describing

@@ -16,11 +16,11 @@ from xarray.core import indexing
 from ...core.geometry.grib import grib_grids, with_gaussian_latitudes
 from ...core.geometry.grid import Grid
 from ...core.products.bands import LOCAL_TAG, STEPS_TAG, VARIABLE_TAG, tagged_steps
-from ...core.records.band_variables import Band, BandVariable, band_variables, grib_temperature_units
-from ...core.records.packing import Storage
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed, note
 from ...core.support.truncation import RAW_DRIVERS, check_length
+from ...core.tables.band_variables import Band, BandVariable, band_variables, grib_temperature_units
+from ...core.tables.packing import Storage
 from ..options import ReadOptions
 from .gdal_bands import Bands, open_quietly
 from .layout import GRID_MAPPING, PIXELS

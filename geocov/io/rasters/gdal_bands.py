@@ -13,8 +13,8 @@ from rasterio.errors import NotGeoreferencedWarning
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ...core.records.packing import Storage, unpack
 from ...core.support.arrays import Array
+from ...core.tables.packing import Storage, unpack
 
 
 @contextmanager

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
+from ...core.data.observations import Observations
+from ...core.data.steps import Steps
 from ...core.geometry.crs import is_degrees, wrap_longitude
-from ...core.records.observations import Observations
-from ...core.records.packing import check_value_count
-from ...core.records.steps import Steps
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, listed, note
+from ...core.tables.packing import check_value_count
 from ..options import ReadOptions
 from . import axes, variables
 from .attributes import describing, storable

@@ -13,11 +13,11 @@ from pyproj import CRS
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ...core.records.band_times import dates_in_names, numbers_in_names
-from ...core.records.steps import Steps
+from ...core.data.steps import Steps
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import checkpoint, listed
+from ...core.tables.band_times import dates_in_names, numbers_in_names
 from ..options import ReadOptions
 from . import axes, variables
 from .attributes import describing

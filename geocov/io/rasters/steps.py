@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...core.records.band_times import cf_dates
-from ...core.records.steps import Steps
+from ...core.data.steps import Steps
 from ...core.support.arrays import Array
+from ...core.tables.band_times import cf_dates
 from .attributes import describing, storable
 
 _ISO_DATE = re.compile(r"(-?\d{4,})-(\d\d)(?:-(\d\d))?(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?(?:Z|\+00:00)?")

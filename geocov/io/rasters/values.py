@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ...core.records.packing import Storage, check_value_count, unpack
 from ...core.support.arrays import Array
+from ...core.tables.packing import Storage, check_value_count, unpack
 from ..options import ReadOptions
 
 #: Coordinates that hold each band's own scale and offset.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.records.band_variables import steps_from_labels
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed
+from ...core.tables.band_variables import steps_from_labels
 from ..options import ReadOptions
 from . import axes
 from .steps import steps_from_coordinate, time_coordinate

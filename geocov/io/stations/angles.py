@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from ...core.data import names
+from ...core.data.vocabulary import MINUTES, SECONDS
 from ...core.geometry.crs import could_be_degrees
-from ...core.records import names
-from ...core.records.parsing import plain_text, readings
-from ...core.records.vocabulary import MINUTES, SECONDS
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import note
+from ...core.tables.parsing import plain_text, readings
 from .table import Table
 
 _PART = r"(\d+(?:[.,]\d+)?)"

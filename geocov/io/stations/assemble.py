@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.data import names, vocabulary
+from ...core.data.observations import Observations
 from ...core.geometry.terrain import height_column
-from ...core.records import names, vocabulary
-from ...core.records.measurements import Measurements
-from ...core.records.observations import Observations
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
+from ...core.tables.measurements import Measurements
 from .coordinates import Places
 from .table import Table
 

@@ -8,10 +8,10 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from ...core.data import names
 from ...core.geometry.crs import parse_crs
-from ...core.records import names
-from ...core.records.times import NO_TIME
 from ...core.support.errors import GeocovError
+from ...core.tables.times import NO_TIME
 from ..options import ReadOptions
 from ..rasters.axes import named_coordinates
 

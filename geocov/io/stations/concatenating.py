@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyproj import CRS
 
-from ...core.records import names, vocabulary
-from ...core.records.dates import date_readings, is_year
+from ...core.data import names, vocabulary
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import checkpoint
+from ...core.tables.dates import date_readings, is_year
 from .table import Table
 from .tidying import row_of
 from .wide import split_date

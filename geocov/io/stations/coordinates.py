@@ -7,14 +7,14 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from ...core.data import names
 from ...core.geometry.crs import could_be_degrees, is_degrees, parse_crs
-from ...core.records import names
-from ...core.records.columns import holds_numbers
-from ...core.records.measurements import read_numbers
-from ...core.records.parsing import find_sentinels
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import note
+from ...core.tables.columns import holds_numbers
+from ...core.tables.measurements import read_numbers
+from ...core.tables.parsing import find_sentinels
 from .angles import read_angles, spelled_as_angles, unpacked
 from .table import Table
 

@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from ...core.records import names
-from ...core.records.columns import as_text
-from ...core.records.dates import steps_from_texts
-from ...core.records.parsing import parse_numbers
-from ...core.records.stacking import MOST_VALUES
-from ...core.records.stamps import build_steps
-from ...core.records.steps import Steps
+from ...core.data import names
+from ...core.data.stacking import MOST_VALUES
+from ...core.data.steps import Steps
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
+from ...core.tables.columns import as_text
+from ...core.tables.dates import steps_from_texts
+from ...core.tables.parsing import parse_numbers
+from ...core.tables.stamps import build_steps
 from ..options import ReadOptions
 from ..rasters import decoded_stations
 from . import cf

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...core.records import names, vocabulary
-from ...core.records.columns import holds_numbers
-from ...core.records.repeats import element_column
+from ...core.data import names, vocabulary
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import note
+from ...core.tables.columns import holds_numbers
+from ...core.tables.repeats import element_column
 from . import wide
 from .row_filter import selected_rows
 from .table import Table

@@ -6,7 +6,7 @@ from itertools import islice
 
 import charset_normalizer
 
-from ...core.records import vocabulary
+from ...core.data import vocabulary
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import note
 

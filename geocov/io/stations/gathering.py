@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...core.records import names, vocabulary
-from ...core.records.dates import date_readings, is_year
+from ...core.data import names, vocabulary
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import collecting, counted, listed, note, progress, silenced
 from ...core.support.files import split_name
+from ...core.tables.dates import date_readings, is_year
 from ..options import ReadOptions
 from .concatenating import Part, concatenate
 from .files import LAYERS, File, list_files, unpacked_or_failing

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from ...core.records import names
-from ...core.records.dates import date_readings, is_date
-from ...core.records.parsing import readings
-from ...core.records.vocabulary import LATITUDE, LONGITUDE
+from ...core.data import names
+from ...core.data.vocabulary import LATITUDE, LONGITUDE
+from ...core.tables.dates import date_readings, is_date
+from ...core.tables.parsing import readings
 from ..options import ReadOptions
 from .angles import parse_angle
 

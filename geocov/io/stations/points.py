@@ -11,12 +11,12 @@ import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from ...core.records import names
-from ...core.records.columns import as_text
-from ...core.records.measurements import likely_decimal
+from ...core.data import names
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
+from ...core.tables.columns import as_text
+from ...core.tables.measurements import likely_decimal
 from ..options import ReadOptions
 from .assemble import covariate_columns, read_covariates
 from .coordinates import NOT_GIVEN, locate

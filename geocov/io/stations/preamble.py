@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.records import names, vocabulary
-from ...core.records.dates import date_readings
-from ...core.records.parsing import is_missing, readings
+from ...core.data import names, vocabulary
+from ...core.tables.dates import date_readings
+from ...core.tables.parsing import is_missing, readings
 from .angles import parse_angle
 from .header import coordinate_rows
 from .lines import split_line

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.records import names, times, vocabulary
-from ...core.records.choosing import DATE_PARTS, TIME_NAMES
-from ...core.records.columns import combine, first_rows, holds_numbers
-from ...core.records.measurements import Measurements
-from ...core.records.observations import Observations
-from ...core.records.parsing import mask_sentinels
-from ...core.records.periods import reduce_steps
-from ...core.records.repeats import check_repeats, require_one_element, time_means
-from ...core.records.stacking import numbered, settled, stack
+from ...core.data import names, vocabulary
+from ...core.data.observations import Observations
+from ...core.data.periods import reduce_steps
+from ...core.data.stacking import numbered, settled, stack
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import note
+from ...core.tables import times
+from ...core.tables.choosing import DATE_PARTS, TIME_NAMES
+from ...core.tables.columns import combine, first_rows, holds_numbers
+from ...core.tables.measurements import Measurements
+from ...core.tables.parsing import mask_sentinels
+from ...core.tables.repeats import check_repeats, require_one_element, time_means
 from ..options import ReadOptions
 from . import wide
 from .assemble import by_row, checked_errors, covariate_columns

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...core.records import names
-from ...core.records.choosing import matching_texts
-from ...core.records.dates import date_readings, steps_from_texts
+from ...core.data import names
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import silenced
+from ...core.tables.choosing import matching_texts
+from ...core.tables.dates import date_readings, steps_from_texts
 from .table import Table, as_texts
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ...core.records import names
+from ...core.data import names
 from ...core.support.feedback import counted, note
 from .table import Table
 

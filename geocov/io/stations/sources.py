@@ -9,11 +9,11 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
+from ...core.data import names, vocabulary
 from ...core.geometry.crs import parse_crs
-from ...core.records import names, vocabulary
-from ...core.records.columns import as_text
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import note
+from ...core.tables.columns import as_text
 from ..options import ReadOptions
 from .datasets import long_table
 from .files import LAYERS, File, reading

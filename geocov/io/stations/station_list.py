@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.records import names
-from ...core.records.columns import holds_numbers
-from ...core.records.identifiers import match_ids
-from ...core.records.joining import id_columns, join
-from ...core.records.measurements import read_numbers
-from ...core.records.parsing import is_missing, readings
-from ...core.records.times import time_candidates
+from ...core.data import names
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import note, silenced
+from ...core.tables.columns import holds_numbers
+from ...core.tables.identifiers import match_ids
+from ...core.tables.joining import id_columns, join
+from ...core.tables.measurements import read_numbers
+from ...core.tables.parsing import is_missing, readings
+from ...core.tables.times import time_candidates
 from .assemble import covariate_column
 from .coordinates import Places, locate
 from .gathering import open_table

@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyproj import CRS
 
-from ...core.records import names
-from ...core.records.columns import as_text
-from ...core.records.measurements import Measurements, Spelling, read_measurements
-from ...core.records.parsing import is_missing
+from ...core.data import names
 from ...core.support.arrays import Array, spread_indices
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, listed, note
+from ...core.tables.columns import as_text
+from ...core.tables.measurements import Measurements, Spelling, read_measurements
+from ...core.tables.parsing import is_missing
 from ..options import ReadOptions
 
 

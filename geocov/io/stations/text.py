@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.records import names
-from ...core.records.parsing import readings
-from ...core.records.vocabulary import LAYOUTS
+from ...core.data import names
+from ...core.data.vocabulary import LAYOUTS
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
+from ...core.tables.parsing import readings
 from ..options import ReadOptions
 from .encoding import decode
 from .header import SEARCHED_ROWS, Header, named_header, plain_header

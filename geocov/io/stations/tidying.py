@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.records import names
-from ...core.records.columns import as_text, holds_numbers
-from ...core.records.dates import date_readings, is_date
-from ...core.records.parsing import is_missing, plain_text, readings
+from ...core.data import names
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
+from ...core.tables.columns import as_text, holds_numbers
+from ...core.tables.dates import date_readings, is_date
+from ...core.tables.parsing import is_missing, plain_text, readings
 from ..options import ReadOptions
 from .table import Table, distinct_names
 

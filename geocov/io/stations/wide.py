@@ -6,17 +6,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.records import names
-from ...core.records.calendars import DAY, HOUR, Moments, month_start
-from ...core.records.choosing import meaning
-from ...core.records.columns import distinct_rows
-from ...core.records.dates import is_date, is_year, serial_date, steps_from_texts
-from ...core.records.steps import Steps
-from ...core.records.times import read_time, time_candidates
-from ...core.records.vocabulary import DATE_PARTS, MONTHS, VALUE
+from ...core.data import names
+from ...core.data.calendars import DAY, HOUR, Moments, month_start
+from ...core.data.steps import Steps
+from ...core.data.vocabulary import DATE_PARTS, MONTHS, VALUE
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import silenced
+from ...core.tables.choosing import meaning
+from ...core.tables.columns import distinct_rows
+from ...core.tables.dates import is_date, is_year, serial_date, steps_from_texts
+from ...core.tables.times import read_time, time_candidates
 from .table import Table
 
 # What R, GIS programs and people put before a date so that the name starts with a letter.

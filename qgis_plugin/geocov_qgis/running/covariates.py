@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from pyproj import CRS
 
+from ..core.data import names
 from ..core.geometry.raster import Raster
 from ..core.geometry.raster_stack import RasterStack
 from ..core.geometry.terrain import ELEVATION
-from ..core.records import names
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note
 from .arguments import RasterLayer

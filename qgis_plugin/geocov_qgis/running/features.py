@@ -10,11 +10,11 @@ import numpy as np
 from qgis.core import QgsFeatureRequest, QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QVariant
 
-from ..core.records import names
-from ..core.records.columns import ArrayColumns
+from ..core.data import names
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import checkpoint, counted, listed, note, progress
+from ..core.tables.columns import ArrayColumns
 from .arguments import wkt
 
 _FEATURES_PER_UPDATE = 2000

@@ -6,13 +6,13 @@ from typing import Any
 
 from qgis.core import QgsFeatureRequest, QgsWkbTypes
 
+from ..core.data import names
+from ..core.data.stacking import numbered
 from ..core.model.kinds import kind_of_variable, names_height
-from ..core.records import names
-from ..core.records.columns import ArrayColumns, holds_numbers
-from ..core.records.stacking import numbered
-from ..core.records.times import find_time
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import silenced
+from ..core.tables.columns import ArrayColumns, holds_numbers
+from ..core.tables.times import find_time
 from .features import Rows, rows_of
 
 _ROWS_TO_READ = 5000

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core.data.aggregating import Aggregation
+from ..core.data.observations import Observations
 from ..core.geometry.grid import Grid
 from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
@@ -16,8 +18,6 @@ from ..core.job import WITHOUT_REFIT, GridChoice, Job, reusable
 from ..core.model.fitted import FittedModel
 from ..core.model.model_file import load_model
 from ..core.model.options import Options, parse_tuning
-from ..core.records.aggregating import Aggregation
-from ..core.records.observations import Observations
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from datetime import datetime
 
-from ..core.records.observations import Observations
-from ..core.records.periods import Timeline
+from ..core.data.observations import Observations
+from ..core.data.periods import Timeline
 from ..core.support.arrays import Array
 
 

@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import CRS
 
+from ..core.data import names, vocabulary
+from ..core.data.observations import Observations
+from ..core.data.stacking import numbered, stack
 from ..core.geometry.crs import could_be_degrees, parse_crs
 from ..core.geometry.terrain import ELEVATION, height_column
-from ..core.records import names, vocabulary
-from ..core.records.columns import ArrayColumns, combine
-from ..core.records.joining import join
-from ..core.records.measurements import read_measurements
-from ..core.records.observations import Observations
-from ..core.records.repeats import check_repeats, require_one_element
-from ..core.records.stacking import numbered, stack
-from ..core.records.times import given_time, read_time
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import checkpoint, counted, note
+from ..core.tables.columns import ArrayColumns, combine
+from ..core.tables.joining import join
+from ..core.tables.measurements import read_measurements
+from ..core.tables.repeats import check_repeats, require_one_element
+from ..core.tables.times import given_time, read_time
 from .arguments import Arguments, split_list
 from .covariates import Covariate, pair_covariates
 from .features import Rows, read_rows

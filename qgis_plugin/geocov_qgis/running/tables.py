@@ -21,9 +21,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
+from ..core.data.observations import Observations
+from ..core.data.steps import Steps
 from ..core.products.validation import Validation
-from ..core.records.observations import Observations
-from ..core.records.steps import Steps
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note

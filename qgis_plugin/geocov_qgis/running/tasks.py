@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.empirical import LagOptions
+from ..core.data.aggregating import aggregate_selected
+from ..core.estimators.empirical import LagOptions
 from ..core.job import Job
 from ..core.model.kinds import kind_of
 from ..core.model.options import parse_tuning
@@ -16,7 +17,6 @@ from ..core.products.comparison import ranked
 from ..core.products.diagnostics import lag_estimate
 from ..core.products.simulation import Ensemble
 from ..core.products.validation import BASELINE, Validation
-from ..core.records.aggregating import aggregate_selected
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import counted, listed, note
 from ..core.support.files import replacing

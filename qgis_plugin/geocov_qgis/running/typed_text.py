@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.records.choosing import choose_steps, names_time
-from ..core.records.measurements import Spelling
-from ..core.records.observations import Observations
-from ..core.records.steps import Steps
+from ..core.data.observations import Observations
+from ..core.data.steps import Steps
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import counted, listed, note
+from ..core.tables.choosing import choose_steps, names_time
+from ..core.tables.measurements import Spelling
 from .arguments import Arguments, split_list
 
 _MARKS = {"point": ".", "comma": ",", None: None}

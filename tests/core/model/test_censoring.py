@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from geocov.core.covariance.parametric import Parametric
-from geocov.core.covariance.table import CovarianceTable
-from geocov.core.kriging.kriger import Kriger
+from geocov.core.data.observations import Observations
+from geocov.core.gp.covariograms.parametric import Parametric
+from geocov.core.gp.covariograms.table import CovarianceTable
+from geocov.core.gp.solvers.kriger import Kriger
 from geocov.core.model.censoring import Working, first_guess, propagate, two_way
 from geocov.core.model.fitting import draft_model
 from geocov.core.model.reuse import condition_draft
 from geocov.core.products.simulation import Ensemble, Simulator
-from geocov.core.records.observations import Observations
 
 
 def test_working_values_give_the_posterior_that_rejection_sampling_does():

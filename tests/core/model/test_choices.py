@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geocov.core.covariance.parametric import Parametric
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.model.transform import Transform
 from geocov.core.support.errors import GeocovError
 

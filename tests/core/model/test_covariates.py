@@ -3,14 +3,14 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from geocov.core.empirical.sample import Sample
+from geocov.core.data.observations import Observations
+from geocov.core.data.steps import Steps
+from geocov.core.estimators.empirical.sample import Sample
 from geocov.core.geometry.grid import Grid
 from geocov.core.geometry.raster_stack import RasterStack
 from geocov.core.model.covariates import with_covariates
 from geocov.core.model.options import Options
 from geocov.core.model.slopes import learn_slopes
-from geocov.core.records.observations import Observations
-from geocov.core.records.steps import Steps
 from geocov.core.support.errors import GeocovError
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from geocov.core.covariance.likelihood import log_density, scoring
-from geocov.core.covariance.likelihood.multiscale import Spectrum
-from geocov.core.covariance.likelihood.restricted import Likelihood
-from geocov.core.covariance.parametric import Parametric, PureNugget
-from geocov.core.empirical.sample import Sample
+from geocov.core.estimators.empirical.sample import Sample
+from geocov.core.estimators.likelihood import log_density, scoring
+from geocov.core.estimators.likelihood.multiscale import Spectrum
+from geocov.core.estimators.likelihood.restricted import Likelihood
+from geocov.core.gp.covariograms.parametric import Parametric, PureNugget
 from geocov.core.model.pilot import run_pilot
 from geocov.core.support.memo import remembered
 

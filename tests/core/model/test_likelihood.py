@@ -4,15 +4,15 @@ from scipy.spatial.distance import cdist
 from scipy.special import betaln
 from scipy.stats import multivariate_normal
 
-from geocov.core.covariance.anisotropy import StretchMetric
-from geocov.core.covariance.likelihood.blocks import vecchia_batches
-from geocov.core.covariance.likelihood.multiscale import Multiscale
-from geocov.core.covariance.likelihood.restricted import Likelihood
-from geocov.core.covariance.likelihood.sieve import Sieve, elevate
-from geocov.core.covariance.methods import estimate, estimate_sample
-from geocov.core.covariance.parametric import Parametric
-from geocov.core.covariance.table import CovarianceTable
-from geocov.core.empirical.sample import Sample
+from geocov.core.estimators.empirical.sample import Sample
+from geocov.core.estimators.likelihood.blocks import vecchia_batches
+from geocov.core.estimators.likelihood.restricted import Likelihood
+from geocov.core.estimators.likelihood.sieve import Sieve, elevate
+from geocov.core.estimators.methods import estimate, estimate_sample
+from geocov.core.gp.covariograms.anisotropy import StretchMetric
+from geocov.core.gp.covariograms.multiscale import Multiscale
+from geocov.core.gp.covariograms.parametric import Parametric
+from geocov.core.gp.covariograms.table import CovarianceTable
 from geocov.core.support.errors import GeocovError
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from geocov.core.covariance.likelihood.restricted import Likelihood
-from geocov.core.covariance.parametric import Parametric
-from geocov.core.empirical.sample import Sample
+from geocov.core.data.observations import Observations
+from geocov.core.estimators.empirical.sample import Sample
+from geocov.core.estimators.likelihood.restricted import Likelihood
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
 from geocov.core.products.simulation import Ensemble, Simulator
-from geocov.core.records.observations import Observations
 from geocov.core.support.errors import GeocovError
 
 SMOOTH = Parametric("matern", variance=1.5, scale=20.0, nugget=0.0, smoothness=1.5)

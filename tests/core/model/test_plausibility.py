@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from geocov.core.data.observations import Observations
+from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid
 from geocov.core.geometry.raster import Raster
 from geocov.core.geometry.raster_stack import RasterStack
 from geocov.core.model.options import Options
 from geocov.core.model.plausibility import note_doubts
-from geocov.core.records.observations import Observations
-from geocov.core.records.steps import Steps
 from geocov.core.support.feedback import collecting
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

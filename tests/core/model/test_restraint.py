@@ -3,7 +3,7 @@ from dataclasses import astuple
 import numpy as np
 import pytest
 
-from geocov.core.covariance.parametric import Parametric
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.products.extrapolation import Extrapolation
 from geocov.core.products.simulation import Ensemble, Simulator
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter, minimum_filter
 
+from geocov.core.data.observations import Observations
+from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid
 from geocov.core.geometry.raster import Raster
 from geocov.core.geometry.terrain import terrain_rasters
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
 from geocov.core.model.terrain import BENDS, TerrainTerms
-from geocov.core.records.observations import Observations
-from geocov.core.records.steps import Steps
 
 SIDE, STATIONS = 400, 70
 GRID = Grid.from_geotransform((0, 1000, 0, SIDE * 1000, 0, -1000), (SIDE, SIDE), None)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from pyproj import CRS
 
+from geocov.core.data.observations import Observations
 from geocov.core.geometry.regions import Regions, quadrature
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
 from geocov.core.products.averaging import average_zones
 from geocov.core.products.simulation import Ensemble, Simulator
-from geocov.core.records.observations import Observations
 
 
 def ring(west, south, east, north):

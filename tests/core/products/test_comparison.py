@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from geocov.core.data.observations import Observations
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
 from geocov.core.products.comparison import fitted_variograms, ranked, suspects_of
 from geocov.core.products.validation import cross_validate
-from geocov.core.records.observations import Observations
 from geocov.core.support.feedback import silenced
 
 

@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 from scipy.stats import truncnorm
 
+from geocov.core.data.observations import Observations
+from geocov.core.data.steps import Steps
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
 from geocov.core.products.filling import fill_records, predict_at, with_missing_steps
@@ -15,8 +17,6 @@ from geocov.core.products.filling.baseline import evidence
 from geocov.core.products.filling.clock import Clock
 from geocov.core.products.filling.neighbours import _completed
 from geocov.core.products.filling.persistence import Persistence
-from geocov.core.records.observations import Observations
-from geocov.core.records.steps import Steps
 from geocov.core.support.errors import GeocovError
 from geocov.core.support.feedback import collecting, silenced
 

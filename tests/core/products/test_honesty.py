@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geocov.core.covariance.parametric import Parametric
 from geocov.core.geometry.regions import Regions
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.model.local_variance import SquaredErrors
 from geocov.core.products.averaging import average_zones
 from geocov.core.products.simulation import Ensemble, Simulator

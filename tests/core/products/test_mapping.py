@@ -6,9 +6,10 @@ import pytest
 from pyproj import CRS, Geod
 from scipy.spatial.distance import cdist
 
-from geocov.core.covariance.parametric import Parametric
+from geocov.core.data.observations import Observations
 from geocov.core.geometry.grid import Grid
-from geocov.core.kriging.expansion import Expansion
+from geocov.core.gp.covariograms.parametric import Parametric
+from geocov.core.gp.solvers.expansion import Expansion
 from geocov.core.model.fitted import FittedModel
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
@@ -16,7 +17,6 @@ from geocov.core.products import map_cells, mapping
 from geocov.core.products.extrapolation import Extrapolation
 from geocov.core.products.mapping import MapJob
 from geocov.core.products.simulation import Ensemble
-from geocov.core.records.observations import Observations
 from geocov.core.support import parallel
 from geocov.core.support.errors import GeocovError
 from geocov.core.support.feedback import listening

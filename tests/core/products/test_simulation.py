@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from geocov.core.covariance.likelihood.sieve import Sieve
-from geocov.core.covariance.parametric import Parametric
+from geocov.core.estimators.likelihood.sieve import Sieve
 from geocov.core.geometry.grid import Grid
-from geocov.core.kriging.random_field import Waves
+from geocov.core.gp.covariograms.parametric import Parametric
+from geocov.core.gp.random_field import Waves
 from geocov.core.products.mapping import MapJob
 from geocov.core.products.simulation import Ensemble, Simulator
 

@@ -3,10 +3,10 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from geocov.core.covariance.parametric import Parametric
+from geocov.core.data.observations import Observations
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
-from geocov.core.records.observations import Observations
 from geocov.core.support.feedback import silenced
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geocov.core.covariance.parametric import Parametric
+from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid, covering_grid
 from geocov.core.geometry.raster import Raster
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.model.options import Options
 from geocov.core.products.mapping import MapJob
 from geocov.core.products.validation import cross_validate
-from geocov.core.records.steps import Steps
 from geocov.core.report import notebook_html, render_report, write_report
 from geocov.core.report.evidence import gather
 from geocov.core.report.sentences import findings, number

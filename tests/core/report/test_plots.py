@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from pyproj import CRS
 from scipy.spatial.distance import pdist
 
-from geocov.core.covariance.least_squares.spectral import Spectral
-from geocov.core.covariance.parametric import Parametric
-from geocov.core.empirical import LagEstimate
+from geocov.core.data.steps import Steps
+from geocov.core.estimators.empirical import LagEstimate
+from geocov.core.estimators.least_squares.spectral import Spectral
+from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.model.options import Options
 from geocov.core.products.comparison import field_lags
-from geocov.core.records.steps import Steps
 from geocov.core.report import draw_lags, draw_model, draw_spectrum
 from geocov.core.report.style import png
 from geocov.core.support.errors import GeocovError

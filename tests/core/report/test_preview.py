@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from pyproj import CRS
 
+from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid
 from geocov.core.geometry.regions import Regions
 from geocov.core.model.options import Options
 from geocov.core.products.mapping import MapJob
 from geocov.core.products.simulation import Ensemble
-from geocov.core.records.steps import Steps
 from geocov.core.report import draw_model
 from geocov.core.report.preview import make_preview
 

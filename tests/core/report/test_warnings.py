@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid
 from geocov.core.geometry.raster import Raster
 from geocov.core.model.options import Options
 from geocov.core.products.mapping import MapJob
 from geocov.core.products.validation import cross_validate
-from geocov.core.records.steps import Steps
 from geocov.core.report import sampling
 from geocov.core.report.evidence import gather
 from geocov.core.report.panels import all_panels

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pyproj import CRS
 
+from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid
-from geocov.core.records.steps import Steps
 from geocov.core.support.feedback import collecting
 from geocov.io.output import to_dataset
 from geocov.io.rasters import Layout

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import CRS, Transformer
 
+from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid
-from geocov.core.records.steps import Steps
 from geocov.core.support.errors import GeocovError
 from geocov.io.options import ReadOptions
 from geocov.io.output import geotiff, stream, write

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 
-from geocov.core.records.steps import Steps
+from geocov.core.data.steps import Steps
 from geocov.io.output import write
 
 DATES = Steps("time", ("2020-01-01", "2020-01-02T06:00:00"), "datetime")

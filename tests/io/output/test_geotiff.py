@@ -8,7 +8,7 @@ import rasterio
 import rioxarray
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geocov.core.records.steps import Steps
+from geocov.core.data.steps import Steps
 from geocov.core.support.errors import GeocovError
 from geocov.io.options import ReadOptions
 from geocov.io.output import check_outputs, geotiff, stream, write

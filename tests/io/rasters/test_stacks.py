@@ -15,9 +15,9 @@ from pyproj import CRS
 from scipy.interpolate import RegularGridInterpolator
 
 from geocov.core.geometry.raster import Raster
-from geocov.core.records import packing
-from geocov.core.records.band_times import cf_dates
 from geocov.core.support.errors import GeocovError
+from geocov.core.tables import packing
+from geocov.core.tables.band_times import cf_dates
 from geocov.io.options import ReadOptions
 from geocov.io.rasters import read_covariate, read_raster
 

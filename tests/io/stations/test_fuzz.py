@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from geocov.core.records.aggregating import Aggregation, aggregate
+from geocov.core.data.aggregating import Aggregation, aggregate
 from geocov.core.support.errors import GeocovError
 from geocov.io.options import ReadOptions
 from geocov.io.stations import read_stations

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from geocov.api.steps import select_steps
-from geocov.core.records.aggregating import Aggregation, aggregate, aggregate_selected
+from geocov.core.data.aggregating import Aggregation, aggregate, aggregate_selected
 from geocov.core.support.errors import GeocovError
 
 

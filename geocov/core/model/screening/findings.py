@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...records.observations import Observations
+from ...data.observations import Observations
 from ...support.arrays import Array
 
 #: Reasons that concern one value.

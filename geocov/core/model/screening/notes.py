@@ -2,7 +2,7 @@
 
 import math
 
-from ...records.observations import Observations
+from ...data.observations import Observations
 from ...support.feedback import counted, listed, note
 from .findings import VALUE_REASONS, Screening, Suspect
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...records.observations import Observations
+from ...data.observations import Observations
 from ...support.arrays import MINIMUM_PLACES, Array
 from ...support.feedback import progress
 from ..options import Options

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...records.observations import Observations
+from ...data.observations import Observations
 from ...support.arrays import Array, spread_indices
 from ..kinds import is_nonnegative
 from ..options import Options

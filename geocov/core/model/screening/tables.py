@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...data.observations import Observations
 from ...geometry.terrain import is_terrain
-from ...records.observations import Observations
 from ...support.arrays import Array
 from ..kinds import names_rain
 from ..options import Options

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...records.calendars import DAY, HOUR, Moments, month_start
-from ...records.observations import Observations
-from ...records.steps import Steps
+from ...data.calendars import DAY, HOUR, Moments, month_start
+from ...data.observations import Observations
+from ...data.steps import Steps
 from ...support.arrays import Array
 from ...support.feedback import counted, listed, note
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ...covariance.base import Covariogram
+from ...gp.covariograms.base import Covariogram
 from ...support.arrays import Array
 from .baseline import Baseline
 

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ...data.observations import Observations
 from ...model.covariates import Rasters
 from ...model.fitted import FittedModel
 from ...model.sites import Sites
-from ...records.observations import Observations
 from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ...support.feedback import counted, note, progress

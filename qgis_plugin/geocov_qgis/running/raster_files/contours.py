@@ -10,7 +10,7 @@ from osgeo import gdal, ogr
 from pyproj import CRS
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ...core.records.steps import Steps
+from ...core.data.steps import Steps
 from ...core.support.feedback import note, progress
 from ...display.look import Look
 from ..tables import Table, shape_table, with_time

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
+from ...core.data.steps import Steps
 from ...core.products.band_periods import period_tags
 from ...core.products.bands import band_labels, file_tags
 from ...core.products.mapping import MapJob
-from ...core.records.steps import Steps
 from ...core.support.arrays import Array
 from ...core.support.feedback import checkpoint
 from ...core.support.files import replacing

@@ -15,11 +15,11 @@ import numpy as np
 from osgeo import gdal
 from pyproj import CRS
 
+from ...core.data import names, vocabulary
 from ...core.geometry.coordinates import axis_scale, degrees_per_unit, metres_per_unit, misplacement, states_unit
 from ...core.geometry.crs import is_degrees, parse_crs
 from ...core.geometry.grid import Grid
 from ...core.geometry.grid_mappings import crs_from_cf
-from ...core.records import names, vocabulary
 from ...core.support.arrays import Array
 from ...core.support.feedback import note
 from .failures import gdal_failures

@@ -19,13 +19,13 @@ from ...core.geometry.grid import Grid
 from ...core.geometry.raster import Raster
 from ...core.geometry.raster_stack import RasterStack
 from ...core.products.bands import STEPS_TAG, VARIABLE_TAG, tagged_steps
-from ...core.records.band_times import layer_times
-from ...core.records.band_variables import Band, BandVariable, band_variables, grib_temperature_units
-from ...core.records.packing import Storage, check_value_count, layer_reader, unpack
 from ...core.support.arrays import Array, slices
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import checkpoint, listed, note
 from ...core.support.truncation import RAW_DRIVERS, check_classic_netcdf, check_length
+from ...core.tables.band_times import layer_times
+from ...core.tables.band_variables import Band, BandVariable, band_variables, grib_temperature_units
+from ...core.tables.packing import Storage, check_value_count, layer_reader, unpack
 from ..arguments import RasterLayer
 from ..overlays import overlay_crs
 from .failures import gdal_failures

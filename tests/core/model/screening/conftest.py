@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from geocov.core.data.observations import Observations
+from geocov.core.data.steps import Steps
 from geocov.core.model.options import Options
 from geocov.core.model.screening import screen
-from geocov.core.records.observations import Observations
-from geocov.core.records.steps import Steps
 from geocov.core.support.feedback import collecting
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from geocov.core.data.observations import Observations
 from geocov.core.model.fitting import fit_model
 from geocov.core.model.options import Options
-from geocov.core.records.observations import Observations
 from geocov.core.support.feedback import silenced
 
 

@@ -1,1 +1,0 @@
-"""Valid covariograms and the estimators that yield them."""

@@ -1,0 +1,149 @@
+"""What an estimator learns from: values, their trend's design, and the distances between them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from ...support.arrays import Array, group_by_presence, spread_indices
+from ...support.memo import remembered
+
+
+class KnownCovariance(Protocol):
+    """A covariance over position and covariates that is given, not learned."""
+
+    def embed(self, points: Array, covariates: Array) -> Array: ...
+
+    def between(self, first: Array, second: Array) -> Array: ...
+
+
+class Guess(NamedTuple):
+    """A rough covariogram, as the weights of Gaussians at these scales."""
+
+    scales: Array
+    weights: Array
+    nugget: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Replicates of one field at `n` places, located by `points` (n, d) or by a distance `matrix` (n, n).
+
+    values: (n, replicates), NaN where missing.
+    design: (n, p) trend terms, with coefficients of their own in each replicate; p = 0 for a zero mean.
+        It is (n, p, replicates) if the terms change from one replicate to the next.
+    noise: (n, 1) or (n, replicates), a known variance of each value that likelihoods add to the nugget.
+    dimension: of the space in which the estimate must be valid.
+    interaction: a known part of the covariance, over `points` and `covariates` (n, k), that likelihoods add.
+    guess: where a fit may start, to save steps.
+    """
+
+    values: Array
+    design: Array
+    dimension: int
+    points: Array | None = None
+    matrix: Array | None = None
+    interaction: KnownCovariance | None = None
+    covariates: Array | None = None
+    noise: Array | None = None
+    guess: Guess | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def distances(self, rows: Array, columns: Array) -> Array:
+        """The (len(rows), len(columns)) distances between places given by index."""
+        if self.matrix is not None:
+            return self.matrix[np.ix_(rows, columns)]
+        assert self.points is not None
+        return cdist(self.points[rows], self.points[columns])
+
+    def known_covariances(self, blocks: Array) -> Array:
+        """The interaction's matrix for each row of place indices."""
+        assert self.interaction is not None and self.points is not None and self.covariates is not None
+        embedded = (self.interaction.embed(self.points[rows], self.covariates[rows]) for rows in blocks)
+        return np.array([self.interaction.between(points, points) for points in embedded])
+
+    def take(self, rows: Array) -> "Sample":
+        return replace(
+            self,
+            values=self.values[rows],
+            design=self.design[rows],
+            points=None if self.points is None else self.points[rows],
+            covariates=None if self.covariates is None else self.covariates[rows],
+            noise=None if self.noise is None else self.noise[rows],
+            matrix=None if self.matrix is None else self.matrix[np.ix_(rows, rows)],
+        )
+
+    def design_of(self, replicate: int) -> Array:
+        return self.design if self.design.ndim == 2 else self.design[..., replicate]
+
+    def noise_of(self, replicate: int) -> Array:
+        return np.zeros(len(self)) if self.noise is None else self.noise[:, min(replicate, self.noise.shape[1] - 1)]
+
+    @cached_property
+    def patterns(self) -> list[tuple[Array, Array]]:
+        """Replicates that share their places, noise and trend terms, as (rows, columns)."""
+        patterns = group_by_presence(self.values)
+        if self.design.ndim == 2 and (self.noise is None or self.noise.shape[1] == 1):
+            return patterns
+        return [(rows, column) for rows, columns in patterns for column in columns[:, None]]
+
+    @cached_property
+    def weights(self) -> Array:
+        """How much each value says about the field: one, or less where its noise is large."""
+        if self.noise is None:
+            return np.ones((len(self), 1))
+        typical = np.nanmedian(np.abs(self.values - np.nanmedian(self.values, axis=0))) or np.nanstd(self.values) or 1.0
+        return 1 / (1 + np.nan_to_num(self.noise) / (2 * typical**2))
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The values less each replicate's least-squares trend."""
+        residuals = self.values.astype(float)
+        for rows, columns in self.patterns if self.design.size else []:
+            cells, design = np.ix_(rows, columns), self.design_of(columns[0])[rows]
+            root = np.sqrt(self.weights[rows, min(columns[0], self.weights.shape[1] - 1), None])
+            residuals[cells] -= design @ np.linalg.lstsq(design * root, residuals[cells] * root, rcond=1e-9)[0]
+        return residuals
+
+    @cached_property
+    def spread(self) -> float:
+        """The root mean square of the residuals."""
+        weights = self.weights * ~np.isnan(self.values)
+        return float(np.sqrt(np.nansum(weights * self.residuals**2) / weights.sum()))
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the trend explains the values to within rounding."""
+        return not self.values.size or self.spread <= 1e-11 * float(np.nanmax(np.abs(self.values)))
+
+    @cached_property
+    def extent(self) -> float:
+        """The largest distance, or nearly so among many points."""
+        if self.points is None:
+            assert self.matrix is not None
+            return float(self.matrix.max())
+        radii = ((self.points - self.points.mean(axis=0)) ** 2).sum(axis=1)
+        outer = np.argpartition(radii, max(len(self) - 1000, 0))[-1000:]
+        return float(self.distances(outer, np.r_[outer, spread_indices(len(self), 1000)]).max())
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance to the nearest other place."""
+        if self.points is None:
+            assert self.matrix is not None
+            nearest = np.where(self.matrix > 0, self.matrix, np.inf).min(axis=1)
+        else:
+            nearest = _nearest_distances(self.points)
+        nearest = nearest[(nearest > 0) & np.isfinite(nearest)]
+        return float(np.median(nearest)) if nearest.size else self.extent / len(self)
+
+
+@remembered
+def _nearest_distances(points: Array) -> Array:
+    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+    return tree.query(points[spread_indices(len(points), 20_000)], k=[2])[0]

@@ -1,0 +1,1 @@
+"""Valid covariograms: functions of distance alone."""

@@ -1,0 +1,1 @@
+"""Kriging systems on metric coordinates: global, local, and shared among the steps of a stack."""

@@ -1,0 +1,123 @@
+"""Local kriging: one factorisation for each tile, blended where tiles overlap."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.spatial import cKDTree
+
+from ...support.arrays import Array, slices, spread_indices
+from ...support.parallel import parallel_map
+from ..covariograms.table import CovarianceTable
+from .data import Data
+from .neighbourhoods import Neighbourhoods
+from .stack import SystemStack
+from .system import System
+from .tiles import TARGETS_PER_SEARCH, Reached
+
+DEFAULT_NEIGHBORS = (32, 200)
+_PAIRS_PER_STACK = 700_000
+_TARGETS_PER_PASS = 1024
+_LARGEST_SYSTEM = 2500
+
+#: Maps a stack, its members (tiles, size) and the rows of its targets (tiles, count) to means and variances.
+Solve = Callable[[SystemStack, Array, Array], tuple[Array, Array]]
+
+
+class LocalSolver:
+    """Without `neighbors`, noisier data get larger neighbourhoods, as they have to be averaged over more places."""
+
+    def __init__(self, table: CovarianceTable, data: Data, neighbors: int | None) -> None:
+        self.table, self.data, self.points = table, data, data.points
+        tree = cKDTree(table.places(data.points), balanced_tree=False)
+        self._spacing = float(np.median(tree.query(tree.data[tree.indices[spread_indices(tree.n, 2000)]], k=[2])[0]))
+        self._around = Neighbourhoods(tree, neighbors or _enough_neighbors(table, data.noise, self._spacing))
+        self._tiles, self._least_noise = self._around.tiles, float(data.noise.min())
+
+    def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]:
+        places, tree = self._tiles.clamped(self.table.places(targets)), self._around.tree
+        nearest = parallel_map(lambda part: tree.query(places[part])[0], slices(len(places), TARGETS_PER_SEARCH))
+        clearance = 1.5 * (np.concatenate([np.empty(0), *nearest]) - 1.5 * self._spacing)
+
+        def solve(stack: SystemStack, members: Array, rows: Array) -> tuple[Array, Array]:
+            return stack.predict(targets.take(rows, axis=0), design.take(rows, axis=0), variance)
+
+        return self._blend(places, clearance, columns, solve)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        def solve(stack: SystemStack, members: Array, rows: Array) -> tuple[Array, Array]:
+            means, variances = stack.leave_one_out()
+            matches = rows[:, :, None] == members[:, None]
+            own = np.arange(len(rows))[:, None], matches.argmax(axis=2)
+            return means[own], np.where(members[own] == rows, variances[own], np.nan)
+
+        columns = np.arange(self.data.values.shape[1])
+        return self._blend(self._around.tree.data, np.zeros(len(self.points)), columns, solve)
+
+    def system_around(self, targets: Array) -> System:
+        """One system for all the targets, from the places nearest to each and the neighbourhood of their centre."""
+        places, around = self.table.places(targets), self._around
+        nearest = around.tree.query(places, k=list(range(1, min(len(self.points), 64) + 1)))[1].T.ravel()
+        nearest = nearest[np.sort(np.unique(nearest, return_index=True)[1])][:_LARGEST_SYSTEM]
+        tile = self._tiles.leaves(self._tiles.clamped(places.mean(axis=0)[None]), np.zeros(1)).tiles[-1:]
+        return System(self.table, self.data.take(np.union1d(nearest, around.members(tile, gap=True))))
+
+    def _blend(self, places: Array, clearance: Array, columns: Array, solve: Solve) -> tuple[Array, Array]:
+        if not len(places):
+            return np.empty((0, len(columns))), np.empty(0)
+        leaves = self._tiles.leaves(places, clearance)
+        starts = leaves.starts
+
+        def weighted(task: tuple[bool, Array]) -> list[tuple[Array, Array]]:
+            gap, chosen = task
+            tiles, counts = leaves.tiles[chosen], leaves.counts[chosen, None]
+            members = self._around.members(tiles, gap)
+            data = self.data.take(members)
+            stack = SystemStack(self.table, replace(data, values=data.values.take(columns, axis=2)), self._least_noise)
+            results = []
+            for part in slices(int(counts.max()), _TARGETS_PER_PASS):
+                # Tiles with fewer targets repeat their last, and the repeats' results are dropped.
+                along = np.arange(part.start, part.stop)
+                rows = leaves.indices[starts[chosen, None] + np.minimum(along, counts - 1)]
+                means, variances = solve(stack, members, rows)
+                weights = self._tiles.blending_weights(tiles, places.take(rows, axis=0), clearance[rows])
+                values = np.dstack([means, variances, np.ones(rows.shape)])
+                results.append(_sums(rows, values, weights, np.flatnonzero(along < counts)))
+            return results
+
+        totals = np.zeros((len(places), len(columns) + 2))
+        for results in parallel_map(weighted, self._tasks(leaves)):
+            for rows, sums in results:
+                totals[rows] += sums
+        return totals[:, :-2] / totals[:, -1:], totals[:, -2] / totals[:, -1]
+
+    def _tasks(self, leaves: Reached) -> list[tuple[bool, Array]]:
+        """Positions among the leaves, in stacks of one size and like numbers of targets."""
+        tiles, around = leaves.tiles, self._around
+        gaps = np.concatenate(list(parallel_map(around.beside_gap, [tiles[part] for part in slices(len(tiles), 800)])))
+        sizes, order, tasks = around.sizes(tiles, gaps), np.argsort(-leaves.counts, kind="stable"), []
+        for gap, size in sorted(set(zip(gaps.tolist(), sizes.tolist(), strict=True)), reverse=True):
+            alike = order[(gaps[order] == gap) & (sizes[order] == size)]
+            while len(alike):
+                count = max(_PAIRS_PER_STACK // (size * max(size, leaves.counts[alike[0]])), 1)
+                tasks.append((gap, alike[:count]))
+                alike = alike[count:]
+        return tasks
+
+
+def _sums(rows: Array, values: Array, weights: Array, used: Array) -> tuple[Array, Array]:
+    """The distinct rows, and the weighted sum of the values of each. `used` indexes the flattened `rows`."""
+    used = used[np.argsort(rows.take(used), kind="stable")]
+    ordered = rows.take(used)
+    starts = np.flatnonzero(np.diff(ordered, prepend=-1, append=-1))
+    summing = csr_matrix((weights.take(used), used, starts), shape=(len(starts) - 1, rows.size))
+    return ordered[starts[:-1]], summing @ values.reshape(rows.size, -1)
+
+
+def _enough_neighbors(table: CovarianceTable, noise: Array, spacing: float) -> int:
+    """The weights of a rough field spread over a number of places that grows as (noise / signal)^(2/3)."""
+    signal = table.covariogram.variance - float(table.covariogram.covariance(spacing))
+    # Values that say almost nothing, such as those of gauges deep in a dry area, do not call for more neighbours.
+    typical = float(np.quantile(noise, 0.25))
+    return int(np.clip(10 * (typical / max(signal, 1e-6 * typical, 1e-300)) ** (2 / 3), *DEFAULT_NEIGHBORS))

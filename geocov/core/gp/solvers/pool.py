@@ -1,0 +1,135 @@
+"""Building the solvers of a stack, and holding few enough of them that memory does not grow with the steps."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...support.arrays import Array
+from ...support.feedback import checkpoint
+from ...support.parallel import parallel_map, single_threaded_blas
+from ..covariograms.table import CovarianceTable
+from .batch import Batch, Member
+from .boxes import cell_area
+from .envelope import Envelope
+from .expansion import Expansions
+from .groups import Groups
+from .local import LocalSolver
+from .system import System
+
+Result = TypeVar("Result")
+
+GLOBAL_UP_TO = 2500
+_LARGEST_ENVELOPE = 3000
+#: Smaller systems spend their time in Python, where threads only get in each other's way.
+_FEWEST_FOR_THREADS = 200
+#: Memory for the solvers of the steps at hand, and for those that are kept from call to call.
+_HELD_BYTES, _KEPT_BYTES = 80e6, 10e6
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """The solver of each group among some steps and, if they can share their covariances, a batch of them."""
+
+    key: tuple[bytes, bool] | None = None
+    solvers: dict[int, Any] = field(default_factory=dict)
+    batch: Batch | None = None
+
+
+class Solvers:
+    def __init__(self, table: CovarianceTable, groups: Groups, neighbors: int | None) -> None:
+        self._table, self._groups, self._neighbors = table, groups, neighbors
+        self._bytes = max([(200 if self.is_local(n) else 8 * n) * n for n in groups.counts.tolist()], default=1)
+        #: How many can be held at once.
+        self.most = max(int(_HELD_BYTES / self._bytes), 4)
+        self._kept: dict[int, Any] = {}
+        self._held, self._lock = Held(), threading.Lock()
+        self._expansions: Expansions | None = None
+
+    def is_local(self, count: int) -> bool:
+        return bool(count > (GLOBAL_UP_TO if self._neighbors is None else self._neighbors))
+
+    def of(self, group: int) -> Any:
+        solver = self._kept.get(group) or self._held.solvers.get(group)
+        if solver is None:
+            checkpoint()
+            data = self._groups.data(self._groups.steps[group])
+            if self.is_local(len(data.points)):
+                solver = LocalSolver(self._table, data, self._neighbors)
+            else:
+                rows, among = self._rows(group), self._among
+                solver = System(self._table, data, None if among is None else among.take(rows, 0).take(rows, 1))
+            if len(self._kept) * self._bytes < _KEPT_BYTES:
+                self._kept[group] = solver
+        return solver
+
+    def each(self, groups: Sequence[int], function: Callable[[Any], Result]) -> Iterator[Result]:
+        """`function` of each group's solver."""
+        largest = self._groups.counts.max(initial=0)
+        # A local solver has threads of its own.
+        if len(groups) > 1 and largest >= _FEWEST_FOR_THREADS and not self.is_local(largest):
+            yield from parallel_map(lambda group: function(self.of(group)), groups)
+            return
+        with single_threaded_blas():
+            yield from (function(self.of(group)) for group in groups)
+
+    def hold(self, steps: Array, together: bool) -> Held:
+        """For steps that have data. These replace the ones held before."""
+        with self._lock:
+            key = steps.tobytes(), together
+            if self._held.key != key:
+                split = self._groups.split(steps)
+                self._held = Held(solvers={group: one for group, one in self._held.solvers.items() if group in split})
+                built = self.each(list(split), lambda solver: solver) if len(split) > 1 else map(self.of, split)
+                solvers, batch = dict(zip(split, built, strict=True)), None
+                if together and self._envelope is not None:
+                    members = [
+                        Member(solvers[group], self._rows(group), own, self._groups.columns(group, steps[own]))
+                        for group, own in split.items()
+                    ]
+                    batch = Batch(self._envelope, members)
+                self._held = Held(key, solvers, batch)
+            return self._held
+
+    def expansions(self) -> Expansions | None:
+        """For the large map that is being made, if one is."""
+        area = cell_area()
+        # An interaction follows the covariates, so it is not smooth across a map.
+        if area is None or self._table.interaction is not None or self._groups.points.shape[1] not in (2, 3):
+            return None
+        with self._lock:
+            if self._envelope is not None and (self._expansions is None or self._expansions.area != area):
+                self._expansions = Expansions(self._envelope, area)
+            return self._expansions
+
+    def _rows(self, group: int) -> Array:
+        """A group's places among those that ever report."""
+        return np.searchsorted(self._groups.reporting, self._groups.rows(self._groups.steps[group][0]))
+
+    @cached_property
+    def _share_places(self) -> bool:
+        counts = self._groups.counts
+        return not self.is_local(counts.max()) and len(self._groups.reporting) <= min(
+            _LARGEST_ENVELOPE, 5 * counts.mean()
+        )
+
+    @cached_property
+    def _among(self) -> Array | None:
+        """The covariance matrix of all the places, where it serves several groups."""
+        points, counts = self._groups.points[self._groups.reporting], self._groups.counts
+        return (
+            self._table.between(points, points) if self._share_places and counts @ counts > len(points) ** 2 else None
+        )
+
+    @cached_property
+    def _envelope(self) -> Envelope | None:
+        if not self._share_places:
+            return None
+        rows = self._groups.reporting
+        try:
+            return Envelope(self._table, self._groups.points[rows], self._groups.least_noise()[rows])
+        except np.linalg.LinAlgError:
+            return None

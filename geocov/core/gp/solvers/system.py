@@ -1,0 +1,142 @@
+"""Universal kriging from one set of places, factorised once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...support.arrays import Array, compact_blocks, slices
+from ...support.errors import GeocovError
+from ...support.feedback import note
+from ...support.linear_algebra import row_squares, whitened_squares, whitening_by_halves, whitening_matrix
+from ...support.parallel import parallel_map
+from ..covariograms.table import CovarianceTable
+from .compression import explained_variance
+from .data import Data
+
+_BLOCK_PAIRS = 700_000
+_FEWEST_TO_COMPRESS, _WORST_CONDITION_TO_COMPRESS, _COMPACT_BLOCK = 800, 1e4, 1250
+_JITTERS = (1e-9, 1e-7, 1e-5)
+
+
+class System:
+    """Variances are those of the surface: they include the trend's uncertainty, and no noise."""
+
+    def __init__(self, table: CovarianceTable, data: Data, among: Array | None = None) -> None:
+        """`among` spares computing the places' covariance matrix, and is overwritten."""
+        self.table, self.data, self.points = table, data, data.points
+        self._terms = data.estimable_terms()
+        # With no variance at all, least squares still gives the trend.
+        self._certain = table.variance == 0 and not data.noise.any()
+        count = len(data.points)
+        self.whitening = np.eye(count) if self._certain else careful_whitening(table, data.points, data.noise, among)
+        # A prior is one more observation of each coefficient.
+        prior = np.diag(np.sqrt(data.prior[self._terms]))
+        basis, root = np.linalg.qr(np.vstack([self.whitening @ data.design[:, self._terms], prior]))
+        basis, self._inverse_root = basis[:count], np.linalg.inv(root)
+        white = self.whitening @ data.values
+        self._trend = basis.T @ white
+        self._dual = self.whitening.T @ (white - basis @ self._trend)
+        self._leverage = self.whitening.T @ basis
+
+    def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]:
+        """Means (targets, columns) and variances (targets,), which are left at zero unless asked for."""
+        dual, trend = self._dual[:, columns], self._trend[:, columns]
+        means, variances = np.empty((len(targets), len(columns))), np.zeros(len(targets))
+        precision = self._precision if variance and len(targets) >= 4 * len(self.points) else None
+
+        def fill(block: Array) -> None:
+            covariances = self.table.between(targets[block], self.points)
+            terms = design[block][:, self._terms] @ self._inverse_root
+            means[block] = covariances @ dual + terms @ trend
+            if variance and not self._certain:
+                explained = self._explained(covariances, targets[block], precision)
+                total = self.table.variance - explained + row_squares(terms - covariances @ self._leverage)
+                variances[block] = np.maximum(total, 0)
+
+        rows = np.arange(len(targets))
+        if precision is None:
+            blocks = [rows[part] for part in slices(len(rows), min(_BLOCK_PAIRS // len(self.points), 1024))]
+        else:
+            blocks = compact_blocks(targets, rows, _COMPACT_BLOCK)
+        list(parallel_map(fill, blocks))
+        return means, variances
+
+    def _explained(self, covariances: Array, targets: Array, precision: Array | None) -> Array:
+        explained = None if precision is None else explained_variance(covariances, targets, self.whitening, precision)
+        return whitened_squares(covariances, self.whitening) if explained is None else explained
+
+    @cached_property
+    def _precision(self) -> Array | None:
+        """The inverse covariance matrix, where compressing far stations pays and loses no accuracy to rounding."""
+        if len(self.points) < _FEWEST_TO_COMPRESS or self.table.interaction is not None or self._certain:
+            return None
+        if row_squares(self.whitening.T).max() * self.table.variance > _WORST_CONDITION_TO_COMPRESS:
+            return None
+        return self.whitening.T @ self.whitening
+
+    def covariance(self, targets: Array, design: Array) -> Array:
+        """The covariance matrix of the prediction errors at the targets."""
+        covariances = self.table.between(targets, self.points)
+        white = covariances @ self.whitening.T
+        trend = design[:, self._terms] @ self._inverse_root - covariances @ self._leverage
+        return self.table.between(targets, targets) - white @ white.T + (not self._certain) * trend @ trend.T
+
+    def fitted_trend(self, targets: Array, design: Array) -> Array:
+        """The generalised least-squares trend with the interaction's share of the prediction, (targets, replicates)."""
+        trend, interaction = design[:, self._terms] @ self._inverse_root @ self._trend, self.table.interaction
+        return trend if interaction is None else trend + interaction.between(targets, self.points) @ self._dual
+
+    def coefficients(self) -> tuple[Array, Array]:
+        """Means (terms, replicates) and variances (terms,)."""
+        means = np.zeros((len(self.data.prior), self._trend.shape[1]))
+        variances = np.full(len(means), np.inf)
+        means[self._terms] = self._inverse_root @ self._trend
+        variances[self._terms] = row_squares(self._inverse_root) * (not self._certain)
+        return means, variances
+
+    def weights(self) -> tuple[Array, Array, Array, Array]:
+        """(dual, coefficients, leverage, root), with zeros for the terms that cannot be determined.
+
+        For covariances c and terms f, the means are c dual + f coefficients, and the trend adds
+        |root f - c leverage|^2 to the variance.
+        """
+        count, kept = len(self.data.prior), len(self._terms)
+        leverage, root = np.zeros((len(self.points), count)), np.zeros((count, count))
+        leverage[:, :kept], root[:kept, self._terms] = self._leverage, self._inverse_root.T
+        return self._dual, self.coefficients()[0], leverage, root
+
+    def system_around(self, targets: Array) -> "System":
+        return self
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        return left_out(self.data, self.whitening, self._leverage, self._dual, self._certain)
+
+
+def left_out(data: Data, whitening: Array, leverage: Array, dual: Array, certain: bool) -> tuple[Array, Array]:
+    """Each place predicted from the others (Dubrule 1983). NaN where the others cannot fix the trend."""
+    full = row_squares(whitening.swapaxes(-1, -2))
+    precision = full - row_squares(leverage)
+    precision[precision <= 1e-10 * full] = np.nan
+    variances = np.maximum(1 / precision - data.noise, 0) * (not certain)
+    return data.values - dual / precision[..., None], variances
+
+
+def careful_whitening(table: CovarianceTable, points: Array, noise: Array, among: Array | None = None) -> Array:
+    """With the least extra nugget that makes the factorisation trustworthy."""
+    matrix = table.between(points, points) if among is None else among
+    whiten = whitening_by_halves if noise.min() > 1e-5 * table.variance else whitening_matrix
+    for jitter in (0, *_JITTERS):
+        np.fill_diagonal(matrix, table.variance + noise + jitter * (table.variance or noise.max()))
+        try:
+            whitening = whiten(matrix)
+        except np.linalg.LinAlgError:
+            continue
+        # A factorisation can succeed and still be mostly rounding error.
+        if noise.min() > 1e-9 * table.variance or row_squares(whitening.T).max() * table.variance < 1e10:
+            if jitter:
+                note(f"The kriging system was nearly singular, so {jitter:g} of the variance was added as a nugget.")
+            return whitening
+    raise GeocovError(
+        f"The {table.covariogram.describe()} covariogram is not positive definite at these places. "
+        "Give it a nugget, or choose another method."
+    )

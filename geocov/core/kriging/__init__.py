@@ -1,1 +1,0 @@
-"""Kriging solvers and random fields, on metric coordinates."""

@@ -1,1 +1,0 @@
-"""Observations, and the way to them from the cells of a table."""

@@ -1,0 +1,186 @@
+"""The numbers in a table's columns, with what the table says about them: flags, codes and the size of a unit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data import names, vocabulary
+from ..support.arrays import Array
+from ..support.feedback import counted, listed, note
+from .columns import Columns, as_text
+from .parsing import decimal_marks, mask_sentinels, parse_numbers, plain_text
+
+_VALUE_AND_FLAG = re.compile(r"([-+]?\d{4,6}),([0-9A-Z])")
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What the user says about the cells: the decimal mark, and the numbers and texts that mean missing.
+
+    NaN among `nodata` turns off the search for codes and flags.
+    """
+
+    decimal: str | None = None
+    nodata: Sequence[float] = ()
+    nodata_texts: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """`values` is (rows, columns). `failed` is where a cell is marked as missing, rather than blank; None if nowhere.
+
+    `scale` is the size of one stored unit, where the cells show it.
+    """
+
+    values: Array
+    failed: Array | None = None
+    scale: float = 1.0
+
+
+def likely_decimal(table: Columns) -> str | None:
+    """The decimal mark of the table as a whole, if its columns agree."""
+    texts = {
+        column: [cell for cell in table.sample(column, 50) if isinstance(cell, str)] for column in table.columns[:30]
+    }
+    marks = decimal_marks(cell for cells in texts.values() for cell in cells if not _VALUE_AND_FLAG.fullmatch(cell))
+    for column in filter(names.is_angular, texts):
+        # Degrees have no thousands.
+        marks |= {mark for cell in texts[column] for mark in ".," if re.fullmatch(rf"-?\d+[{mark}]\d+", cell)}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def read_numbers(table: Columns, column: str, decimal: str | None = None) -> Array:
+    """A column as floats, without any search for codes."""
+    return _parsed(table, [column], column, Spelling(decimal))[0][:, 0]
+
+
+def read_measurements(
+    table: Columns, columns: Sequence[str], name: str, spelling: Spelling, legend: Mapping[str, Any] | None = None
+) -> Measurements:
+    """The columns as floats, with NaN for whatever stands for a missing value. `legend` may give a "trace" code."""
+    searching = not np.isnan(spelling.nodata).any()
+    scale = 1.0
+    if len(columns) == 1 and _has_trailing_flags(table, columns[0], spelling):
+        values, blank = _without_trailing_flags(table, columns[0], searching)
+        scale = 0.1
+    else:
+        values, blank = _parsed(table, columns, name, spelling)
+    if searching:
+        values = _without_failed_checks(table, columns, name, values)
+        values = _with_traces(values, name, spelling.nodata, (legend or {}).get("trace"))
+    values = mask_sentinels(values, name, spelling.nodata)
+    failed = np.isnan(values) & ~blank
+    return Measurements(values, failed if failed.any() else None, scale)
+
+
+def _parsed(table: Columns, columns: Sequence[str], name: str, spelling: Spelling) -> tuple[Array, Array]:
+    """The numbers, and which cells are blank. Each distinct text is read once."""
+    values = np.empty((len(table), len(columns)))
+    blank = np.zeros(values.shape, dtype=bool)
+    written: dict[int, tuple[Array, Array]] = {}
+    for position, column in enumerate(columns):
+        if (plain := table.plain_numbers(column)) is None:
+            written[position] = table.texts(column)
+        else:
+            values[:, position], blank[:, position] = plain, np.isnan(plain)
+    if not written:
+        return values, blank
+    seen: dict[str, int] = {}
+    lookups = [np.array([seen.setdefault(text, len(seen)) for text in texts.tolist()]) for texts, _ in written.values()]
+    distinct, counts = np.array(list(seen), dtype=object), np.zeros(len(seen), dtype=int)
+    for lookup, (texts, codes) in zip(lookups, written.values(), strict=True):
+        np.add.at(counts, lookup, np.bincount(codes, minlength=len(texts)))
+    stated = np.zeros(len(distinct), dtype=bool)
+    if spelling.nodata_texts:
+        given = set(map(plain_text, spelling.nodata_texts))
+        stated = np.array([plain_text(text) in given for text in distinct])
+    if stated.any():
+        found = listed([repr(text) for text in distinct[stated]], 4)
+        note(f"Treated {counted(int(counts[stated].sum()), 'cell')} of '{name}' as missing: {found}.")
+    likely = likely_decimal(table)
+    numbers = parse_numbers(np.where(stated, "", distinct), name, spelling.decimal, likely, counts)
+    for lookup, (position, (_, codes)) in zip(lookups, written.items(), strict=True):
+        values[:, position], blank[:, position] = numbers[lookup][codes], (distinct == "")[lookup][codes]
+    return values, blank
+
+
+def _has_trailing_flags(table: Columns, column: str, spelling: Spelling) -> bool:
+    """Whether cells are like +0117,5: a number of fixed width, and a flag that is no decimal."""
+    cells = [as_text(cell) for cell in table.sample(column)]
+    if spelling.decimal == "," or not cells or not all(map(_VALUE_AND_FLAG.fullmatch, cells)):
+        return False
+    if len(set(map(len, cells))) > 1:
+        return False
+    is_coded = any(cell.lstrip("-")[0] in "+0" or cell[-1].isalpha() for cell in cells)
+    return is_coded or spelling.decimal == "." or (len(cells[0]) > 6 and likely_decimal(table) == ".")
+
+
+def _without_trailing_flags(table: Columns, column: str, searching: bool) -> tuple[Array, Array]:
+    texts, codes = table.texts(column)
+    matches = [_VALUE_AND_FLAG.fullmatch(text) for text in texts]
+    numbers = np.array([float(match[1]) if match and match[1].strip("+-9") else np.nan for match in matches])
+    bad = np.array([bool(match and searching and match[2] in vocabulary.BAD_FLAGS) for match in matches])
+    example = next(match for match in matches if match)
+    lost = int((bad | np.isnan(numbers))[codes].sum())
+    dropped = f"Treated {counted(lost, 'value')} as missing, being all nines or flagged as wrong. " if lost else ""
+    note(
+        f"Read the cells of '{column}' as a number and a quality flag: '{example[0]}' is {float(example[1]):g}, "
+        f"flagged {example[2]}. {dropped}If the comma is a decimal mark, give --decimal ,"
+    )
+    return np.where(bad, np.nan, numbers)[codes, None], (texts == "")[codes, None]
+
+
+def _without_failed_checks(table: Columns, columns: Sequence[str], name: str, values: Array) -> Array:
+    by_key = {names.key(column): column for column in table.columns}
+    rejected = np.zeros(values.shape, dtype=bool)
+    for position, column in enumerate(columns):
+        own = names.key(column)
+        suffix = "" if own in vocabulary.VALUE else own.removeprefix("day")
+        keys = [key for flag in vocabulary.FAILED_CHECK for key in (flag + suffix, own + flag, flag + own)]
+        if flags := next((by_key[key] for key in keys if key in by_key), None):
+            texts, codes = table.texts(flags)
+            rejected[:, position] = np.array([len(text) == 1 and text.isupper() for text in texts])[codes]
+        elif flags := by_key.get(own + "attributes"):
+            # The flags for measurement, quality and source, between commas.
+            texts, codes = table.texts(flags)
+            rejected[:, position] = np.array([bool(re.match(r"\w?,[A-Z],", text)) for text in texts])[codes]
+    rejected &= ~np.isnan(values)
+    # Where most values have a letter, it says something other than failure.
+    if not rejected.any() or 2 * rejected.sum() > (~np.isnan(values)).sum():
+        return values
+    note(
+        f"Treated {counted(int(rejected.sum()), 'value')} of '{name}' as missing, since the data flag them as having "
+        "failed a quality check. Give --nodata nan to keep them."
+    )
+    return np.where(rejected, np.nan, values)
+
+
+def _with_traces(values: Array, name: str, nodata: Sequence[float], stated: float | None) -> Array:
+    """With 0 for the numbers that stand for a trace of an amount."""
+    for code in [*([] if stated is None else [stated]), *vocabulary.TRACE_CODES, -1.0]:
+        coded = values == code
+        if code in nodata or not coded.any():
+            continue
+        rest = values[(values > -9) & (values < 30000) & ~coded]
+        found = f"{counted(int(coded.sum()), 'value')} of {code:g} in '{name}'"
+        is_amount = bool(rest.size and rest.min() >= 0)
+        dry = np.count_nonzero(rest == 0)
+        if code > 0:
+            is_trace = is_amount and rest.max() < 10000
+        elif code in vocabulary.TRACE_CODES:
+            is_trace = is_amount and dry > 0.1 * rest.size
+        else:
+            # Among rain that is hardly ever 0, a common -1 is the dry days. Beside common zeros it is a gap.
+            is_trace = is_amount and coded.sum() > max(2 * dry, 0.1 * rest.size) and rest.min() < 0.03 * rest.max()
+            is_trace = is_trace and np.median(rest) < 0.4 * rest.max() and bool((rest % 1).any())
+        if code == stated or is_trace:
+            note(
+                f"Read {found} as 0, being a code for a trace or for none. If it means missing, give --nodata {code:g}."
+            )
+            values = np.where(coded, 0.0, values)
+        elif is_amount and code == -1 and (dry > 0.1 * rest.size or coded.sum() > 0.05 * rest.size + 1):
+            note(f"Kept {found}, whose other values are not negative. If it means missing, give --nodata {code:g}.")
+    return values

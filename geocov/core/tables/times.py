@@ -1,0 +1,248 @@
+"""Finding the time in a long table, and reading it."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data import names, vocabulary
+from ..data.steps import Steps
+from ..support.arrays import Array
+from ..support.errors import GeocovError
+from ..support.feedback import counted, note
+from .columns import Columns, as_text, combine, count, distinct_rows, row_codes
+from .dates import date_readings, epoch_date, is_year, steps_from_texts
+from .stamps import build_steps
+
+NO_TIME = "none"
+_MONTH_NAMES = {str(number): name for name, number in vocabulary.MONTHS.items() if name.isascii()}
+_CLOCK_NUMBER = re.compile(r"(\d{1,2})(\d\d)?(?: ?(?:utc|gmt|z|h))?", re.IGNORECASE)
+
+
+def holds_dates(table: Columns, column: str) -> bool:
+    sample = table.sample(column, 20)
+    # 202003 could as well be an id, unless the name has a word for time in it.
+    shortest = 0 if names.hints_at_time(column) else 99 if names.station_columns([column]) else 8
+    cells = [as_text(cell) for cell in sample]
+    dates = sum(bool(date_readings(cell)) and (not cell.isdecimal() or len(cell) >= shortest) for cell in cells)
+    return 2 * dates > len(cells) or any(hasattr(cell, "calendar") for cell in sample)
+
+
+def time_candidates(table: Columns, columns: Sequence[str]) -> list[list[str]]:
+    """Each column, or set of columns, that could date the rows. The likelier come first."""
+    parts = names.date_parts(columns)
+    # After a month, a 'date' may be just the day.
+    dated = [c for c in columns if holds_dates(table, c) or (names.names_date(c) and c != parts.get("day"))]
+    dated.sort(key=lambda column: not names.names_date(column))
+    timely = [column for column in columns if column not in dated and names.hints_at_time(column)]
+    clocks = [column for column in timely if ":" in "".join(as_text(cell)[:3] for cell in table.sample(column, 20))]
+    clock = clocks[:1] or [parts[part] for part in ("hour",) if part in parts]
+    clock += [parts["minute"]] if clock and clock[0] == parts.get("hour") and "minute" in parts else []
+    others = [column for column in timely if names.has_time_name(column) and column not in [*clocks, *parts.values()]]
+    if dated and not clock:
+        clock = [column for column in others if _holds_clock_numbers(table, column)][:1]
+    found = []
+    for column in dated:
+        if clock and column not in clock and not any(":" in as_text(cell) for cell in table.sample(column, 20)):
+            found.append([column, *clock])
+        found.append([column])
+    year = [parts["year"]] if "year" in parts else []
+    days = [parts[part] for part in ("month", "day") if part in parts and parts[part] not in dated]
+    days = days or [parts[part] for part in ("doy",) if part in parts]
+    if year and not days and others:
+        found += [[*year, column] for column in others]
+    elif year + days + clock:
+        found += [year + days + clock, *([year + days] if days and clock else [])]
+    return found + [[column] for column in others] + _unnamed_parts(table, columns)
+
+
+def _unnamed_parts(table: Columns, columns: Sequence[str]) -> list[list[str]]:
+    """In a file without names: a column of years, and the months, days and hours that follow it."""
+    unnamed = [column for column in columns[:30] if re.fullmatch(r"column\d+", column)]
+    cells = [[as_text(cell) for cell in table.sample(column, 50)] for column in unnamed]
+    for start in (index for index, own in enumerate(cells) if own and all(map(is_year, own))):
+        length = 1
+        for own, (least, most) in zip(cells[start + 1 :], ((1, 12), (1, 31), (0, 24)), strict=False):
+            if not own or not all(cell.isdecimal() and least <= int(cell) <= most for cell in own):
+                break
+            length += 1
+        return [unnamed[start : start + size] for size in range(2, length + 1)]
+    return []
+
+
+def _holds_clock_numbers(table: Columns, column: str) -> bool:
+    matches = [_CLOCK_NUMBER.fullmatch(as_text(cell)) for cell in table.sample(column)]
+    is_clock = names.key(column) not in ("step", "timestep", "period", "season", "week")
+    return is_clock and all(match and int(match[1]) <= 24 and int(match[2] or 0) < 60 for match in matches)
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    columns: list[str]
+    codes: Array
+    #: How many distinct pairs of a station and a time it makes.
+    visits: int
+
+    @property
+    def name(self) -> str:
+        return "+".join(self.columns)
+
+
+def given_time(table: Columns, given: str) -> list[str]:
+    """The columns that --time names; none for "none"."""
+    if given.lower() == NO_TIME and given not in table.columns:
+        return []
+    whole = names.find(table.columns, given, "--time")
+    return [whole] if whole else [names.require(table.columns, part, "--time") for part in given.split("+")]
+
+
+def find_time(
+    table: Columns,
+    place: Array,
+    taken: Collection[str] = (),
+    selected: Collection[str] = (),
+    station: Array | None = None,
+) -> list[str]:
+    """The columns that date the rows, coarsest first; none if the rows belong to one time.
+
+    place, station: a code for each row's place, and for its id if it has one. taken: columns in use for something
+    else. selected: names in --select.
+    """
+    columns = [column for column in table.columns if column not in taken]
+    asked = any(names.has_time_name(name) for name in selected)
+    moving = station is not None and 2 * count(station) <= count(place)
+    if count(place) == len(table) and not asked and not moving:
+        return _one_time(table, columns)
+    who = station if moving and station is not None else place
+    candidates = [
+        _Candidate(found, codes := row_codes(table, found), count(combine(who, codes)))
+        for found in time_candidates(table, columns)
+    ]
+    if not candidates:
+        return []
+    best = _likeliest(candidates, count(who), selected, asked)
+    if moving:
+        # Samples that are named for their district also share an id, but not one to each date.
+        if best.visits >= max(0.9 * len(table), 0.3 * count(who) * count(best.codes)) and count(who) >= 3:
+            note(f"Stations move between the times in '{best.name}', and each value was placed where it was measured.")
+            return best.columns
+        if count(place) == len(table) and not asked:
+            return _one_time(table, columns)
+    repeats = count(combine(place, best.codes)) - count(place)
+    # A few stations that share a place, opened in different years, do not make a time series.
+    if asked or repeats >= 0.1 * count(place):
+        return best.columns
+    if repeats:
+        note(
+            f"Found {counted(repeats, 'row')} at the place of another but with a different '{best.name}'. "
+            f"All rows were taken as one time. Give --time '{best.name}' for a map of each."
+        )
+    return []
+
+
+def _one_time(table: Columns, columns: list[str]) -> list[str]:
+    timely = [column for column in columns if names.hints_at_time(column)]
+    for found in time_candidates(table, timely):
+        if count(row_codes(table, found)) > 1:
+            name = "+".join(found)
+            note(
+                f"No place repeats, so all rows were taken as one time, whatever their '{name}'. "
+                f"Give --time '{name}' for a map of each."
+            )
+            break
+    return []
+
+
+def _likeliest(candidates: list[_Candidate], stations: int, selected: Collection[str], asked: bool) -> _Candidate:
+    """Of the candidates that tell a station's rows apart, the one that most stations share."""
+
+    def is_clerical(candidate: _Candidate) -> bool:
+        return bool(vocabulary.BOOKKEEPING.intersection(names.words(candidate.name)))
+
+    measured = [one for one in candidates if not is_clerical(one) and one.visits > stations] or candidates
+    most = max(one.visits for one in measured)
+    # A few repeats, as of two gauges at one place, are told apart by any timestamp.
+    fitting = [one for one in measured if one.visits - stations >= 0.9 * (most - stations)]
+    fewest = min(count(one.codes) for one in fitting)
+    shared = [one for one in fitting if count(one.codes) <= 1.5 * fewest]
+    best = min(shared, key=lambda one: (-one.visits, not set(one.columns) <= set(selected)))
+    # Observers who read their gauges at different hours share the day alone.
+    days = [one for one in shared if one.columns == best.columns[: len(one.columns)]]
+    best = min([best, *days], key=lambda one: count(one.codes))
+    for other in shared:
+        crossed = count(combine(best.codes, other.codes)) > max(count(best.codes), count(other.codes))
+        if other.visits == best.visits > stations and crossed and not asked:
+            raise GeocovError(f"Both '{best.name}' and '{other.name}' could be the time. Choose one with --time.")
+    if finer := [one for one in candidates if count(one.codes) > 1.5 * count(best.codes)]:
+        note(f"Took the time from '{best.name}', not from '{finer[0].name}'. Choose with --time.")
+    return best
+
+
+def read_time(table: Columns, columns: list[str], date_order: str | None = None) -> tuple[Steps, Array]:
+    """The steps that `columns` spell out, and each row's index among them, -1 where it has no time."""
+    rows, codes = distinct_rows(table, columns)
+    roles = _roles(columns, rows)
+    texts = [row[0] if len(row) == 1 else _join(row, roles) for row in rows]
+    name = names.split_units(columns[0])[0] if len(columns) == 1 else "time"
+    calendar = next((cell.calendar for cell in table.sample(columns[0], 20) if hasattr(cell, "calendar")), None)
+    if calendar:
+        steps, index = build_steps(texts, name, calendar)
+    elif len(columns) == 1 and names.hints_at_time(name) and any(texts) and all(epoch_date(t) for t in texts if t):
+        note(f"Read '{name}' as Unix time: {max(texts)} is {epoch_date(max(texts))} UTC.")
+        steps, index = build_steps([epoch_date(text) for text in texts], name)
+    else:
+        serial = bool(vocabulary.DATE.intersection(names.words(columns[0]))) or names.key(columns[0]) == "data"
+        steps, index = steps_from_texts(texts, name, date_order, serial)
+    return steps, index[codes]
+
+
+def _roles(columns: list[str], rows: list[tuple[str, ...]]) -> list[str | None]:
+    """What part of the date each column is: by its name or, after a year or a date, by its position."""
+    part_of = {column: part for part, column in names.date_parts(columns).items()}
+    roles = [part_of.get(column) for column in columns]
+    cells = [{cell for cell in column if cell} for column in zip(*rows[:2000], strict=True)]
+    if len(columns) > 1 and roles[0] is None and all(map(is_year, cells[0])):
+        roles[0] = "year"
+    following = {"year": ("month", 12), "month": ("day", 31), "day": ("hour", 24), "hour": ("minute", 59)}
+    for position in range(1, len(columns)):
+        is_date = position == 1 and roles[0] is None and any(map(date_readings, list(cells[0])[:20]))
+        role, most = ("hour", 2400) if is_date else following.get(roles[position - 1] or "", (None, 0))
+        if roles[position] is None and (is_date or not names.has_time_name(columns[position])):
+            fits = all(cell.isdecimal() and len(cell) <= 4 and int(cell) <= most for cell in cells[position])
+            roles[position] = role if fits else None
+    # Among 0, 30 and 100, the 30 is half past midnight.
+    if "hour" in roles and any(len(cell) > 2 for cell in cells[roles.index("hour")]):
+        roles[roles.index("hour")] = "hhmm"
+    return roles
+
+
+def _join(cells: Sequence[str], roles: list[str | None]) -> str:
+    """One date out of its parts."""
+    if not all(cells):
+        return ""
+    parts = dict(zip(roles, cells, strict=True))
+    clock = next((cell for cell in cells[1:] if ":" in cell), "")
+    if not clock and "hhmm" in parts:
+        digits = re.sub(r"\D", "", parts["hhmm"]).zfill(4)
+        clock = f"{digits[:2]}:{digits[2:4]}"
+    elif not clock and "hour" in parts:
+        clock = f"{parts['hour'].zfill(2)}:{parts.get('minute', '0').zfill(2)}"
+    elif re.fullmatch(r"\d\d?:00(:00)?", clock) and "minute" in parts:
+        clock = f"{clock.partition(':')[0]}:{parts['minute'].zfill(2)}"
+    if "month" in parts and "year" in parts:
+        month = str(vocabulary.MONTHS.get(names.key(parts["month"]), parts["month"]))
+        year = parts["year"]
+        if len(year) == 2 and year.isdecimal():
+            return f"{parts.get('day', 1)} {_MONTH_NAMES.get(month.lstrip('0'))} {year} {clock}".strip()
+        return f"{year}-{month.zfill(2)}-{parts.get('day', '1').zfill(2)} {clock}".strip()
+    ordinal = parts.get("doy") or parts.get("day") or ""
+    if ordinal.isdecimal() and len(ordinal) <= 3 and is_year(parts.get("year", "")):
+        return f"{np.datetime64(parts['year'], 'D') + int(ordinal) - 1} {clock}".strip()
+    if clock and roles[0] in (None, "day") and date_readings(cells[0]):
+        return f"{cells[0]} {clock}"
+    # Spelled out, so that a year and a week are not mistaken for a year and a month.
+    return " ".join(
+        f"{role or 'step'} {cell}" if cell.isdecimal() and role != "year" else cell
+        for role, cell in zip(roles, cells, strict=True)
+    )
