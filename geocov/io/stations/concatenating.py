@@ -17,7 +17,7 @@ from ...core.support.errors import GeocovError
 from ...core.support.feedback import checkpoint
 from ...core.tables.dates import date_readings, is_year
 from .table import Table
-from .tidying import row_of
+from .text.tidying import row_of
 from .wide import split_date
 
 

@@ -17,11 +17,11 @@ from ...core.tables.columns import as_text
 from ..options import ReadOptions
 from .datasets import long_table
 from .files import LAYERS, File, reading
-from .header import SEARCHED_ROWS, named_header, plain_header
-from .preamble import with_preamble
 from .table import Table, distinct_names, repeated
-from .text import read_text
-from .tidying import tidy
+from .text.header import SEARCHED_ROWS, named_header, plain_header
+from .text.preamble import with_preamble
+from .text.reading import read_text
+from .text.tidying import tidy
 
 
 def open_one(data: Any, options: ReadOptions) -> Table:

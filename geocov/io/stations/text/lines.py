@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from ...core.support.errors import GeocovError
+from ....core.support.errors import GeocovError
 
 TEXT = pd.StringDtype("pyarrow")
 

@@ -6,9 +6,9 @@ from itertools import islice
 
 import charset_normalizer
 
-from ...core.data import vocabulary
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import note
+from ....core.data import vocabulary
+from ....core.support.errors import GeocovError
+from ....core.support.feedback import note
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

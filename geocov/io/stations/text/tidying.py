@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.data import names
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import counted, note
-from ...core.tables.columns import as_text, holds_numbers
-from ...core.tables.dates import date_readings, is_date
-from ...core.tables.parsing import is_missing, plain_text, readings
-from ..options import ReadOptions
-from .table import Table, distinct_names
+from ....core.data import names
+from ....core.support.errors import GeocovError
+from ....core.support.feedback import counted, note
+from ....core.tables.columns import as_text, holds_numbers
+from ....core.tables.dates import date_readings, is_date
+from ....core.tables.parsing import is_missing, plain_text, readings
+from ...options import ReadOptions
+from ..table import Table, distinct_names
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|count):?")
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.data import names, vocabulary
-from ...core.tables.dates import date_readings
-from ...core.tables.parsing import is_missing, readings
-from .angles import parse_angle
+from ....core.data import names, vocabulary
+from ....core.tables.dates import date_readings
+from ....core.tables.parsing import is_missing, readings
+from ..angles import parse_angle
+from ..table import Table, repeated
 from .header import coordinate_rows
 from .lines import split_line
-from .table import Table, repeated
 
 Record = dict[str, str]
 _NUMBER = r"\d+(?:[.,]\d+)?"

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.data import names
-from ...core.data.vocabulary import LAYOUTS
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import counted, note
-from ...core.tables.parsing import readings
-from ..options import ReadOptions
+from ....core.data import names
+from ....core.data.vocabulary import LAYOUTS
+from ....core.support.errors import GeocovError
+from ....core.support.feedback import counted, note
+from ....core.tables.parsing import readings
+from ...options import ReadOptions
+from ..table import Table
 from .encoding import decode
 from .header import SEARCHED_ROWS, Header, named_header, plain_header
 from .lines import cut_fields, delimited_cells, split_line
 from .preamble import with_preamble
 from .spacing import spaced_cells
-from .table import Table
 from .tidying import tidy
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ...core.data.names import is_angular
-from ...core.support.feedback import counted, note
-from ...core.tables.parsing import readings
+from ....core.data.names import is_angular
+from ....core.support.feedback import counted, note
+from ....core.tables.parsing import readings
 from .lines import TEXT, cut_fields, delimited_cells, split_line
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
