@@ -52,6 +52,16 @@ def test_other_ways_to_give_a_place(content, read):
     assert (stations.x[0], stations.y[0]) == (-105.25, 39.5)
 
 
+def test_minutes_and_seconds_take_the_sign_of_their_degrees(read):
+    stations = read("lat_deg,lat_min,lat_sec,lon_deg,lon_min,rain\n-39,30,36,-105,15,1\n-0,30,0,105,15,1\n")
+    assert_allclose([stations.x, stations.y], [[-105.25, 105.25], [-39.51, -0.5]])
+
+
+def test_packed_angles_keep_their_sign(read):
+    stations = read("lat,lon,rain\n-3930,-10515,1\n-3845,-10406,1\n-3712,-10330,1\n-3606,-10245,1\n")
+    assert_allclose([stations.x[0], stations.y[0]], [-105.25, -39.5])
+
+
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
