@@ -33,6 +33,7 @@ class Options:
     outliers: whether suspect values leave the map on overwhelming evidence ("auto"), never, or always.
     limits: (low, high) that no value can pass. None or infinity leaves a side open.
     categorical: the covariates that hold classes.
+    quantity: what the variable is. None infers it.
     """
 
     method: str | Covariogram = "auto"
@@ -49,6 +50,7 @@ class Options:
     outliers: str = "auto"
     limits: tuple[float | None, float | None] | None = None
     categorical: tuple[str, ...] = ()
+    quantity: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, Covariogram):
