@@ -8,12 +8,12 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Unpack
 
-from .api.keyword_groups import FitKeywords, InterpolateKeywords
-from .api.signatures import spelled_out
+from .api.keywords import spelled_out
+from .core.job.option_table import FIT, INTERPOLATE
 
 if TYPE_CHECKING:
-    from .api.aliases import Chunks
     from .api.model import Model
+    from .api.type_hints import Chunks, FitKeywords, InterpolateKeywords
 
 
 class Accessor:
@@ -32,7 +32,7 @@ class Accessor:
     def __init__(self, data: Any) -> None:
         self._data = data
 
-    @spelled_out(InterpolateKeywords)
+    @spelled_out(INTERPOLATE)
     def interpolate(
         self,
         value: str | None = None,
@@ -51,7 +51,7 @@ class Accessor:
 
         return interpolate(self._data, value, chunks=chunks, engine=engine, **keywords)
 
-    @spelled_out(FitKeywords)
+    @spelled_out(FIT)
     def fit(self, value: str | None = None, **keywords: Unpack[FitKeywords]) -> Model:
         """Learn a model, as `geocov.fit` does.
 
@@ -63,7 +63,7 @@ class Accessor:
 
         return fit(self._data, value, **keywords)
 
-    @spelled_out(FitKeywords)
+    @spelled_out(FIT)
     def fill(
         self,
         value: str | None = None,

@@ -9,19 +9,18 @@ from ..core.data.observations import Observations
 from ..core.estimators.empirical import LagEstimate, LagOptions
 from ..core.gp.covariograms.base import Covariogram
 from ..core.job.combining import Combining
+from ..core.job.option_table import EMPIRICAL
 from ..core.products.diagnostics import lag_estimate
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting
 from ..io.options import ReadOptions
-from .aliases import Data
-from .keyword_groups import EmpiricalKeywords
-from .keywords import selection, take
-from .signatures import spelled_out
+from .keywords import selection, spelled_out, take
 from .sources import read_source
 from .steps import select_steps
+from .type_hints import Data, EmpiricalKeywords
 
 
-@spelled_out(EmpiricalKeywords)
+@spelled_out(EMPIRICAL)
 def empirical(data: Data, value: str | None = None, **keywords: Unpack[EmpiricalKeywords]) -> LagEstimate:
     """A lag estimate of the variogram, covariance or correlation. It is a diagnostic, not a valid model.
 

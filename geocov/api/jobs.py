@@ -7,19 +7,18 @@ from typing import Any, Unpack
 
 import xarray as xr
 
+from ..core.job.option_table import FIT, INTERPOLATE
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting
-from .aliases import Chunks, Data
-from .keyword_groups import FitKeywords, InterpolateKeywords
-from .keywords import take, take_covariates
+from .keywords import spelled_out, take, take_covariates
 from .model import Model
-from .records import filled_records
-from .signatures import spelled_out
 from .sourced_job import SourcedJob
+from .tables import filled_records
 from .targets import TargetOptions
+from .type_hints import Chunks, Data, FitKeywords, InterpolateKeywords
 
 
-@spelled_out(FitKeywords)
+@spelled_out(FIT)
 def fit(data: Data | None, value: str | None = None, **keywords: Unpack[FitKeywords]) -> Model:
     """Learn a model, to inspect, save, validate or predict with.
 
@@ -35,7 +34,7 @@ def fit(data: Data | None, value: str | None = None, **keywords: Unpack[FitKeywo
         return Model(_read(data, value, keywords).fit())
 
 
-@spelled_out(InterpolateKeywords)
+@spelled_out(INTERPOLATE)
 def interpolate(
     data: Data | None,
     value: str | None = None,
@@ -64,7 +63,7 @@ def interpolate(
         return plan.fitted(draft.fit(engine).job).result(chunks)
 
 
-@spelled_out(FitKeywords)
+@spelled_out(FIT)
 def fill(
     data: Data,
     value: str | None = None,

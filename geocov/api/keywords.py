@@ -1,13 +1,77 @@
-"""Sorting keyword arguments into the dataclasses that own them."""
+"""Keyword arguments: made from the table of options, and sorted into the dataclasses that own them.
 
-import os
-from collections.abc import Iterable, Mapping
+`import geocov` loads this, so it stays light.
+"""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import fields
-from typing import Any
+from difflib import get_close_matches
+from functools import wraps
+from typing import Any, TypeVar, cast
 
-import xarray as xr
-
+from ..core.job.option import Option
+from ..core.job.option_table import OPTIONS
 from ..core.support.errors import GeocovError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SECTION = re.compile(r"^Args:\n((?:    .*\n?)+)", re.MULTILINE)
+
+
+def described(documented: Any) -> dict[str, str]:
+    """Name -> text, from the docstring's "Args:"."""
+    section = _SECTION.search(inspect.cleandoc(documented.__doc__ or ""))
+    entries = re.findall(r"^    \*{0,2}(\w+): (.*(?:\n {8}.*)*)", section[1], re.MULTILINE) if section else []
+    return {name: " ".join(text.split()) for name, text in entries}
+
+
+def spelled_out(options: Iterable[Option] = (), ignoring: Collection[str] = ()) -> Callable[[Function], Function]:
+    """Put `options` in the place of `**keywords`, in a function's signature and docstring, and refuse other keywords.
+
+    Each defaults to None, which means not given. The table also describes the function's own parameters, unless its
+    docstring does.
+
+    ignoring: keywords that have no effect, and are accepted because a release accepted them.
+    """
+
+    def apply(function: Function) -> Function:
+        signature = inspect.signature(function)
+        parameters = {name: one for name, one in signature.parameters.items() if one.kind != one.VAR_KEYWORD}
+        shared = {option.name: option.annotation for option in options if option.name not in parameters}
+        for name, annotation in shared.items():
+            parameters[name] = inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            for name in keywords:
+                if name not in parameters and name not in ignoring:
+                    hint = "".join(f" Did you mean {close!r}?" for close in get_close_matches(name, parameters, 1))
+                    raise TypeError(f"Unexpected keyword argument {name!r}.{hint}")
+            # An explicit neighbors=None undoes a fitted model's own number.
+            unset = [name for name in shared if keywords.get(name) is None and name != "neighbors"]
+            return function(
+                *arguments, **{name: one for name, one in keywords.items() if name not in (*unset, *ignoring)}
+            )
+
+        texts = {name: OPTIONS[name].described('"') for name in parameters if name in OPTIONS} | described(function)
+        checked.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
+        checked.__doc__ = _with_arguments(function, {name: texts[name] for name in parameters if name in texts})
+        return cast(Function, checked)
+
+    return apply
+
+
+def _with_arguments(function: Callable[..., Any], texts: dict[str, str]) -> str:
+    """The docstring with an "Args:" section of these texts, in place of its own."""
+    wrapper = textwrap.TextWrapper(100, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
+    section = "Args:\n" + "".join(wrapper.fill(f"{name}: {text}") + "\n" for name, text in texts.items())
+    start, *rest = re.split(r"^(?=\w+:$)", _SECTION.sub("", inspect.cleandoc(function.__doc__ or "")), flags=re.M)
+    return "\n".join([start.rstrip() + "\n", section, *(part.rstrip() + "\n" for part in rest)])
 
 
 def take(keywords: dict[str, Any], owner: type) -> dict[str, Any]:
@@ -39,13 +103,6 @@ def selection(given: Any) -> dict[str, Any]:
             raise GeocovError(f"--select needs NAME=VALUE, such as year=1990, but got {text!r}.")
         wanted.setdefault(name.strip(), []).append(value.strip())
     return {name: values[0] if len(values) == 1 else values for name, values in wanted.items()}
-
-
-def paths_among(sources: Iterable[Any]) -> tuple[str, ...]:
-    """The files that inputs came from, which no output may replace."""
-    flat = (one for source in sources for one in (source if isinstance(source, list | tuple) else [source]))
-    paths = (one.encoding.get("source") if isinstance(one, xr.Dataset | xr.DataArray) else one for one in flat)
-    return tuple(os.path.abspath(os.path.expanduser(path)) for path in paths if isinstance(path, str | os.PathLike))
 
 
 def _texts(given: Any, keyword: str, example: str) -> list[str]:

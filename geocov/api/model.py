@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..core.gp.covariograms.anisotropy import Anisotropy
 from ..core.gp.covariograms.base import Covariogram
-from ..core.job import Job
+from ..core.job.option_table import PREDICT, READING, REUSE, without
+from ..core.job.order import Job
 from ..core.model.model_file import load_model, save_model
 from ..core.model.screening import COLUMNS as SUSPECT_COLUMNS
 from ..core.model.summary import method_name
@@ -19,13 +20,12 @@ from ..core.products.simulation import Ensemble
 from ..core.support.feedback import collecting
 from ..core.support.files import PathLike, refuse_overwriting
 from ..io.polygons import read_polygons
-from .aliases import Chunks
-from .keyword_groups import PredictKeywords, Reading, Solving
-from .keywords import paths_among, take
-from .signatures import spelled_out
+from .keywords import spelled_out, take
 from .sourced_job import SourcedJob
+from .sources import paths_among
+from .tables import CrossValidation, as_tables
 from .targets import TargetOptions
-from .validation import CrossValidation, as_tables
+from .type_hints import Chunks, PredictKeywords, ReuseKeywords
 
 
 class Model:
@@ -86,7 +86,7 @@ class Model:
         """What was dropped, merged, approximated or assumed."""
         return self._sourced.model.notes
 
-    @spelled_out(PredictKeywords)
+    @spelled_out(PREDICT)
     def predict(
         self, *, chunks: Chunks | None = None, engine: str = "geocov", **keywords: Unpack[PredictKeywords]
     ) -> Any:
@@ -103,7 +103,7 @@ class Model:
         """
         return self._result(keywords, chunks, engine)
 
-    @spelled_out(PredictKeywords)
+    @spelled_out(PREDICT)
     def exceedance(self, threshold: float, *, chunks: Chunks | None = None, **keywords: Unpack[PredictKeywords]) -> Any:
         """The probability that a measurement exceeds a value.
 
@@ -120,7 +120,7 @@ class Model:
         """
         return self._variable("exceedance", keywords, chunks, threshold=threshold)
 
-    @spelled_out(PredictKeywords)
+    @spelled_out(PREDICT)
     def quantile(self, q: float, *, chunks: Chunks | None = None, **keywords: Unpack[PredictKeywords]) -> Any:
         """The value that a measurement stays at or under with a given probability.
 
@@ -136,7 +136,7 @@ class Model:
         """
         return self._variable("quantile", keywords, chunks, quantile=q)
 
-    @spelled_out(PredictKeywords)
+    @spelled_out(PREDICT)
     def simulate(
         self,
         count: int = 1,
@@ -148,11 +148,6 @@ class Model:
     ) -> Any:
         """Draw plausible fields that agree with the data. They vary as much as `std` says.
 
-        Args:
-            count: The number of realisations.
-            seed: The same seed gives the same fields.
-            noise: False leaves out the nugget, for the continuous surface alone.
-
         Returns:
             A DataArray with a dimension `realisation` or, with `at`, a table with a column for each.
 
@@ -162,13 +157,12 @@ class Model:
         """
         return self._variable("simulation", keywords, chunks, ensemble=Ensemble(count, seed, noise))
 
-    @spelled_out(Solving, ignoring=set(Reading.__annotations__) - {"layer"})
-    def average(self, zones: Any, *, layer: str | None = None, **keywords: Unpack[Solving]) -> Any:
+    @spelled_out(REUSE, ignoring=[option.name for option in without(READING, "layer")])
+    def average(self, zones: Any, *, layer: str | None = None, **keywords: Unpack[ReuseKeywords]) -> Any:
         """Estimate the true mean over each polygon.
 
         Args:
-            zones: The polygons: a file, a GeoDataFrame or shapes.
-            layer: Their layer, in a file with several.
+            layer: The zones' layer, in a file with several.
 
         Returns:
             The zones' own table, once for each step, with `prediction`, `std`, `lower` and `upper`.
@@ -184,16 +178,11 @@ class Model:
             sourced = replace(sourced, inputs=sourced.inputs + paths_among([zones]))
             return sourced.average(read_polygons(zones, sourced.model.observations.crs, layer))
 
+    @spelled_out()
     def cross_validate(
         self, scheme: str = "loo", *, methods: Sequence[str] = (), folds: int = 5, seed: int = 0
     ) -> CrossValidation:
         """Score the model on held-out stations, beside inverse-distance weighting.
-
-        Args:
-            scheme: Leave-one-out ("loo"), or refit without random ("kfold") or spatial ("blocks") folds.
-            methods: Further estimators to fit and score on the same splits.
-            folds: The number of folds.
-            seed: Decides the folds.
 
         Returns:
             The tables `scores`, `residuals` and `suspects`.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.data.steps import Steps
 from ..core.geometry.regions import Regions
-from ..core.job import Job
+from ..core.job.order import Job
 from ..core.model.fitted import check_summary
 from ..core.model.sites import Sites
 from ..core.products.extrapolation import Extrapolation

@@ -12,8 +12,8 @@ from ..core.data.names import ANY_HEIGHT
 from ..core.geometry.raster import Raster
 from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
-from ..core.job import Job, reusable
 from ..core.job.covariates import refuse_new_covariates
+from ..core.job.order import Job, reusable
 from ..core.model.fitted import FittedModel
 from ..core.model.model_file import load_model
 from ..core.model.options import Options
@@ -24,10 +24,9 @@ from ..io.output.tables import INPUTS
 from ..io.polygons import Polygons
 from ..io.rasters import Layout, RasterData
 from .engines import find_engine
-from .heights import naming_heights
-from .keywords import paths_among, selection, take, take_covariates
+from .keywords import selection, take, take_covariates
 from .points import PointJob
-from .sources import read_covariates, read_source
+from .sources import naming_heights, paths_among, read_covariates, read_source
 from .steps import bands_as_times, names_time, select_steps
 from .surface import Surface
 from .tables import with_results
@@ -101,7 +100,7 @@ class SourcedJob:
         return replace(self, job=replace(job, model=replace(job.model, engine=solver)) if solver else job, raster=None)
 
     def adjusted(self, keywords: Mapping[str, Any]) -> "SourcedJob":
-        """With the keywords that need no new fit: the groups `Solving` and `Reading`."""
+        """With the keywords that need no new fit: the groups `REUSE` and `READING`."""
         keywords = dict(keywords)
         model, data = reusable(self.model, take(keywords, Options)), self.model.observations
         select, covariates, terrain = (

@@ -1,16 +1,19 @@
 """Observations and covariates from whatever the user has."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
 from pyproj import CRS
 
+from ..core.data.names import ANY_HEIGHT
 from ..core.data.observations import Observations
 from ..core.geometry.raster import Raster
 from ..core.geometry.raster_stack import RasterStack
+from ..core.geometry.terrain import ELEVATION, is_terrain
+from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import progress
 from ..core.support.files import split_name
@@ -66,6 +69,13 @@ def read_covariates(
     return {name: read_covariate(source, name, crs, options) for name, source in sources.items()}
 
 
+def paths_among(sources: Iterable[Any]) -> tuple[str, ...]:
+    """The files that inputs came from, which no output may replace."""
+    flat = (one for source in sources for one in (source if isinstance(source, list | tuple) else [source]))
+    paths = (one.encoding.get("source") if isinstance(one, xr.Dataset | xr.DataArray) else one for one in flat)
+    return tuple(os.path.abspath(os.path.expanduser(path)) for path in paths if isinstance(path, str | os.PathLike))
+
+
 def _is_raster(data: xr.Dataset | xr.DataArray, value: str | None, options: ReadOptions) -> bool:
     value = next(iter(data.encoding.get(PICKS, ())), value)
     return not is_station_data(data, value, options) and is_gridded(data, value, options)
@@ -103,3 +113,13 @@ def _own_covariate(given: Any, data: Any, name: str, value: str | None, options:
         own = dataset.copy()
     own.encoding = {**own.encoding, PICKS: (name,)}
     return own
+
+
+def own_heights(covariates: Iterable[str]) -> list[str]:
+    """With terrain, a table's column of heights is its elevation, whatever it is called. This asks a reader for it."""
+    return [ANY_HEIGHT] if any(map(is_terrain, covariates)) else []
+
+
+def naming_heights(columns: Mapping[str, Array]) -> dict[str, Array]:
+    named = {ELEVATION: columns[ANY_HEIGHT]} if ANY_HEIGHT in columns else {}
+    return named | {name: column for name, column in columns.items() if name != ANY_HEIGHT}

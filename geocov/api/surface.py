@@ -1,20 +1,31 @@
-"""A map that is ready to compute: into memory, lazily, or straight into files."""
+"""A map that is ready to compute: into memory, lazily with Dask, or straight into files."""
 
+import operator
+import uuid
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..core.data.steps import Steps
-from ..core.job import Job
+from ..core.geometry.grid import Window
+from ..core.job.order import Job
 from ..core.products.mapping import MapJob
+from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
+from ..core.support.feedback import silenced
 from ..core.support.files import PathLike
+from ..core.support.parallel import serial
 from ..io.output import check_outputs, stream, to_dataset, write
 from ..io.output.tables import INPUTS
 from ..io.rasters import Layout
-from .lazy import lazy_layers
+
+_DEFAULT_SIDE, _VALUES_PER_CHUNK = 512, 2**21
+_MOST_STEPS, _FEWEST_CHUNKS = 32, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +47,7 @@ class Surface:
 
     def result(self, chunks: Any = None) -> xr.Dataset:
         job = self.job
-        layers = job.assemble() if chunks is None else lazy_layers(job, chunks, self.layout.dims)
+        layers = job.assemble() if chunks is None else _lazy_layers(job, chunks, self.layout.dims)
         dataset = to_dataset(layers, self.layout, self._steps, job.attributes(), job.provenance(), self._realisations)
         for holder in (dataset, *(dataset[name] for name in layers)):
             holder.encoding[INPUTS] = self.inputs
@@ -79,3 +90,62 @@ class Surface:
 
 def is_geotiff(path: PathLike) -> bool:
     return Path(path).suffix.lower() in (".tif", ".tiff")
+
+
+def _lazy_layers(job: MapJob, chunks: Any, dims: tuple[str, str]) -> dict[str, Any]:
+    """`chunks` is a side in cells, "auto", or sizes by dimension name. A chunk holds all realisations of its steps."""
+    try:
+        import dask.array
+        from dask.highlevelgraph import HighLevelGraph
+    except ImportError:
+        raise GeocovError("chunks= and --scheduler need Dask. Install geocov with its [dask] extra.") from None
+    sizes = dask.array.core.normalize_chunks(_sizes(job, chunks, dims), (len(job.steps), *job.grid.shape))
+    spans = [[slice(*ends) for ends in pairwise(np.cumsum([0, *lengths]).tolist())] for lengths in sizes]
+    indices = list(product(*(range(len(lengths)) for lengths in sizes)))
+    # The job is one task that every chunk depends on, so a worker receives it, and factorises it, once.
+    token = uuid.uuid4().hex
+    shared, tile = f"geocov-model-{token}", f"geocov-tile-{token}"
+    layers: dict[str, Any] = {shared: {shared: (partial(_itself, job),)}}
+    layers[tile] = {
+        (tile, i, j, k): (partial(_compute, spans[0][i], (spans[1][j], spans[2][k])), shared) for i, j, k in indices
+    }
+    bands = tuple(length * job.bands_per_step for length in sizes[0])
+    arrays = {}
+    for variable in job.variables:
+        name = f"geocov-{variable}-{token}"
+        picks: dict[Any, Any] = {(name, *index): (operator.itemgetter(variable), (tile, *index)) for index in indices}
+        graph = HighLevelGraph({**layers, name: picks}, {shared: set(), tile: {shared}, name: {tile}})
+        arrays[variable] = dask.array.Array(graph, name, (bands, *sizes[1:]), meta=np.empty((0, 0, 0)))
+    return arrays
+
+
+def _sizes(job: MapJob, chunks: Any, dims: tuple[str, str]) -> tuple[int, ...]:
+    steps = job.model.observations.steps
+    axes = {"time": 0, "y": 1, "x": 2, dims[0]: 1, dims[1]: 2} | ({steps.name: 0} if steps else {})
+    # The steps of a chunk share much of their work, but there must be chunks enough to go round.
+    length = 1 if job.ensemble else min(max(len(job.steps) // _FEWEST_CHUNKS, 1), _MOST_STEPS)
+    side = max(int(_DEFAULT_SIDE / max(job.bands_per_step / 16, 1) ** 0.5), 1) // (2 if length > 8 else 1)
+    sizes = [0, side, side]
+    if isinstance(chunks, tuple | list) and len(chunks) in (2, 3):
+        chunks = dict(zip(("time", "y", "x")[-len(chunks) :], chunks, strict=True))
+    elif not isinstance(chunks, dict):
+        chunks = dict.fromkeys("yx", "auto" if chunks is True else chunks)
+    for name, size in chunks.items():
+        if name not in axes or not (
+            size == "auto" or (isinstance(size, int | np.integer) and (size > 0 or size == -1))
+        ):
+            raise GeocovError(f"chunks cannot have {name}={size!r}. Give positive sizes for {', '.join(axes)}.")
+        sizes[axes[name]] = sizes[axes[name]] if size == "auto" else int(size)
+    rows, columns = (
+        whole if size == -1 else min(size, whole) for size, whole in zip(sizes[1:], job.grid.shape, strict=True)
+    )
+    return sizes[0] or max(min(length, _VALUES_PER_CHUNK // (rows * columns)), 1), *sizes[1:]
+
+
+def _itself(job: MapJob) -> MapJob:
+    return job
+
+
+def _compute(positions: slice, window: Window, job: MapJob) -> dict[str, Array]:
+    with serial(), silenced():
+        return job.compute(positions, window)

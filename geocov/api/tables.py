@@ -1,15 +1,20 @@
-"""Results at points and over zones: the user's own rows, with columns added."""
+"""Results as tables: at points and over zones, of filled records, and of cross-validation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ..core.geometry.crs import is_degrees
+from ..core.job.order import Job
 from ..core.model.fitted import FittedModel
 from ..core.model.summary import provenance
+from ..core.products.validation import BASELINE, SCORES, Validation
 from ..core.support.arrays import Array
 from ..core.support.feedback import listed, note
 from ..io.output import time_coordinate
+from ..io.output.tables import INPUTS, POINTS
 
 
 def with_results(
@@ -33,4 +38,66 @@ def with_results(
         note(f"Added _input to the names of columns that the results also use: {listed(clashes)}.")
     table = pd.concat([table, pd.DataFrame(added, index=table.index)], axis=1)
     table.attrs = provenance(model) | ({"units": model.observations.units} if model.observations.units else {})
+    return table
+
+
+def filled_records(job: Job, inputs: tuple[str, ...]) -> pd.DataFrame:
+    """A row for each station and step, station by station. The values keep their name, so it reads back as data."""
+    data, steps, results = job.filled_stations, job.steps, job.fill_records()
+    assert data.steps is not None
+    x, y = ("longitude", "latitude") if is_degrees(data.crs) else ("x", "y")
+    own = ({} if data.labels is None else {"station": data.labels}) | {x: data.x, y: data.y}
+    columns = {name: np.repeat(column, len(steps)) for name, column in own.items()}
+
+    def unused(name: str) -> str:
+        return f"{name}_input" if name.lower() in {*columns, "std", "lower", "upper", "filled"} else name
+
+    columns[unused(data.steps.name)] = np.tile(time_coordinate(data.steps.take(steps)).to_numpy(), len(data))
+    columns[unused(data.name)] = results.pop("prediction").ravel()
+    table = pd.DataFrame(columns | {name: values.ravel() for name, values in results.items()})
+    table.attrs = provenance(job.model) | ({"units": data.units} if data.units else {})
+    table.attrs |= {INPUTS: inputs, POINTS: (x, y, None if data.crs is None else data.crs.to_wkt())}
+    return table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """scores: a row for each method and for inverse-distance weighting ("idw"), in the data's units.
+    residuals: a row for each held-out value, as the first method predicted it.
+    suspects: the stations whose values are implausible given the others, worst first.
+    """
+
+    scheme: str
+    scores: pd.DataFrame
+    residuals: pd.DataFrame
+    suspects: pd.DataFrame
+
+    def __repr__(self) -> str:
+        text = self.scores.to_string(float_format="{:.4g}".format, na_rep="-", index_names=False)
+        if self.suspects.empty:
+            return f"{text}\n\nNo suspect stations."
+        shown = self.suspects.dropna(axis=1, how="all").head(20).to_string(float_format="{:.4g}".format, index=False)
+        return f"{text}\n\nSuspect stations ({len(self.suspects):,}):\n{shown}"
+
+
+def as_tables(validations: Sequence[Validation], inputs: tuple[str, ...]) -> CrossValidation:
+    first = validations[0]
+    rows = {one.method: one.scores[one.method] for one in validations} | {BASELINE: first.scores[BASELINE]}
+    scores = pd.DataFrame.from_dict(rows, orient="index", dtype=float)[list(SCORES)].astype({"count": int})
+    suspects = pd.DataFrame(first.suspects(), columns=["station", "step", "observed", "prediction", "z_score"])
+    residuals = _residuals(first)
+    residuals.attrs[INPUTS] = inputs
+    return CrossValidation(first.scheme, scores.rename_axis("method"), residuals, suspects)
+
+
+def _residuals(validation: Validation) -> pd.DataFrame:
+    data = validation.observations
+    cells = rows, steps = np.nonzero(np.isfinite(validation.results["residual"]))
+    columns = {} if data.labels is None else {"station": data.labels[rows]}
+    columns |= {"x": data.x[rows], "y": data.y[rows]}
+    if data.steps is not None:
+        columns[data.steps.name] = time_coordinate(data.steps).to_numpy()[steps]
+    tables = {"observed": data.values, **validation.results, "suspect": validation.suspect}
+    table = pd.DataFrame(columns | {name: values[cells] for name, values in tables.items()})
+    table.attrs[POINTS] = ("x", "y", None if data.crs is None else data.crs.to_wkt())
     return table

@@ -8,17 +8,16 @@ from pyproj import CRS
 
 from ..core.geometry.grid import Bounds
 from ..core.geometry.regions import Regions
-from ..core.job import GridChoice, Job
 from ..core.job.covariates import require_terrain
 from ..core.job.distance import parse_distance
-from ..core.job.grid_choice import mask_window
+from ..core.job.grid_choice import GridChoice, mask_window
+from ..core.job.order import Job
 from ..core.support.errors import GeocovError
 from ..io.options import ReadOptions
 from ..io.polygons import read_polygons
 from ..io.rasters import Layout, read_layout
 from ..io.stations import Points, read_points
-from .heights import naming_heights, own_heights
-from .keywords import paths_among
+from .sources import naming_heights, own_heights, paths_among
 
 
 @dataclass(frozen=True, eq=False)

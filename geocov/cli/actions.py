@@ -1,30 +1,32 @@
 """What each command does, given the flags that were set."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..api.diagnostics import estimate_lags
-from ..api.keywords import take
-from ..api.records import filled_records
+from ..api.keywords import take, take_covariates
 from ..api.sourced_job import SourcedJob
-from ..api.surface import Surface
+from ..api.surface import Surface, is_geotiff
+from ..api.tables import as_tables, filled_records
 from ..api.targets import TargetOptions
-from ..api.validation import as_tables
 from ..core.estimators.methods import check_method
+from ..core.job.option import INPUT_KINDS
+from ..core.job.option_table import OPTIONS
 from ..core.model.model_file import save_model
 from ..core.model.options import parse_tuning
 from ..core.products.mapping import MapJob
 from ..core.products.simulation import Ensemble
 from ..core.products.validation import Validation
 from ..core.support.errors import GeocovError
-from ..core.support.feedback import progress
-from ..core.support.files import replacing
-from ..io.output import write
+from ..core.support.feedback import note, progress
+from ..core.support.files import check_writable, refuse_overwriting, replacing
+from ..io.output import check_outputs, write
 from ..io.polygons import read_polygons
-from .outputs import cluster, producing, require_table
 from .terminal import Terminal
 
 
@@ -41,10 +43,10 @@ def interpolate(
     ensemble: Ensemble | None = None,
     **given: Any,
 ) -> None:
-    with producing(terminal, given, [output, uncertainty], [report]), cluster(scheduler) as chunks:
+    with _producing(terminal, given, [output, uncertainty], [report]), _cluster(scheduler) as chunks:
         where = TargetOptions(**take(given, TargetOptions))
         if where.at is not None:
-            require_table(output, uncertainty, "--at")
+            _require_table(output, uncertainty, "--at")
         draft = _read(given)
         plan = draft.plan(draft.targets(where), threshold=exceed, quantile=quantile, ensemble=ensemble)
         if isinstance(plan, Surface):
@@ -61,7 +63,7 @@ def simulate(terminal: Terminal, count: int, seed: int, noise: bool, **given: An
 
 
 def fit(terminal: Terminal, output: str, report: str | None = None, **given: Any) -> None:
-    with producing(terminal, given, [], [output, report]):
+    with _producing(terminal, given, [], [output, report]):
         fitted = _fitted(terminal, _read(given))
         save_model(fitted.model, output)
         _report(terminal, report, fitted)
@@ -76,13 +78,13 @@ def fill(
     scheduler: str | None = None,
     **given: Any,
 ) -> None:
-    with producing(terminal, given, [output, uncertainty], [report]), cluster(scheduler) as chunks:
+    with _producing(terminal, given, [output, uncertainty], [report]), _cluster(scheduler) as chunks:
         mask = given.pop("mask", None)
         draft = _read(given, to_fill=True)
         if draft.raster is not None:
             _write_map(terminal, draft, draft.gaps(mask), output, uncertainty, report, cog, chunks)
             return
-        require_table(output, uncertainty, "Filling stations' records")
+        _require_table(output, uncertainty, "Filling stations' records")
         if mask is not None or chunks is not None:
             raise GeocovError("--mask and --scheduler apply to rasters, and these data are stations. Leave them out.")
         fitted = _fitted(terminal, draft)
@@ -91,8 +93,8 @@ def fill(
 
 
 def average(terminal: Terminal, output: str, zones_layer: str | None = None, **given: Any) -> None:
-    require_table(output, None, "average")
-    with producing(terminal, given, [output], []):
+    _require_table(output, None, "average")
+    with _producing(terminal, given, [output], []):
         zones = given.pop("zones")
         draft = _read(given)
         draft.job.require_rasters()
@@ -111,11 +113,11 @@ def validate(
     report: str | None = None,
     **given: Any,
 ) -> None:
-    require_table(output, None, "validate")
+    _require_table(output, None, "validate")
     methods = tuple(method for method in methods if method != "idw")
     for method in methods:
         check_method(method)
-    with producing(terminal, given, [output], [report]):
+    with _producing(terminal, given, [output], [report]):
         first = {"method": methods[0]} if methods and "model" not in given else {}
         draft = _read(given | first)
         draft.job.check_folds(scheme, folds, seed)
@@ -134,10 +136,10 @@ def validate(
 
 
 def variogram(terminal: Terminal, output: str | None = None, plot: str | None = None, **given: Any) -> None:
-    require_table(output, None, "variogram")
+    _require_table(output, None, "variogram")
     if plot is not None and Path(plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise GeocovError(f"The format of the plot {plot} is unknown. End its name in .png, .svg or .pdf.")
-    with producing(terminal, given, [output], [plot]):
+    with _producing(terminal, given, [output], [plot]):
         estimate, data = estimate_lags(given.pop("data"), given.pop("value", None), given)
         table = pd.DataFrame(estimate.table())
         if output is not None:
@@ -196,3 +198,55 @@ def _report(
 
         progress("Writing the report")
         write_report(path, fitted.model, job or fitted.job.preview(), validation, terminal.notes)
+
+
+@contextmanager
+def _producing(
+    terminal: Terminal, given: dict[str, Any], results: list[str | None], others: list[str | None]
+) -> Iterator[None]:
+    """Output files are checked before any work, and put in place together or not at all.
+
+    `results` are maps and tables, and `others` any other files. `given` holds the command's flags.
+    """
+    flags = dict(given)
+    sources = list(take_covariates(flags).values())
+    sources += [one for name, one in flags.items() if OPTIONS[name].kind in INPUT_KINDS]
+    inputs = [one for source in sources for one in (source if isinstance(source, list) else [source])]
+    refuse_overwriting([*results, *others], inputs)
+    check_outputs(results, inputs)
+    for path in filter(None, others):
+        check_writable(path)
+    with replacing():
+        yield
+    if written := list(filter(None, [*results, *others])):
+        terminal.say(f"Wrote {', '.join(written)}")
+
+
+def _require_table(output: str | None, uncertainty: str | None, cause: str) -> None:
+    if uncertainty is not None or (output is not None and is_geotiff(output)):
+        raise GeocovError(
+            f"{cause} gives one table, with std as a column. Write a .csv or .gpkg, without --uncertainty."
+        )
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[str | None]:
+    """Connect to a Dask scheduler, if one is named, and yield the chunks to compute with."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise GeocovError("--scheduler needs Dask. Install geocov with its [dask] extra.") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise GeocovError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, and give its address."
+        ) from None
+    with client:
+        if not client.nthreads():
+            note(f"The scheduler has no workers yet, so this waits for one. Start it with: dask worker {address}")
+            client.wait_for_workers(1)
+        yield "auto"

@@ -1,11 +1,50 @@
-"""The commands and their help."""
+"""The commands and their help. Their flags are rows of the table of options."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import click
 
+from ..core.job import option_table as table
+from ..core.job.option import Option
+from ..core.job.option_table import named, without
 from ..core.support.version import __version__
-from . import flags
+
+_TYPES = {"number": float, "numbers": float, "integer": int}
+#: Choices that take more room than this are listed in the help's text, and not beside the flag.
+_WIDEST_METAVAR = 26
+
+
+class Flag(click.Option):
+    """None means not given."""
+
+    def __init__(self, option: Option) -> None:
+        metavar, text = option.metavar or "|".join(option.choices), option.text
+        if option.choices and (option.metavar or len(metavar) > _WIDEST_METAVAR):
+            metavar, text = option.metavar or "NAME", f"{text} Choices: {', '.join(option.choices)}."
+        settings: dict[str, Any] = {} if option.repeatable or option.required else {"default": option.default}
+        if option.kind in ("switch", "yes_no"):
+            settings["is_flag"] = True
+        else:
+            settings |= {"type": _TYPES.get(option.kind, str), "metavar": metavar}
+            settings["nargs"] = len(metavar.split()) if option.kind == "numbers" else 1
+        names = [*(["/".join(option.flags)] if option.kind == "yes_no" else option.flags), option.name]
+        super().__init__(names, help=text, multiple=option.repeatable, required=option.required, **settings)
+
+
+class Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        flags = [one for one in self.get_params(ctx) if isinstance(one, click.Option)]
+        records = {flag.name: record for flag in flags if (record := flag.get_help_record(ctx))}
+        sections = {
+            title: [records.pop(option.name) for option in options if option.name in records]
+            for title, options in table.SECTIONS.items()
+        }
+        for title, rows in (sections | {"Help": list(records.values())}).items():
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -14,27 +53,31 @@ def main() -> None:
     """Kriged maps with honest uncertainty, from a covariogram learned from the data."""
 
 
-main.command_class = flags.Command
+def _command(
+    name: str, text: str, output: str, options: tuple[Option, ...], prints: bool = False, needs_input: bool = False
+) -> None:
+    """Add the command that calls the function `name` of `actions`. One that `prints` needs no output file."""
+    own = replace(table.OPTIONS["output"], text=output, required=not prints)
+    flags = [Flag(option) for option in (own, *named("quiet", "value"), *options) if not option.python_only]
+    inputs = click.Argument(["data"], metavar="INPUT...", nargs=-1, required=needs_input)
+    main.add_command(Command(name, callback=_action(name), params=[inputs, *flags], help=text))
 
 
-def _run(action: str, quiet: bool, **given: Any) -> None:
-    from .terminal import Terminal
+def _action(name: str) -> Callable[..., None]:
+    def run(data: tuple[str, ...], quiet: bool, **given: Any) -> None:
+        from .terminal import Terminal
 
-    with Terminal(quiet) as terminal:
-        from . import actions
+        given["data"] = list(data) if len(data) > 1 else next(iter(data), None)
+        with Terminal(quiet) as terminal:
+            from . import actions
 
-        getattr(actions, action)(terminal, **{name: one for name, one in given.items() if one not in (None, ())})
+            getattr(actions, name)(terminal, **{key: one for key, one in given.items() if one not in (None, ())})
+
+    return run
 
 
-@main.command()
-@flags.source
-@flags.output("A .tif (the prediction), .nc (all variables), or with --at a .csv or .gpkg.")
-@click.option("--exceed", type=float, metavar="VALUE", help="Map the probability of exceeding VALUE.")
-@click.option("--quantile", type=float, metavar="Q", help="Map this quantile. 0.5 is the median.")
-@flags.together(flags.uncertainty, flags.report, flags.writing, flags.quiet)
-@flags.together(flags.where, flags.reading, flags.method, flags.modelling)
-@click.option("--engine", metavar="NAME", help="The solver: geocov (default) or pykrige.")
-def interpolate(**given: Any) -> None:
+_command(
+    "interpolate",
     """Map stations or a raster.
 
     An INPUT may also be a folder, a glob or a ZIP of tables. FILE::NAME picks a variable, group or layer.
@@ -42,75 +85,42 @@ def interpolate(**given: Any) -> None:
     \b
     geocov interpolate stations.csv --value precip --resolution 2km -o precip.tif --uncertainty std.tif
     geocov interpolate daily.csv --station-list stations.csv --value precip --aggregate sum --per month -o m.tif
-    """
-    _run("interpolate", **given)
-
-
-@main.command()
-@flags.source
-@flags.output("The model, as JSON.")
-@flags.together(flags.report, flags.quiet, flags.reading, flags.method, flags.modelling)
-def fit(**given: Any) -> None:
-    """Learn a model and save it, for --model."""
-    _run("fit", **given)
-
-
-@main.command()
-@flags.source
-@flags.output("Write each held-out value and its residual to a .csv or .gpkg.", required=False)
-@click.option(
-    "--scheme",
-    type=click.Choice(["loo", "kfold", "blocks"]),
-    default="loo",
-    help="Leave-one-out (default), or refit without random or spatial folds.",
+    """,
+    "A .tif (the prediction), .nc (all variables), or with --at a .csv or .gpkg.",
+    table.INTERPOLATE + table.PROBABILITIES + table.COMPUTING + named("uncertainty", "report", "cog"),
 )
-@click.option("--folds", type=int, default=5, show_default=True, help="The number of folds.")
-@click.option("--seed", type=int, default=0, show_default=True, help="Decides the folds.")
-@click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
-@flags.together(flags.report, flags.quiet, flags.reading, flags.methods, flags.modelling)
-def validate(**given: Any) -> None:
-    """Score methods on held-out stations, and name suspect ones."""
-    _run("validate", **given)
-
-
-@main.command()
-@flags.inputs(required=True)
-@flags.output("For a raster, a .tif or .nc on its own grid. For stations, a .csv or .gpkg.")
-@flags.together(flags.uncertainty, flags.report, flags.writing, flags.quiet)
-@flags.together(flags.mask, flags.reading, flags.method, flags.modelling)
-def fill(**given: Any) -> None:
-    """Fill the gaps in a raster, or in stations' records. What was measured stays."""
-    _run("fill", **given)
-
-
-@main.command()
-@flags.source
-@flags.output("A .tif with a band for each realisation, a .nc, or with --at a .csv or .gpkg.")
-@click.option("--count", type=int, default=1, show_default=True, help="The number of realisations.")
-@click.option("--seed", type=int, default=0, show_default=True, help="The same seed gives the same fields.")
-@click.option("--noise/--no-noise", default=True, help="Include the nugget, as std does (default), or not.")
-@flags.together(flags.writing, flags.quiet, flags.where, flags.reading, flags.method, flags.modelling)
-def simulate(**given: Any) -> None:
-    """Draw plausible fields that agree with the data."""
-    _run("simulate", **given)
-
-
-@main.command()
-@flags.source
-@flags.output("A .csv or .gpkg: the zones with prediction, std, lower and upper.")
-@click.option("--zones", metavar="POLYGONS", required=True, help="The catchments or other zones.")
-@click.option("--zones-layer", metavar="NAME", help="Their layer, in a file with several.")
-@flags.together(flags.quiet, flags.reading, flags.method, flags.modelling)
-def average(**given: Any) -> None:
-    """Estimate the mean over each polygon, with its error."""
-    _run("average", **given)
-
-
-@main.command()
-@flags.inputs(required=True)
-@flags.output("Write the table to a .csv instead of printing it.", required=False)
-@click.option("--plot", metavar="OUT.png", help="Draw it as .png, .svg or .pdf.")
-@flags.together(flags.quiet, flags.lags, flags.reading)
-def variogram(**given: Any) -> None:
-    """Tabulate and plot an empirical variogram."""
-    _run("variogram", **given)
+_command("fit", "Learn a model and save it, for --model.", "The model, as JSON.", table.FIT + named("report"))
+_command(
+    "validate",
+    "Score methods on held-out stations, and name suspect ones. Repeat --method to compare several.",
+    "Write each held-out value and its residual to a .csv or .gpkg.",
+    table.VALIDATING + without(table.FIT, "method") + named("report", "as_json"),
+    prints=True,
+)
+_command(
+    "fill",
+    "Fill the gaps in a raster, or in stations' records. What was measured stays.",
+    "For a raster, a .tif or .nc on its own grid. For stations, a .csv or .gpkg.",
+    table.FIT + named("mask", "uncertainty", "report", "cog", "scheduler"),
+    needs_input=True,
+)
+_command(
+    "simulate",
+    "Draw plausible fields that agree with the data.",
+    "A .tif with a band for each realisation, a .nc, or with --at a .csv or .gpkg.",
+    table.SIMULATING + table.INTERPOLATE + named("cog", "scheduler"),
+)
+_command(
+    "average",
+    "Estimate the mean over each polygon, with its error.",
+    "A .csv or .gpkg: the zones with prediction, std, lower and upper.",
+    table.AVERAGING + table.FIT,
+)
+_command(
+    "variogram",
+    "Tabulate and plot an empirical variogram.",
+    "Write the table to a .csv instead of printing it.",
+    table.EMPIRICAL + named("plot"),
+    prints=True,
+    needs_input=True,
+)

@@ -1,9 +1,10 @@
-"""Progress, notes and errors on standard error."""
+"""Progress with the time left, notes and errors on standard error."""
 
 import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from types import TracebackType
 
@@ -12,10 +13,11 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listening
-from .pace import Pace
 
 _BAD_INPUT = 2
 _SECONDS_BETWEEN_LINES = 15
+#: An estimate from less than this many seconds, or this share of the work, would be a guess.
+_LEAST_SECONDS, _LEAST_SHARE = 2.0, 0.02
 
 
 class Terminal:
@@ -75,3 +77,33 @@ class Terminal:
         if not self._live and (is_new or (left and time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES)):
             self._last_line = time.monotonic()
             self.say(f"{stage}... {fraction:.0%}, {left}" if left else f"{stage}...")
+
+
+class Pace:
+    """Stages whose fractions carry on from one another, as those of a fit do, are one piece of work."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._stage = clock, ""
+        self._fraction: float | None = None
+        self._started, self._start_fraction, self._updated = 0.0, 0.0, 0.0
+
+    def update(self, stage: str, fraction: float | None) -> None:
+        before = self._fraction
+        continues = fraction is not None and before is not None and fraction >= before
+        if not continues or (stage != self._stage and not fraction):
+            self._started, self._start_fraction = self._clock(), fraction or 0.0
+        if fraction != before:
+            self._updated = self._clock()
+        self._stage, self._fraction = stage, fraction
+
+    def remaining(self) -> str:
+        """Such as "about 3 min left"; empty until there is enough to go by."""
+        if self._fraction is None or self._fraction >= 1:
+            return ""
+        elapsed, done = self._updated - self._started, self._fraction - self._start_fraction
+        if elapsed < _LEAST_SECONDS or done < _LEAST_SHARE:
+            return ""
+        seconds = elapsed * (1 - self._fraction) / done
+        if seconds < 90:
+            return f"about {max(5 * round(seconds / 5), 5)} s left"
+        return f"about {seconds / 60:.0f} min left" if seconds < 5400 else f"about {seconds / 3600:.1f} h left"

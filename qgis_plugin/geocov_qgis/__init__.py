@@ -1,4 +1,6 @@
-"""geocov for QGIS. The modules at this level load on Python 3.9 and without SciPy; only `running` imports core."""
+"""geocov for QGIS. The modules at this level load on Python 3.9 and without SciPy; of core they import only
+the table of options.
+"""
 
 from typing import Any
 

@@ -6,15 +6,15 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingParameterFeatureSink,
-    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterRasterLayer,
 )
 
 from . import parameters as shared
 from .base import Algorithm
-from .choices import LAG_ESTIMATORS, LAG_KINDS, METHODS, USUAL_METHODS, Choice
-from .parameters import Parameter, advanced, explained, number, raster_output, whole_number
+from .core.job import option_table as table
+from .core.job.option_table import named, without
+from .parameters import Parameter, boxes, explained, own, raster_output
 from .scores import MAP_SCORES, SCORES
 
 
@@ -25,16 +25,13 @@ class Interpolate(Algorithm):
 
     def definitions(self) -> list[Parameter]:
         lines = QgsProcessingParameterFeatureSink("CONTOURS", "Contour lines", shared.LINES, None, True, False)
+        interval = own(
+            "interval", "number", "Contour interval", "By default a round number that gives about ten lines."
+        )
         return [
             *shared.stations(),
             *shared.covariates(),
-            *shared.grid(),
-            *advanced(
-                number("THRESHOLD", "Threshold to exceed", "Also map the probability that a measurement exceeds this."),
-                number("QUANTILE", "Quantile", "Also map this quantile, between 0 and 1. 0.5 has truly dry areas."),
-                number("INTERVAL", "Contour interval", "By default a round number that gives about ten lines."),
-            ),
-            *shared.station_details(),
+            *boxes(*table.PLACING, *table.PROBABILITIES, interval),
             *shared.model(),
             raster_output("OUTPUT", "Prediction", "A GeoTIFF with one band for each time step."),
             shared.uncertainty(),
@@ -51,12 +48,11 @@ class Fill(Algorithm):
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
+        band = "Fill only this band. By default the bands are time steps."
         return [
             explained(QgsProcessingParameterRasterLayer("INPUT", "Raster with gaps"), "Its no-data cells are filled."),
-            whole_number("BAND", "Band", None, 1, "Fill only this band. By default the bands are time steps."),
-            shared.mask(),
-            *shared.covariates(fields=False),
-            *advanced(*shared.aggregation(), shared.nodata()),
+            *boxes(own("band", "integer", "Band", band, first_screen=True, least=1), *named("mask")),
+            *boxes(*table.COVARIATES, *table.AGGREGATING, *named("nodata"), *table.MEANING),
             *shared.model(),
             raster_output("OUTPUT", "Filled raster", "A GeoTIFF on the same grid, with the known cells unchanged."),
             shared.uncertainty(),
@@ -72,7 +68,6 @@ class FillRecords(Algorithm):
         return [
             *shared.stations(),
             *shared.covariates(),
-            *shared.station_details(),
             *shared.model(),
             QgsProcessingParameterFeatureSink("OUTPUT", "Filled records", shared.POINTS),
             *shared.documents(),
@@ -90,10 +85,9 @@ class Validate(Algorithm):
 
     def definitions(self) -> list[Parameter]:
         return [
-            *shared.stations(),
+            *shared.stations("select"),
             *shared.covariates(),
-            *shared.scheme(),
-            *shared.station_details(choose_steps=False),
+            *boxes(*without(table.VALIDATING, "methods")),
             *shared.model(),
             QgsProcessingParameterFeatureSink("OUTPUT", "Residuals", shared.POINTS),
             *shared.documents(),
@@ -106,14 +100,11 @@ class Compare(Algorithm):
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
-        methods = Choice("METHODS", "Methods", METHODS, list(USUAL_METHODS))
         return [
-            *shared.stations(),
+            *shared.stations("select"),
             *shared.covariates(),
-            explained(methods, "Inverse-distance weighting is always scored beside them."),
-            *shared.scheme(),
-            *shared.station_details(choose_steps=False),
-            *[one for one in shared.model() if one.name() not in ("METHOD", "TUNING", "MODEL")],
+            *boxes(*table.VALIDATING),
+            *shared.model("method", "tuning", "model"),
             QgsProcessingParameterFeatureSink("OUTPUT", "Ranking", shared.TABLES),
         ]
 
@@ -130,24 +121,10 @@ class Variogram(Algorithm):
         plot = QgsProcessingParameterFileDestination(
             "PLOT", "Plot", "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)", None, True, False
         )
+        tuning = "NAME=VALUE pairs separated by semicolons, such as tolerance=15; bandwidth=20000."
         return [
-            *shared.stations(),
-            explained(
-                Choice("ESTIMATOR", "Estimator", LAG_ESTIMATORS, "matheron"),
-                "matheron is the usual one. cressie-hawkins and qn resist outliers.",
-            ),
-            whole_number("LAGS", "Number of lags", None, 1, "By default 15."),
-            number("MAX_LAG", "Largest distance, in metres", "By default a third of the points' extent."),
-            *advanced(
-                explained(Choice("KIND", "Kind", LAG_KINDS), "By default, what the estimator estimates."),
-                number("DIRECTION", "Direction", "Use only pairs along this azimuth, in degrees clockwise from north."),
-                shared.text(
-                    "TUNING",
-                    "Settings of the estimator",
-                    "NAME=VALUE pairs separated by semicolons, such as tolerance=15; bandwidth=20000.",
-                ),
-            ),
-            *shared.station_details(),
+            *shared.stations(*(option.name for option in table.MEANING)),
+            *boxes(*table.LAGS, own("tuning", "settings", "Settings of the estimator", tuning)),
             QgsProcessingParameterFeatureSink("OUTPUT", "Variogram", shared.TABLES),
             explained(plot, "The table as a picture."),
         ]
@@ -159,12 +136,10 @@ class Average(Algorithm):
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
-        zones = QgsProcessingParameterFeatureSource("ZONES", "Zones", [shared.POLYGONS])
         return [
             *shared.stations(),
-            explained(zones, "Catchments, districts or any other polygons, in any CRS."),
+            *boxes(*table.AVERAGING),
             *shared.covariates(),
-            *shared.station_details(),
             *shared.model(),
             QgsProcessingParameterFeatureSink("OUTPUT", "Zone averages", shared.POLYGONS),
             *shared.documents(),
@@ -177,17 +152,10 @@ class Simulate(Algorithm):
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
-        noise = "Each cell is a possible new measurement. Turn off for the underlying surface alone."
         return [
             *shared.stations(),
             *shared.covariates(),
-            whole_number("COUNT", "Realisations", 10, 1, "How many maps to draw."),
-            *shared.grid(),
-            *advanced(
-                whole_number("SEED", "Seed", 0, 0, "The same seed gives the same maps."),
-                shared.switch("NOISE", "Include measurement noise", True, noise),
-            ),
-            *shared.station_details(),
+            *boxes(*table.SIMULATING, *table.PLACING),
             *shared.model(),
             raster_output("OUTPUT", "Simulations", "A GeoTIFF with one band for each time step and realisation."),
             *shared.documents(),

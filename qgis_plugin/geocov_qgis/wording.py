@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any
 
+from .core.job.option_table import OPTIONS
+
 _PHRASES = {
     r"Give its raster with --covariate (.+?)=RASTER, or points that have a column .+": (
         r"Add a layer named \1 to --covariates."
@@ -24,15 +26,15 @@ _PHRASES = {
     r"Make one with: geocov fit .+": "Save one with the --output-model output.",
     r"(?<=[Gg]ive )(--nodata) (\S+?)(?=\.?( |$))": r"\2 under \1",
 }
-_PARAMETERS = {"value": "FIELD", "time": "TIME_FIELD", "select": "STEPS", "bounds": "EXTENT"}
+#: Where the data are a raster, it holds the values, the times and the extent.
+_IN_A_RASTER = ("value", "time", "select", "bounds")
 
 
 def in_dialog_terms(message: str, algorithm: Any) -> str:
     def label(flag: re.Match[str]) -> str:
-        name = _PARAMETERS.get(flag[1], flag[1].upper().replace("-", "_"))
-        definition = algorithm.parameterDefinition(name)
-        if definition is None and name in _PARAMETERS.values():
-            # Where the data are a raster, it holds the values, the times and the extent.
+        name = flag[1].replace("-", "_")
+        definition = algorithm.parameterDefinition(OPTIONS[name].parameter if name in OPTIONS else name.upper())
+        if definition is None and name in _IN_A_RASTER:
             definition = algorithm.parameterDefinition("INPUT")
         return flag[0] if definition is None else f"“{definition.description().partition(',')[0]}”"
 

@@ -14,7 +14,7 @@ SENTENCES = [
     ({"ANISOTROPY": "sideways"}, "AZIMUTH,RATIO"),
     ({"STEPS": "2001"}, "Set “Time field”"),
     ({"NODATA": "99,9"}, "In “Missing-value codes”, write decimals with a point"),
-    ({"LIMITS": "100"}, "“Physical limits” takes two numbers"),
+    ({"LIMITS": "100"}, "“Physical limits” takes LOW and a greater HIGH"),
     ({"AGGREGATE": "sum"}, "Name their time column with “Time field”"),
     ({"CROP": True}, "Give a “Mask polygons”"),
     ({"OUTPUT_QUANTILE": "median.tif"}, "needs a value under “Quantile”"),
@@ -94,7 +94,7 @@ def test_a_saved_model_names_what_does_not_fit_it(refusal, run, points, write, t
 
 
 def test_a_fault_of_ours_is_a_sentence_with_its_traceback_elsewhere(refusal, points, monkeypatch):
-    monkeypatch.setattr("geocov_qgis.core.job.Job.fit", lambda job: 1 / 0)
+    monkeypatch.setattr("geocov_qgis.core.job.order.Job.fit", lambda job: 1 / 0)
     messages = []
     QgsApplication.messageLog().messageReceived.connect(lambda text, tag, level: messages.append((tag, text)))
     assert "unexpected ZeroDivisionError" in refusal("interpolate", INPUT=points, FIELD="rain")

@@ -13,7 +13,8 @@ from qgis.core import QgsApplication
 
 NAMES = ("interpolate", "fill", "fillrecords", "validate", "compare", "average", "simulate")
 START = """
-import sys
+import re, sys
+HEAVY = r"geocov_qgis.core.(?!job$|job.option)"
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedback
 application = QgsApplication([], False)
 sys.path.insert(0, sys.argv[1])
@@ -21,7 +22,7 @@ sys.path.insert(0, sys.argv[1])
 import geocov_qgis
 plugin = geocov_qgis.classFactory(None)
 plugin.initProcessing()
-print(bool(plugin.provider.algorithm("fill")), [name for name in sys.modules if name.startswith("geocov_qgis.core")])
+print(bool(plugin.provider.algorithm("fill")), [name for name in sys.modules if re.match(HEAVY, name)])
 feedback = QgsProcessingFeedback()
 plugin.provider.algorithm("fill").run({{}}, QgsProcessingContext(), feedback)
 print(feedback.textLog(), flush=True)
@@ -86,7 +87,8 @@ def test_a_fit_holds_blas_to_one_thread_and_then_lets_go(run, points, monkeypatc
 
 
 def test_start_up_modules_suit_python_3_9(plugins):
-    for path in (plugins / "geocov_qgis").glob("*.py"):
+    folder = plugins / "geocov_qgis"
+    for path in [*folder.glob("*.py"), *folder.glob("core/job/option*.py")]:
         source = path.read_text()
         ast.parse(source, feature_version=(3, 9))
         assert "| None" not in source or "from __future__ import annotations" in source, path.name
@@ -129,18 +131,19 @@ def test_each_first_screen_is_short():
         assert len([box for box in inputs if not box.flags() & box.Flag.FlagAdvanced]) <= 9, one.id()
 
 
-def test_choices_are_cores():
-    from geocov_qgis.core.data.aggregating import AGGREGATES, PERIODS
-    from geocov_qgis.core.estimators.empirical.options import CHOICES
-    from geocov_qgis.core.estimators.methods import ESTIMATORS
-    from geocov_qgis.core.model.options import OUTLIERS, TRANSFORMS, TRENDS
-    from geocov_qgis.core.products.validation import SCHEMES
+@pytest.mark.parametrize(
+    ("boxes", "keywords"),
+    [
+        ({"QUANTITY": "automatic", "TREND": None}, {}),
+        ({"QUANTITY": "amount", "NONNEGATIVE": "no"}, {"quantity": "amount", "nonnegative": False}),
+        ({"CATEGORICAL": "soil; cover", "TUNING": "m=20;"}, {"categorical": ("soil", "cover"), "tuning": {"m": 20}}),
+    ],
+)
+def test_boxes_become_cores_keywords(boxes, keywords):
+    from geocov_qgis.core.model.options import Options
+    from geocov_qgis.running.arguments import given_fields
 
-    cores = {"METHOD": ESTIMATORS, "TREND": TRENDS, "TRANSFORM": TRANSFORMS, "SCHEME": SCHEMES, "OUTLIERS": OUTLIERS}
-    for name, choices in (cores | {"AGGREGATE": AGGREGATES, "PER": PERIODS}).items():
-        assert set(algorithm("validate").parameterDefinition(name).options()) == set(choices)
-    for name in ("estimator", "kind"):
-        assert set(algorithm("variogram").parameterDefinition(name.upper()).options()) == set(CHOICES[name])
+    assert given_fields(boxes, Options) == keywords
 
 
 def test_every_method_beats_inverse_distance_on_a_smooth_field(run, points):

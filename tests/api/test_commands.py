@@ -14,7 +14,7 @@ import shapely
 import xarray as xr
 
 import geocov
-from geocov.cli import flags
+from geocov.cli import main
 from geocov.core.estimators.methods import ESTIMATORS
 
 PRECIP = "stations.csv --value precip"
@@ -136,4 +136,5 @@ def test_help_loads_no_numerical_library():
 
 
 def test_the_help_names_every_method():
-    assert set(flags.METHODS.replace("(default)", "").replace(" or ", ",").replace(",", " ").split()) == set(ESTIMATORS)
+    text = next(flag.help for flag in main.commands["fit"].params if flag.name == "method")
+    assert set(text.partition("Choices: ")[2].rstrip(".").split(", ")) == set(ESTIMATORS)

@@ -2,8 +2,7 @@
 
 import pytest
 
-from geocov.cli.pace import Pace
-from geocov.cli.terminal import Terminal
+from geocov.cli.terminal import Pace, Terminal
 from geocov.core.support.feedback import listening, portion, progress, round_done, silenced
 
 

@@ -1,9 +1,9 @@
 """Python's keywords, their docstrings, core's options, the flags, QGIS's parameters and the reference agree."""
 
-import ast
 import doctest
 import inspect
 import re
+import runpy
 import shutil
 from dataclasses import fields
 from pathlib import Path
@@ -15,13 +15,18 @@ from matplotlib import pyplot
 
 import geocov
 from geocov.accessor import Accessor
-from geocov.api.signatures import described
+from geocov.api import type_hints
+from geocov.api.keywords import described
 from geocov.api.targets import TargetOptions
 from geocov.cli import main
-from geocov.core.data.aggregating import Aggregation
+from geocov.core.data.aggregating import AGGREGATES, PERIODS, Aggregation
 from geocov.core.estimators.empirical import LagOptions
-from geocov.core.job import GridChoice
-from geocov.core.model.options import Options
+from geocov.core.estimators.empirical.options import CHOICES
+from geocov.core.estimators.methods import ESTIMATORS
+from geocov.core.job import option_table
+from geocov.core.job.grid_choice import GridChoice
+from geocov.core.model.options import OUTLIERS, TRANSFORMS, TRENDS, Options
+from geocov.core.products.validation import SCHEMES
 from geocov.io.options import ReadOptions
 
 ROOT = Path(__file__).parents[2]
@@ -94,16 +99,27 @@ def test_flags_are_the_keywords():
 
 
 def test_qgis_has_a_parameter_for_every_option_of_core():
-    """The plugin is read as text, because it imports only inside QGIS."""
-    calls = [
-        node
-        for file in (ROOT / "qgis_plugin" / "geocov_qgis").rglob("*.py")
-        if "running" not in file.parts
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Call) and len(node.args) > 1 and isinstance(node.args[0], ast.Constant)
-    ]
-    wanted = {{"bounds": "EXTENT"}.get(name, name.upper()) for name in names(Options, GridChoice, Aggregation)}
-    assert wanted - {call.args[0].value for call in calls} == set()
+    assert [name for name in names(Options, GridChoice, Aggregation) if option_table.OPTIONS[name].box is None] == []
+
+
+def test_the_tables_choices_are_those_that_core_takes():
+    cores = {"method": ESTIMATORS, "trend": TRENDS, "transform": TRANSFORMS, "scheme": SCHEMES, "outliers": OUTLIERS}
+    cores |= {"aggregate": AGGREGATES, "per": PERIODS}
+    cores |= {name: CHOICES[name] for name in ("estimator", "kind", "binning", "correction", "shrink_map")}
+    for name, choices in cores.items():
+        assert set(option_table.OPTIONS[name].choices) == set(choices), name
+
+
+def test_generated_files_are_up_to_date():
+    for path, rewrite in runpy.run_path(str(ROOT / "docs" / "generate.py"))["GENERATED"].items():
+        text = path.read_text(encoding="utf-8")
+        assert rewrite(text) == text, "Run python docs/generate.py"
+
+
+@pytest.mark.parametrize("call", ["fit", "interpolate", "predict", "reuse", "empirical"])
+def test_type_checkers_see_the_keywords_that_calls_take(call):
+    typed = getattr(type_hints, f"{call.title()}Keywords").__annotations__
+    assert set(typed) == {option.name for option in getattr(option_table, call.upper())}
 
 
 def test_the_reference_names_every_option():

@@ -1,6 +1,4 @@
-"""The one order of work that Python, the command line and QGIS share."""
+"""The one order of work and the one table of options, which Python, the command line and QGIS share.
 
-from .grid_choice import GridChoice
-from .order import WITHOUT_REFIT, Job, reusable
-
-__all__ = ["WITHOUT_REFIT", "GridChoice", "Job", "reusable"]
+Nothing is imported here, so that `geocov --help` and QGIS's dialogs can read the table without NumPy.
+"""

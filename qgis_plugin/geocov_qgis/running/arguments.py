@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingUtils, QgsRasterLayer
 
+from ..core.job.option import Option
+from ..core.job.option_table import OPTIONS
+from ..core.model.options import parse_tuning
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed
 from .loaded_files import file_of
@@ -49,6 +52,28 @@ def read_arguments(algorithm: Any, parameters: dict, context: Any) -> tuple[Argu
     inputs = [definition for definition in algorithm.parameterDefinitions() if not definition.isDestination()]
     arguments = {definition.name(): reader.value(definition) for definition in inputs}
     return arguments, Origins(reader.files, reader.layer_ids.get("STATION_LIST") or reader.layer_ids.get("INPUT"))
+
+
+def given_fields(arguments: Arguments, owner: Any) -> dict[str, Any]:
+    """The fields of the dataclass `owner` that these arguments set, as its keywords."""
+    options = [OPTIONS[field.name] for field in fields(owner) if field.name in OPTIONS]
+    offered = {option.name: _keyword(option, arguments.get(option.parameter)) for option in options}
+    return {name: value for name, value in offered.items() if value is not None}
+
+
+def _keyword(option: Option, value: Any) -> Any:
+    """A box's text in the form that core takes."""
+    if option.box is None or not isinstance(value, str):
+        return value
+    if value == option.box.unset:
+        return None
+    if option.kind == "yes_no":
+        return value == "yes"
+    if option.kind == "settings":
+        return parse_tuning(split_list(value))
+    if option.kind == "numbers":
+        return value.replace(";", " ")
+    return tuple(split_list(value)) if option.repeatable else value.strip()
 
 
 def is_set(value: Any) -> bool:

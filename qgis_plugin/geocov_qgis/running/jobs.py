@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,14 +13,15 @@ from ..core.data.observations import Observations
 from ..core.geometry.grid import Grid
 from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
-from ..core.job import WITHOUT_REFIT, GridChoice, Job, reusable
+from ..core.job.grid_choice import GridChoice
+from ..core.job.order import WITHOUT_REFIT, Job, reusable
 from ..core.model.fitted import FittedModel
 from ..core.model.model_file import load_model
-from ..core.model.options import Options, parse_tuning
+from ..core.model.options import Options
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note
-from .arguments import Arguments, split_list
+from .arguments import Arguments, given_fields
 from .covariates import Covariate, pair_covariates, read_covariates, read_terrain
 from .features import Polygons
 from .overlays import overlay_crs
@@ -80,8 +80,7 @@ def _checked_job(
 
 
 def aggregation(arguments: Arguments) -> Aggregation:
-    given = {option.name: arguments[option.name.upper()] for option in fields(Aggregation)}
-    return Aggregation(**{name: value for name, value in given.items() if value is not None})
+    return Aggregation(**given_fields(arguments, Aggregation))
 
 
 def grid_choice(arguments: Arguments, job: Job) -> GridChoice:
@@ -115,24 +114,7 @@ def _saved_model(arguments: Arguments) -> FittedModel | None:
 
 
 def _given_options(arguments: Arguments) -> dict[str, Any]:
-    offered = {option.name: arguments.get(option.name.upper()) for option in fields(Options)}
-    given: dict[str, Any] = {name: value for name, value in offered.items() if value is not None}
-    for name in {"nonnegative", "local_variance", "interaction"} & set(given):
-        given[name] = given[name] == "yes"
+    given = given_fields(arguments, Options)
     if "anisotropy" in given:
-        given["anisotropy"] = given["anisotropy"].strip().lower()
-    if "tuning" in given:
-        given["tuning"] = parse_tuning(given["tuning"].split(";"))
-    if "limits" in given:
-        given["limits"] = _limits(given["limits"])
-    if "categorical" in given:
-        given["categorical"] = tuple(split_list(given["categorical"]))
+        given["anisotropy"] = given["anisotropy"].lower()
     return given
-
-
-def _limits(text: str) -> tuple[float, float]:
-    try:
-        low, high = map(float, re.split(r"[\s;,]+", text.strip()))
-    except ValueError:
-        raise GeocovError(f"--limits takes two numbers, such as 0 100 or 0 inf, but is {text!r}.") from None
-    return low, high

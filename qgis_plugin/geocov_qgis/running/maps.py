@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.job import Job
+from ..core.job.order import Job
 from ..core.model.kinds import kind_of
 from ..core.products.bands import check_band_count
 from ..core.products.mapping import MapJob

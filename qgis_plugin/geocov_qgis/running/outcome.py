@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.job import Job
+from ..core.job.order import Job
 from ..core.model.model_file import save_model
 from ..core.products.mapping import MapJob
 from ..core.products.validation import BASELINE, Validation

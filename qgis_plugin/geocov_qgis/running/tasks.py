@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.data.aggregating import aggregate_selected
 from ..core.estimators.empirical import LagOptions
-from ..core.job import Job
+from ..core.job.order import Job
 from ..core.model.kinds import kind_of
 from ..core.model.options import parse_tuning
 from ..core.products.comparison import ranked
@@ -22,7 +22,7 @@ from ..core.support.feedback import counted, listed, note
 from ..core.support.files import replacing
 from ..display.look import Look
 from ..scores import SCORES
-from .arguments import Arguments
+from .arguments import Arguments, given_fields
 from .features import Polygons, read_polygons
 from .jobs import aggregation, grid_choice, points_job, raster_job, regions
 from .maps import make_map
@@ -121,8 +121,7 @@ def variogram(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     given = parse_tuning((arguments["TUNING"] or "").split(";"))
     if unknown := [name for name in given if name not in known]:
         raise GeocovError(f"An estimator has no setting {listed(unknown)}. Give --tuning some of {listed(known, 30)}.")
-    boxes = {name: arguments[name.upper()] for name in known if arguments.get(name.upper()) is not None}
-    options, stations = LagOptions(**boxes | given), read_stations(arguments, relay)
+    options, stations = LagOptions(**given_fields(arguments, LagOptions) | given), read_stations(arguments, relay)
     return relay.compute(work)
 
 

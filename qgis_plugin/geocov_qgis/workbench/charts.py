@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QToolTip
 
-from ..choices import METHODS
+from ..core.job.option_table import METHODS
 from ..core.products.comparison import FittedVariogram
 from ..core.products.validation import Validation
 from ..core.support.arrays import Array

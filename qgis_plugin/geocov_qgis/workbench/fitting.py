@@ -17,7 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import pyqtSignal
 
-from ..core.job import Job
+from ..core.job.order import Job
 from ..core.products.comparison import FittedVariogram, fitted_variograms
 from ..core.products.validation import Validation
 from ..core.support.arrays import Array

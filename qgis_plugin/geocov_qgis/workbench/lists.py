@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QRectF, QSignalBlocker, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QIcon, QPainter, QPen, QPixmap
 from qgis.PyQt.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from ..choices import METHODS
+from ..core.job.option_table import METHODS
 from ..core.products.validation import BASELINE, Scores
 from .axes import short
 from .charts import colour_of

@@ -8,7 +8,7 @@ from dataclasses import replace
 from qgis.core import QgsApplication, QgsProcessingException
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
-from ..choices import USUAL_METHODS
+from ..core.job.option_table import USUAL_METHODS
 from ..core.products.comparison import ranked
 from ..core.products.validation import Scores
 from .fitting import Choices, FitTask, Trial

@@ -148,7 +148,7 @@ def last_in_history():
 
 
 def test_a_fit_leaves_the_window_alive_and_can_be_cancelled(add_gauges, open_bench, wait, monkeypatch):
-    from geocov_qgis.core.job import Job
+    from geocov_qgis.core.job.order import Job
     from geocov_qgis.core.support.feedback import checkpoint
 
     threads = []

@@ -1,0 +1,59 @@
+"""Rewrite what is made from the table of options: python docs/generate.py
+
+That is the tables of reference.md, and the TypedDicts that type checkers need as source code.
+"""
+
+import re
+from pathlib import Path
+
+from geocov.core.job import option_table as table
+from geocov.core.job.option import Option
+
+ROOT = Path(__file__).resolve().parent.parent
+#: Each TypedDict's bases and own options.
+_TYPED = {
+    "_Selecting": ("TypedDict", table.SELECTING),
+    "_Reading": ("TypedDict", table.READING),
+    "_Placing": ("TypedDict", table.PLACING),
+    "_Observing": ("_Selecting, _Reading", table.RECORDS + table.AGGREGATING),
+    "ReuseKeywords": ("_Selecting", table.COVARIATES + table.SOLVING),
+    "FitKeywords": ("_Observing, ReuseKeywords", table.MEANING + table.MODELLING),
+    "InterpolateKeywords": ("_Placing, FitKeywords", ()),
+    "PredictKeywords": ("_Placing, ReuseKeywords, _Reading", ()),
+    "EmpiricalKeywords": ("_Observing", table.LAGS),
+}
+_MARK = "# From here on, docs/generate.py writes this file from the table of options.\n"
+
+
+def reference(page: str) -> str:
+    """A table follows each line <!-- options: SECTION -->."""
+
+    def rewritten(found: re.Match[str]) -> str:
+        rows = "".join(_row(option) for option in table.SECTIONS[found[1]] if option.name != "data")
+        return f"<!-- options: {found[1]} -->\n\n| Option | Meaning |\n|---|---|\n{rows}"
+
+    return re.sub(r"<!-- options: (.+) -->\n(?:\n(?:\|.*\n)+)?", rewritten, page)
+
+
+def _row(option: Option) -> str:
+    if option.python_only:
+        return f"| `{option.name}=` in Python | {option.described('`')} |\n"
+    *others, last = option.flags
+    spellings = ", ".join(f"`{flag}`" for flag in [*others, f"{last} {option.metavar}".strip()])
+    return f"| {spellings}{', repeatable' * option.repeatable} | {option.described('`')} |\n"
+
+
+def type_hints(source: str) -> str:
+    classes = (
+        f"\n\nclass {name}({bases}, total=False):\n"
+        + ("".join(f"    {option.name}: {option.annotation}\n" for option in options) or "    pass\n")
+        for name, (bases, options) in _TYPED.items()
+    )
+    return source.partition(_MARK)[0] + _MARK + "".join(classes)
+
+
+GENERATED = {ROOT / "docs" / "reference.md": reference, ROOT / "geocov" / "api" / "type_hints.py": type_hints}
+
+if __name__ == "__main__":
+    for path, rewrite in GENERATED.items():
+        path.write_text(rewrite(path.read_text(encoding="utf-8")), encoding="utf-8")

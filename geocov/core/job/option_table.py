@@ -1,0 +1,307 @@
+"""Every option, once. The flags, the Python keywords, QGIS's parameters and the reference are made from these rows.
+
+To add one, put a row in its group, give the dataclass that the group names a field of the same name, and run
+`python docs/generate.py`. QGIS loads this as it starts, so it suits Python 3.9 and imports no library.
+"""
+
+from __future__ import annotations
+
+from .option import Box, Option
+
+METHODS = (
+    *("auto", "multiscale", "sieve", "spectral", "kernel", "bspline", "shapiro-botha", "matern", "exponential"),
+    *("gaussian", "spherical", "cauchy", "generalized-cauchy", "rational-quadratic", "wave", "bessel", "power"),
+)
+#: Those that QGIS compares until the user says otherwise.
+USUAL_METHODS = ("auto", "sieve", "spectral", "exponential")
+_LAG_ESTIMATORS = (
+    *("matheron", "classical", "classical-biased", "guyon", "tapered", "ball", "cressie-hawkins", "qn"),
+    *("qn-covariance", "qn-correlation", "pn", "hall", "hall-positive", "hall-truncated", "kernel"),
+    *("kernel-boundary", "kernel-anisotropic"),
+)
+
+# fmt: off
+
+#: What the functions name in their own signatures.
+DATA = (
+    Option("data", "table", "", "Stations or a raster: a path, DataFrame, GeoDataFrame, Dataset or DataArray.",
+           more="A list, a folder, a glob or a ZIP of tables is read as one. `FILE::NAME` picks a variable, group or "
+                "layer, here and wherever else a raster or polygons are named.", python_only=True),
+    Option("value", "column", "NAME", "The column, variable or band to use. Not needed if there is only one.",
+           Box("Value field", "What was measured. Numbers stored as text are read; empty rows are left out.", "FIELD",
+               first_screen=True), everyday=True),
+)
+
+#: `ReadOptions` that hold for any input, the points to predict at included.
+READING = (
+    Option("x", "column", "NAME", "The column of longitudes or eastings. By default it is found by its name.",
+           everyday=True),
+    Option("y", "column", "NAME", "The column of latitudes or northings.", everyday=True),
+    Option("crs", "crs", "CRS", "The input's CRS, such as EPSG:32613, or 'local' for a plane in unknown units.",
+           more="In Python, anything that pyproj takes.", everyday=True),
+    Option("time", "column", "NAME", "The column or dimension of time, or 'none'. By default it is found by its name.",
+           Box("Time field", "For one row per place and time: a year, date or label.", "TIME_FIELD", first_screen=True),
+           everyday=True),
+    Option("date_order", "text", "", "How to read dates such as 03/04/2020.", Box("Order of day and month"),
+           choices=("dmy", "mdy", "ymd")),
+    Option("station", "column", "NAME", "The column of ids, or DATA_COLUMN=LIST_COLUMN with a station list.",
+           Box("Station id field", "By default found by name or overlap. With a list: FIELD=LIST_FIELD.", kind="text")),
+    Option("layer", "text", "NAME", "The layer of a GIS file, the sheet of a workbook, or the group of a NetCDF file."),
+    Option("encoding", "text", "NAME", "The text encoding, such as cp1252."),
+    Option("decimal", "text", "", "The decimal mark, which settles text such as 1,250.",
+           Box("Decimal mark", choices=("point", "comma")), choices=(".", ",")),
+    Option("nodata", "text", "CODE", "A number or text that marks missing values.",
+           Box("Missing-value codes", "Such as -9999 or n/d, separated by spaces. nan keeps every value."),
+           repeatable=True, everyday=True, hint="float | str | Sequence[float | str]"),
+    Option("units", "text", "TEXT", "The units of the values, such as mm. By default the input's own.",
+           Box("Units of the values"), everyday=True),
+)
+
+#: `Options` that say what the values are.
+MEANING = (
+    Option("quantity", "text", "", "What was measured; amount is anything else that cannot be negative. By default "
+           "the attributes, units, name and values decide.",
+           Box("Quantity", default="automatic", unset="automatic"), everyday=True,
+           choices=("precipitation", "temperature", "humidity", "direction", "amount", "other")),
+)
+
+#: `ReadOptions` that hold for the measurements alone.
+RECORDS = (
+    Option("station_list", "table", "FILE", "A table or layer with the stations' coordinates and covariates, joined "
+           "on the station id.",
+           Box("Station list, for a table", "The stations as points, joined on their ids. Its fields can pair with "
+               "covariates too.", first_screen=True), everyday=True),
+    Option("error", "column", "NAME", "The column with each measurement's own standard error, in its units.",
+           Box("Standard error field")),
+)
+
+SELECTING = (
+    Option("select", "text", "NAME=VALUE", "Keep these rows, or produce these steps while the model learns from all: "
+           "year=1990, month=10, season=JJA, time=2020-07, time=A..B.",
+           Box("Time steps to compute", "Such as 1990, 2020-07, 1991..2020 or month=10. By default all. The model "
+               "learns from every step either way.", "STEPS"),
+           more='In Python, also a dictionary such as `{"year": [1990, 1991]}`.',
+           repeatable=True, everyday=True, hint="Mapping[str, Any] | str | Sequence[str]"),
+)
+
+#: `Aggregation`.
+AGGREGATING = (
+    Option("aggregate", "text", "", "Combine each station's steps before the fit: sum turns daily rain into totals.",
+           Box("Combine the times by"), choices=("sum", "mean", "min", "max"), everyday=True),
+    Option("per", "text", "PERIOD", "The period to combine over. By default all times become one map.",
+           Box("Combine them per"), choices=("hour", "day", "month", "season", "year", "all"), everyday=True),
+    Option("complete", "number", "SHARE", "The least share of a period that a station must have reported, from 0 to "
+           "1. By default 0.8.", Box("Least share of a period reported")),
+    Option("missing_is_zero", "switch", "", "Blank cells and absent rows are 0, as in files that list only wet days.",
+           Box("Missing means zero")),
+    Option("normals", "text", "YEARS", "Average each month, season or year over these years, such as 1991-2020, or "
+           "all.", Box("Years of the normals"), everyday=True),
+)
+
+#: `TargetOptions`, and `GridChoice` where it concerns the grid.
+PLACING = (
+    Option("resolution", "text", "SIZE", "The size of a cell: 2km, 0.05deg, or a number in the output CRS's units. By "
+           "default the grid is the first covariate raster's, or else about 300 cells across.",
+           Box("Cell size, such as 2km or 0.05deg", first_screen=True),
+           more="Sizes take `m`, `km`, `ft`, `mi`, `deg`, `arcmin` or `arcsec`.", everyday=True, hint="str | float"),
+    Option("bounds", "numbers", "W S E N", "The grid's west, south, east and north edges, in the output CRS. By "
+           "default it covers the data and the mask.",
+           Box("Extent", "By default, that of the points and the mask.", "EXTENT", "extent"), everyday=True),
+    Option("out_crs", "crs", "CRS", "The grid's CRS. By default the data's.", Box("Output CRS"), everyday=True),
+    Option("like", "raster", "RASTER", "Use this raster's grid, in place of a cell size, bounds and an output CRS.",
+           Box("Use the grid of this raster"), everyday=True),
+    Option("at", "table", "POINTS", "Predict at these points, in place of a grid.",
+           more="The result is their own table with four more columns. With a time stack, rows that have a time get "
+                "that step and use their own covariates; otherwise they repeat for each step. In Python, also an "
+                "(n, 2) array.", everyday=True, hint="Table | xr.Dataset | xr.DataArray | ArrayLike"),
+    Option("mask", "polygons", "POLYGONS", "Nothing is predicted outside these polygons.",
+           Box("Mask polygons", first_screen=True), more="In Python, a file, a GeoDataFrame or shapes.", everyday=True),
+    Option("crop", "switch", "", "Shrink the grid to the mask. Otherwise it covers the data too.",
+           Box("Shrink the grid to the mask")),
+    Option("max_distance", "text", "SIZE", "Leave the result empty further than this from every station that reports "
+           "in the step: 50km, or a number of metres.", Box("Greatest distance from a point"), hint="str | float"),
+)
+
+#: A fitted model takes these anew.
+COVARIATES = (
+    Option("terrain", "raster", "DEM", "An elevation raster. The trend follows height, and whatever else of the "
+           "terrain helps: slopes, ridges, valleys.", Box("Terrain, as an elevation raster", first_screen=True),
+           more="A saved model needs it again.", everyday=True),
+    Option("covariates", "raster", "NAME[=RASTER]", "A column, raster or stack that the trend follows.",
+           Box("Covariate rasters", "Rasters that help to explain the values. One with a band for each time, such as "
+               "radar, too.", first_screen=True),
+           more="One that changes with the step is a column, or a raster with several times. A fitted model needs the "
+                "rasters wherever it predicts. In Python, names or a dictionary of name to path or DataArray.",
+           repeatable=True, everyday=True, hint="Covariates", flag="--covariate"),
+    Option("covariate", "raster", "", "The same as `covariates`, spelled like the flag.", hint="Covariates",
+           python_only=True),
+)
+
+#: `Options` that a fit settles.
+MODELLING = (
+    Option("method", "text", "NAME", "How to learn the covariogram. The default, auto, also chooses the trend, "
+           "transform and anisotropy if they are not given.", Box("Method", default="auto"),
+           more="In Python, also a covariogram to use as it is.", choices=METHODS, everyday=True,
+           hint="str | Covariogram"),
+    Option("trend", "text", "NAME", "The large-scale shape beneath the detail. anova splits data with time into "
+           "station and time effects.", Box("Trend"), choices=("auto", "constant", "linear", "quadratic", "anova")),
+    Option("transform", "text", "", "The scale to krige on. sqrt and log suit skewed amounts, such as rain.",
+           Box("Transform"), choices=("auto", "none", "sqrt", "log", "boxcox")),
+    Option("outliers", "text", "", "Whether suspect values, which never steer the fit, leave the map: auto on "
+           "overwhelming evidence, keep never, and drop always.", Box("Suspect values", default="auto"),
+           more="`Model.suspects` lists them.", choices=("auto", "keep", "drop"), everyday=True),
+    Option("limits", "numbers", "LOW HIGH", "Physical bounds that no result passes, such as 0 100. inf leaves a side "
+           "open.", Box("Physical limits, such as 0 100"), more="So does `None` in Python.",
+           hint="tuple[float | None, float | None]"),
+    Option("categorical", "text", "NAME", "A covariate that holds classes, such as land cover, and not amounts.",
+           Box("Covariates that hold classes", "Such as land cover. Their names, separated by semicolons."),
+           more="Naming a column here makes it a covariate.", repeatable=True),
+    Option("anisotropy", "text", "SPEC", "auto, none, or AZIMUTH,RATIO in degrees clockwise from north: 45,2 says "
+           "that values stay alike twice as far towards the north-east.", Box("Anisotropy"),
+           more="In Python, also a pair of numbers.", hint="str | tuple[float, float]"),
+    Option("nugget", "yes_no", "", "Whether measurements are noisy. By default they are.",
+           Box("Measurements are noisy (nugget)", "Turn off only for data without any error.", default=True)),
+    Option("nonnegative", "yes_no", "", "Whether values cannot fall below zero. By default this is inferred.",
+           Box("Never negative")),
+    Option("local_variance", "yes_no", "", "Whether the leave-one-out errors nearby scale the uncertainty, which "
+           "widens it in rough terrain and narrows it in smooth.", Box("Scale the uncertainty by errors nearby")),
+    Option("interaction", "yes_no", "", "Whether the covariates' effects may bend and vary by region, as when rain "
+           "rises faster with height on one range than on another.", Box("Let covariates' effects vary by region")),
+    Option("tuning", "settings", "NAME=VALUE", "A keyword of the estimator, such as m=20 for the sieve.",
+           Box("Settings of the method", "NAME=VALUE pairs separated by semicolons, such as m=20 for sieve."),
+           more="In Python, a dictionary.", repeatable=True),
+    Option("model", "model", "FILE", "A saved model, to apply to the input with no new fit.", Box("Saved model"),
+           more="With no input, it uses its own data. In Python, also a `Model`.", everyday=True),
+)
+
+#: `Options` that a fitted model takes anew.
+SOLVING = (
+    Option("exact", "switch", "", "Return each measurement itself at its own station, with a std of zero.",
+           Box("Honour the data exactly"),
+           more="Other targets, cell centres included, are unchanged; for a surface through the data, turn off "
+                "`nugget`."),
+    Option("neighbors", "integer", "N", "Krige locally, with this many neighbours around each tile. By default large "
+           "data are.", Box("Neighbours"), more="A number no smaller than that of the places forces global kriging.",
+           least=1),
+)
+
+#: `LagOptions`.
+LAGS = (
+    Option("estimator", "text", "NAME", "matheron is the usual one, and the default. cressie-hawkins and qn resist "
+           "outliers.", Box("Estimator", default="matheron", first_screen=True), choices=_LAG_ESTIMATORS,
+           everyday=True),
+    Option("lags", "integer", "N", "The number of lags. By default 15.", Box("Number of lags", first_screen=True),
+           more="In Python, also their edges.", everyday=True, least=1, hint="int | Sequence[float]"),
+    Option("max_lag", "number", "METRES", "The largest distance, in metres. By default a third of the extent.",
+           Box("Largest distance, in metres", first_screen=True), everyday=True),
+    Option("kind", "text", "NAME", "What to convert the result to. By default, what the estimator estimates.",
+           Box("Kind"), choices=("variogram", "covariance", "correlation")),
+    Option("binning", "text", "", "Lags of equal width (the default), or rings.", choices=("equal", "krajewski-duffy")),
+    Option("direction", "number", "DEGREES", "Use only pairs along this azimuth, in degrees clockwise from north.",
+           Box("Direction"), everyday=True),
+    Option("tolerance", "number", "DEGREES", "The angle either side of the direction. By default 22.5 degrees."),
+    Option("bandwidth", "number", "METRES", "How far a pair may stray from the direction's axis."),
+    Option("known_mean", "number", "NUMBER", "Subtract this mean, not the estimated one."),
+    Option("max_pairs", "integer", "N", "About how many of a lag's pairs robust estimators use. By default 500,000."),
+    Option("taper", "number", "SHARE", "The share of each side of a raster that the taper covers. By default 0.2."),
+    Option("smoothing", "number", "METRES", "The bandwidth of the hall and kernel estimators."),
+    Option("smoothing_kernel", "text", "NAME", "The kernel of the hall estimators. By default gaussian."),
+    Option("truncate_from", "number", "METRES", "Where hall-truncated starts to fall."),
+    Option("truncate_to", "number", "METRES", "Where hall-truncated reaches zero."),
+    Option("correction", "text", "NAME", "How to make the estimate positive definite.",
+           choices=("linear-shrinking", "nonlinear-shrinking", "kernel")),
+    Option("shrink_map", "text", "", "The map of nonlinear shrinking. By default tanh.", choices=("tanh", "arctan")),
+    Option("shrink_step", "number", "NUMBER", "The step of nonlinear shrinking. By default 0.05."),
+    Option("kernel", "text", "NAME", "The kernel of the kernel correction. By default gaussian."),
+    Option("kernel_range", "number", "METRES", "The range of that kernel. By default the last lag."),
+)
+
+# The groups below are arguments of single commands and methods. Each names the ones that it takes.
+
+PROBABILITIES = (
+    Option("exceed", "number", "VALUE", "Map the probability that a measurement exceeds this value.",
+           Box("Threshold to exceed", name="THRESHOLD"), everyday=True),
+    Option("quantile", "number", "Q", "Map this quantile, between 0 and 1. 0.5 is the median, with truly dry areas.",
+           Box("Quantile"), everyday=True),
+)
+
+_SEED = Option("seed", "integer", "N", "The same seed gives the same random draws.", Box("Seed"), default=0)
+
+VALIDATING = (
+    Option("methods", "text", "NAME", "Estimators to fit and score on the same splits, beside inverse-distance "
+           "weighting.", Box("Methods", default=list(USUAL_METHODS), first_screen=True),
+           choices=METHODS, repeatable=True, everyday=True, flag="--method"),
+    Option("scheme", "text", "", "loo, the default, hides one station at a time. kfold refits without random "
+           "groups, and blocks without whole areas.", Box("Scheme", first_screen=True),
+           choices=("loo", "kfold", "blocks"), everyday=True, default="loo"),
+    Option("folds", "integer", "N", "The number of groups for kfold and blocks. By default 5.", Box("Folds"),
+           default=5, least=2),
+    _SEED,
+)
+
+SIMULATING = (
+    Option("count", "integer", "N", "The number of realisations.", Box("Realisations", default=10, first_screen=True),
+           everyday=True, default=1, least=1),
+    _SEED,
+    Option("noise", "yes_no", "", "By default each cell is a possible new measurement, as for std. Without noise it "
+           "is the continuous surface alone.", Box("Include measurement noise"), default=True),
+)
+
+AVERAGING = (
+    Option("zones", "polygons", "POLYGONS", "Catchments, districts or any other polygons, in any CRS.",
+           Box("Zones", first_screen=True), more="In Python, a file, a GeoDataFrame or shapes.", everyday=True,
+           required=True),
+    Option("zones_layer", "text", "NAME", "The zones' layer, in a file with several."),
+)
+
+WRITING = (
+    Option("output", "output", "OUT", "The result, in the format that the suffix names.", everyday=True, required=True,
+           flag="-o --output"),
+    Option("uncertainty", "output", "STD.tif", "Also write the standard deviation.", everyday=True),
+    Option("report", "output", "OUT.html", "Also write a report with maps, variogram and validation.", everyday=True),
+    Option("plot", "output", "OUT.png", "Draw the empirical variogram as .png, .svg or .pdf.", everyday=True),
+    Option("cog", "switch", "", "Write Cloud-Optimized GeoTIFF however large the grid is.", default=False),
+    Option("as_json", "switch", "", "Print the validation's scores as JSON.", default=False, flag="--json"),
+    Option("quiet", "switch", "", "Show notes and errors only.", everyday=True, default=False, flag="-q --quiet"),
+)
+
+COMPUTING = (
+    Option("chunks", "text", "", 'Makes a gridded result lazy, with Dask: a side in cells, "auto", or sizes by '
+           "dimension.", python_only=True),
+    Option("scheduler", "text", "ADDRESS", "Compute the map on this Dask scheduler."),
+    Option("engine", "text", "", "The solver. pykrige is a check on the default, geocov's own.",
+           more="It takes neither local kriging nor an interaction.", choices=("geocov", "pykrige")),
+)
+
+# fmt: on
+
+#: The headings of --help and of the reference.
+SECTIONS = {
+    "Output": WRITING + PROBABILITIES,
+    "Validation": VALIDATING,
+    "Simulation": SIMULATING,
+    "Zones": AVERAGING,
+    "Estimator": LAGS,
+    "Where": PLACING,
+    "Input": DATA + READING + MEANING + RECORDS + SELECTING,
+    "Totals and means": AGGREGATING,
+    "Model": COVARIATES + MODELLING + SOLVING,
+    "Computing": COMPUTING,
+}
+OPTIONS = {option.name: option for section in SECTIONS.values() for option in section}
+
+# What each kind of call takes.
+OBSERVING = READING + RECORDS + SELECTING + AGGREGATING
+FIT = OBSERVING + MEANING + COVARIATES + MODELLING + SOLVING
+INTERPOLATE = PLACING + FIT
+REUSE = SELECTING + COVARIATES + SOLVING
+PREDICT = PLACING + REUSE + READING
+EMPIRICAL = LAGS + OBSERVING
+
+
+def named(*names: str) -> tuple[Option, ...]:
+    return tuple(OPTIONS[name] for name in names)
+
+
+def without(options: tuple[Option, ...], *names: str) -> tuple[Option, ...]:
+    return tuple(option for option in options if option.name not in names)
