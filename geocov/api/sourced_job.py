@@ -74,7 +74,7 @@ class SourcedJob:
         # A covariate that has a raster is an optional column.
         heights = {} if terrain is None else {ELEVATION: terrain, ANY_HEIGHT: terrain}
         with collecting() as notes:
-            found = read_source(data, value, reading, heights | covariates, where, needed)
+            found = read_source(data, value, reading, heights | covariates, where, needed, options.categorical)
             observations = replace(found.observations, covariates=naming_heights(found.observations.covariates))
             sources = {name: one for name, one in found.covariates.items() if name not in heights or one is not terrain}
             job = Job.check(

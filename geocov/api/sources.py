@@ -20,7 +20,7 @@ from ..core.support.files import split_name
 from ..io.options import ReadOptions
 from ..io.rasters import RasterData, is_array_file, is_gridded, open_array, read_covariate, read_raster
 from ..io.rasters.files import array_files, opened
-from ..io.rasters.variables import BAND_NAMES, PICKS, gridded_names
+from ..io.rasters.variables import BAND_NAMES, PICKS, gridded_names, matching
 from ..io.stations import is_station_data, read_stations
 
 
@@ -40,8 +40,9 @@ def read_source(
     covariates: Mapping[str, Any],
     where: Mapping[str, Any],
     needed: Sequence[str] = (),
+    classes: Sequence[str] = (),
 ) -> Source:
-    """`needed` names further covariates, which a saved model uses."""
+    """`needed` names further covariates, which a saved model uses. `classes` are those that hold classes."""
     progress("Reading")
     covariates = dict.fromkeys(needed) | dict(covariates)
     if value is not None and value in covariates:
@@ -53,7 +54,7 @@ def read_source(
         data = open_array(data, options, value)
     if not isinstance(data, xr.Dataset | xr.DataArray) or not _is_raster(data, value, options):
         data, value, options = _with_name_applied(data, value, options)
-        return Source(read_stations(data, value, options, columns, list(rasters), where), None, rasters)
+        return Source(read_stations(data, value, options, columns, list(rasters), where, classes), None, rasters)
     for name in columns:
         rasters[name] = _own_covariate(given, data, name, value, options)
     if value is None and isinstance(data, xr.Dataset):
@@ -85,9 +86,13 @@ def _is_many_station_files(data: Any, value: str | None, options: ReadOptions) -
     files = array_files(data)
     if len(files) == 1:
         return False
-    path, name = next(iter(files.items()))
-    with opened(f"{path}::{name}" if name else path, options, value) as first:
-        return not _is_raster(first, value, options)
+    # The first file that has the value speaks for all. A download may hold others beside it.
+    for path, name in files.items():
+        with opened(f"{path}::{name}" if name else path, options, value) as one:
+            is_raster = _is_raster(one, value, options)
+            if is_raster or value is None or matching(list(one.variables), value) is not None:
+                break
+    return not is_raster
 
 
 def _with_name_applied(data: Any, value: str | None, options: ReadOptions) -> tuple[Any, str | None, ReadOptions]:

@@ -59,7 +59,8 @@ class TargetOptions:
             return Targets(self._layout(job, covariates, reading, mask), mask, reach, inputs)
         require_terrain(job.model, job.rasters)
         columns = [name for name in data.covariates if name not in job.rasters]
-        points = read_points(self.at, reading, columns, [*job.rasters, *own_heights(job.rasters)], data.crs)
+        optional = [*job.rasters, *own_heights(job.rasters)]
+        points = read_points(self.at, reading, columns, optional, data.crs, job.model.options.categorical)
         return Targets(replace(points, covariates=naming_heights(points.covariates)), mask, reach, inputs)
 
     @property

@@ -1,8 +1,9 @@
 """What the usual column names mean, in any case and with or without units."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 from ..support.errors import GeocovError
 from ..support.feedback import listed
@@ -78,7 +79,7 @@ def _closeness(column: str, usual: frozenset[str]) -> int:
     angular = usual in (LONGITUDE, LATITUDE)
     if angular and (vocabulary.MINUTES | vocabulary.SECONDS).intersection(words(column)[-1:]):
         return 0
-    ignored = COORDINATE_QUALIFIERS | COMPASS if angular else COORDINATE_QUALIFIERS
+    ignored = COORDINATE_QUALIFIERS.union(vocabulary.HEMISPHERES) - usual if angular else COORDINATE_QUALIFIERS
     own = words(split_units(column)[0])
     glued = f"(coord|utm|point|dec|decimal|station)?({'|'.join(sorted(usual))})(coord|utm|dd|deg|loc|location|度)?"
     if re.fullmatch(glued, key(column)) or "".join(word for word in own if word not in ignored) in usual:
@@ -88,6 +89,13 @@ def _closeness(column: str, usual: frozenset[str]) -> int:
 
 def is_angular(name: str) -> bool:
     return bool(axis_columns([name], LONGITUDE) or axis_columns([name], LATITUDE))
+
+
+def hemispheres(text: str) -> set[str]:
+    """The letters "n", "s", "e", "w" and "o" for the hemispheres that a name or a cell mentions."""
+    # As in з.д. and L.S.
+    closed = re.sub(r"\b(\w)\. ?(\w)\b", r"\1\2", text)
+    return {vocabulary.HEMISPHERES[word] for word in words(closed) if word in vocabulary.HEMISPHERES}
 
 
 def coordinate_columns(columns: Sequence[str], x: str | None = None, y: str | None = None) -> set[str]:
@@ -167,3 +175,10 @@ def hints_at_time(name: str) -> bool:
 
 def named_as(columns: Iterable[str], usual: frozenset[str]) -> list[str]:
     return [column for column in columns if key(column) in usual]
+
+
+def split_selection(where: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What --select keeps, and what it leaves out. NAME!=VALUE arrives under the key "NAME!"."""
+    unwanted = {name: values for name, values in where.items() if str(name).endswith("!")}
+    wanted = {name: values for name, values in where.items() if name not in unwanted}
+    return wanted, {name[:-1].strip(): values for name, values in unwanted.items()}

@@ -22,12 +22,13 @@ LONGITUDE = _set(
     "lon long longitude lng lons longitudes longitud longitudine länge laenge geolaenge geolänge längengrad "
     "laengengrad lengte lengtegraad lengdegrad længdegrad pituusaste długość "
     "délka dĺžka hosszúság boylam bujur kinhđộ долгота "
-    "довгота μήκος 经度 經度 経度 东经 東経 경도 ลองจิจูด देशांतर خطالطول طول"
+    "довгота μήκος 经度 經度 経度 东经 東経 경도 ลองจิจูด देशांतर خطالطول طول "
+    "西经 西經 西経 서경 동경 oosterlengte westerlengte"
 )
 LATITUDE = _set(
     "lat latitude lats latitudes latitud latitudine breite geobreite breitengrad breedte breedtegraad breddegrad "
     "leveysaste szerokość šířka szélesség enlem lintang vĩđộ широта πλάτος 纬度 緯度 北纬 北緯 위도 ละติจูด अक्षांश "
-    "خطالعرض عرض"
+    "خطالعرض عرض 南纬 南緯 남위 북위 noorderbreedte zuiderbreedte"
 )
 #: These also mean a length or a width, so they count only as a whole name, or beside a word such as "geographic".
 AMBIGUOUS_AXES = _set("lengte breedte długość szerokość délka dĺžka šířka hosszúság szélesség μήκος πλάτος طول عرض")
@@ -42,6 +43,22 @@ COORDINATE_QUALIFIERS = _set(
     "degree degrees grad grados graus gradi degrés 度 도 wgs nad etrs 84 83 89"
 )
 COMPASS = _set("n s e w north south east west")
+_HEMISPHERE_NAMES = {
+    "n": "n north northern norte nord nördlich nördliche noord norr kuzey utara lu nb северная сш",
+    "s": "s south southern sur sul sud südlich südliche zuid syd sør güney selatan ls zb южная юш "
+    "南纬 南緯 남위 zuiderbreedte",
+    "e": "e east eastern este leste est ost østlig östlich östliche oost øst doğu timur bt ol восточная вд",
+    "w": "w west western oeste oest ouest ovest westlich westliche väst vest batı barat bb wl западная зд "
+    "西经 西經 西経 서경 westerlengte",
+    "o": "o",
+}
+#: The letter of each word for a hemisphere. O is east in some languages, and west in others.
+HEMISPHERES = {word: side for side, spellings in _HEMISPHERE_NAMES.items() for word in _set(spellings)}
+#: The words for longitude that tell the language, and so what O stands for.
+MEANING_OF_O = {
+    **dict.fromkeys(_set("länge laenge geolaenge geolänge längengrad laengengrad lengte lengtegraad"), "e"),
+    **dict.fromkeys(_set("longitud longitudine"), "w"),
+}
 MINUTES = _set("min mins minute minutes minuten minutos minuti мин 分 분")
 SECONDS = _set("sec secs second seconds sek sekunden seg segundos secondes secondi сек 秒 초")
 ELEVATION = _set(
@@ -134,6 +151,11 @@ ELEMENT = _set(
     "parámetro paramètre datatype pollutant grandezza messgröße 要素"
 )
 VALUE = _set("value values datavalue val wert valor valeur valore waarde värde verdi result measurement значение 值 値")
+#: A word of the name of a column that says how good the values beside it are.
+FLAG = _set(
+    "flag flags flg qflag mflag q qa qc qn quality qual qualité qualidade qualità qualität calidad kvalitet kwaliteit "
+    "status state statut stato estado attributes attribute indicator ind qualifier validity valid symbol признак"
+)
 #: Any letter here says that the value failed a check.
 FAILED_CHECK = _set("qflag")
 #: Of a flag that follows its value after a comma, as in +0117,5.
@@ -148,11 +170,16 @@ MISSING_CODES = (
 )
 #: The size of a unit of each element in tables that have all of `FLAGGED_ELEMENTS`' columns.
 STORED_UNITS = {
-    **dict.fromkeys(("PRCP", "EVAP", "MDPR", "WESD", "WESF"), (0.1, "mm")),
-    **dict.fromkeys(("TMAX", "TMIN", "TAVG", "TOBS"), (0.1, "degC")),
+    **dict.fromkeys(("PRCP", "EVAP", "MDEV", "MDPR", "THIC", "WESD", "WESF"), (0.1, "mm")),
+    **dict.fromkeys(("TMAX", "TMIN", "TAVG", "TAXN", "TOBS", "MDTN", "MDTX", "MNPN", "MXPN"), (0.1, "degC")),
+    **dict.fromkeys(("ADPT", "AWBT"), (0.1, "degC")),
+    # The soil's extremes, by ground cover and depth.
+    **{f"S{end}{cover}{depth}": (0.1, "degC") for end in "NX" for cover in range(9) for depth in range(1, 8)},
     **dict.fromkeys(("SNOW", "SNWD"), (1.0, "mm")),
-    "AWND": (0.1, "m/s"),
+    **dict.fromkeys(("AWND", *(f"WSF{kind}" for kind in "125GIM")), (0.1, "m/s")),
+    **dict.fromkeys(("ASLP", "ASTP"), (0.1, "hPa")),
 }
+SEVERAL_DAY_TOTALS = {"PRCP": "MDPR", "SNOW": "MDSF", "EVAP": "MDEV"}
 FLAGGED_ELEMENTS = _set("element qflag")
 
 _DAYS = [

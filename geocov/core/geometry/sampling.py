@@ -1,5 +1,6 @@
 """Which cells of a grid give the value at a point, and with what weights. Found once, then used for any layer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -75,6 +76,24 @@ class Sampler:
         )
         return Stencil(inside_rows & inside_columns, own, corners)
 
+    def neighbours(self, x: Array, y: Array, crs: CRS | None) -> tuple[Array, Array]:
+        """The centres of the cells around each point, nearest first, as (points, cells) in the grid's CRS.
+
+        NaN for those that are more than one cell away from the point's own, which may lie just outside the grid.
+        """
+        grid, own = self.grid, self.stencil(x, y, crs, nearest=True).own
+        offsets = np.mgrid[-1:2, -1:2].reshape(2, 1, -1)
+        rows, columns = (np.clip(own[axis][:, None] + offsets[axis], 0, grid.shape[axis] - 1) for axis in (0, 1))
+        east, north = (
+            (grid.x[rows, columns], grid.y[rows, columns]) if grid.x.ndim == 2 else (grid.x[columns], grid.y[rows])
+        )
+        centres = self._embed(east.ravel(), north.ravel()).reshape(len(x), 9, -1)
+        distance = np.linalg.norm(centres - self._embed(*reproject(x, y, crs, grid.crs))[:, None], axis=2)
+        diagonal = np.linalg.norm(centres - centres[:, 4:5], axis=2).max(axis=1, keepdims=True)
+        near, order = distance <= 1.5 * diagonal, np.argsort(distance, axis=1)
+        east, north = (np.take_along_axis(np.where(near, axis, np.nan), order, axis=1) for axis in (east, north))
+        return east, north
+
     def _nearest(self, x: Array, y: Array) -> Stencil:
         tree, (rows, columns), reach = self._cells
         placed = np.isfinite(x) & np.isfinite(y)
@@ -93,6 +112,28 @@ class Sampler:
             return np.column_stack([x, y])
         x, y = np.radians(x), np.radians(y)
         return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+
+
+def sample_with_shore(
+    sample: Callable[[Array, Array, CRS | None], Array], grid: Grid, x: Array, y: Array, crs: CRS | None
+) -> tuple[Array, Array]:
+    """`sample` at the points, and which of them took the value of the nearest cell because their own is empty.
+
+    A coastal station often falls in the first cell of sea of a raster of the land. `sample` gives (points,) or
+    (points, layers).
+    """
+    values, moved = sample(x, y, crs), np.zeros(len(x), dtype=bool)
+    empty = np.flatnonzero(np.isnan(values).all(axis=tuple(range(1, values.ndim))) & np.isfinite(x + y))
+    if not len(empty):
+        return values, moved
+    east, north = Sampler(grid).neighbours(x[empty], y[empty], crs)
+    near = np.isfinite(east)
+    found = np.full((*east.shape, *values.shape[1:]), np.nan)
+    if near.any():
+        found[near] = sample(east[near], north[near], grid.crs)
+    known = np.isfinite(found).reshape(*east.shape, -1).sum(axis=2) > 0
+    values[empty], moved[empty] = found[np.arange(len(empty)), known.argmax(axis=1)], known.any(axis=1)
+    return values, moved
 
 
 def _bracket(centres: Array, at: Array, step: float, wraps: bool) -> tuple[tuple[Array, Array], Array, Array]:

@@ -1,6 +1,7 @@
 """The numbers in a table's columns, with what the table says about them: flags, codes and the size of a unit."""
 
 import re
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 
 from ..data import names, vocabulary
 from ..support.arrays import Array
+from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note
-from .columns import Columns, as_text
-from .parsing import decimal_marks, mask_sentinels, parse_numbers, plain_text
+from .columns import Columns, as_text, holds_numbers
+from .flags import note_flagged_zeros, without_failed_checks, without_rejected
+from .parsing import decimal_marks, is_missing, mask_sentinels, parse_numbers, plain_text, readings
 
 _VALUE_AND_FLAG = re.compile(r"([-+]?\d{4,6}),([0-9A-Z])")
 
@@ -32,12 +35,13 @@ class Spelling:
 class Measurements:
     """`values` is (rows, columns). `failed` is where a cell is marked as missing, rather than blank; None if nowhere.
 
-    `scale` is the size of one stored unit, where the cells show it.
+    `scale` is the size of one stored unit, where the cells show it. `errors` are those that came with the values.
     """
 
     values: Array
     failed: Array | None = None
     scale: float = 1.0
+    errors: Array | None = None
 
 
 def likely_decimal(table: Columns) -> str | None:
@@ -60,20 +64,60 @@ def read_numbers(table: Columns, column: str, decimal: str | None = None) -> Arr
 def read_measurements(
     table: Columns, columns: Sequence[str], name: str, spelling: Spelling, legend: Mapping[str, Any] | None = None
 ) -> Measurements:
-    """The columns as floats, with NaN for whatever stands for a missing value. `legend` may give a "trace" code."""
-    searching = not np.isnan(spelling.nodata).any()
-    scale = 1.0
+    """The columns as floats, with NaN for whatever stands for a missing value.
+
+    `legend` may give the code for a "trace", the codes for "missing", whether "no other codes" exist, and the flags
+    that are "rejected" in each of their columns.
+    """
+    legend, searching, scale = legend or {}, not np.isnan(spelling.nodata).any(), 1.0
     if len(columns) == 1 and _has_trailing_flags(table, columns[0], spelling):
         values, blank = _without_trailing_flags(table, columns[0], searching)
         scale = 0.1
     else:
         values, blank = _parsed(table, columns, name, spelling)
+    values = without_rejected(table, name, values, legend.get("rejected", {}))
+    nodata = [*spelling.nodata, *(legend.get("missing", ()) if searching else ())]
     if searching:
-        values = _without_failed_checks(table, columns, name, values)
-        values = _with_traces(values, name, spelling.nodata, (legend or {}).get("trace"))
-    values = mask_sentinels(values, name, spelling.nodata)
+        values = without_failed_checks(table, columns, name, values)
+        if len(columns) == 1:
+            note_flagged_zeros(table, columns[0], name, values[:, 0])
+        values = _with_traces(values, name, nodata, legend.get("trace"))
+    values = mask_sentinels(values, name, [*nodata, np.nan] if legend.get("no other codes") else nodata)
+    if searching and len(columns) == 1:
+        values = _with_leading_digit(table, columns[0], name, values)
     failed = np.isnan(values) & ~blank
     return Measurements(values, failed if failed.any() else None, scale)
+
+
+def read_covariate(table: Columns, column: str, spelling: Spelling, legend: Mapping[str, Any] | None = None) -> Array:
+    """A column in whole units. If `legend` says that it holds "classes", those may have names."""
+    legend = legend or {}
+    if legend.get("classes") and table.plain_numbers(column) is None:
+        texts, codes = table.texts(column)
+        if any(not readings(text) and not is_missing(text) for text in texts) or not holds_numbers(table, column):
+            return np.array([_class_code(text, spelling) for text in texts])[codes]
+    try:
+        found = read_measurements(table, [column], column, spelling, legend)
+    except GeocovError:
+        if holds_numbers(table, column):
+            raise
+        example = next(iter(table.sample(column)), "")
+        raise GeocovError(
+            f"The covariate '{column}' holds text, such as '{example}'. If those are classes, give --categorical "
+            f"'{column}'. If that text stands for a missing value, give --nodata '{example}'."
+        ) from None
+    return found.values[:, 0] / (1 / legend.get("scale", found.scale))
+
+
+def _class_code(text: str, spelling: Spelling) -> float:
+    """A number that depends on the name alone, so that stations, points and saved models agree on it."""
+    name = " ".join(plain_text(text).split())
+    # M, none and nil may well be classes.
+    if (is_missing(name) and name not in ("m", "mm", "none", "nil")) or name in map(plain_text, spelling.nodata_texts):
+        return np.nan
+    if "." in (numbers := readings(name)):
+        return np.nan if numbers["."] in spelling.nodata else numbers["."]
+    return float(2**32 + zlib.crc32(name.encode()))
 
 
 def _parsed(table: Columns, columns: Sequence[str], name: str, spelling: Spelling) -> tuple[Array, Array]:
@@ -133,29 +177,29 @@ def _without_trailing_flags(table: Columns, column: str, searching: bool) -> tup
     return np.where(bad, np.nan, numbers)[codes, None], (texts == "")[codes, None]
 
 
-def _without_failed_checks(table: Columns, columns: Sequence[str], name: str, values: Array) -> Array:
-    by_key = {names.key(column): column for column in table.columns}
-    rejected = np.zeros(values.shape, dtype=bool)
-    for position, column in enumerate(columns):
-        own = names.key(column)
-        suffix = "" if own in vocabulary.VALUE else own.removeprefix("day")
-        keys = [key for flag in vocabulary.FAILED_CHECK for key in (flag + suffix, own + flag, flag + own)]
-        if flags := next((by_key[key] for key in keys if key in by_key), None):
-            texts, codes = table.texts(flags)
-            rejected[:, position] = np.array([len(text) == 1 and text.isupper() for text in texts])[codes]
-        elif flags := by_key.get(own + "attributes"):
-            # The flags for measurement, quality and source, between commas.
-            texts, codes = table.texts(flags)
-            rejected[:, position] = np.array([bool(re.match(r"\w?,[A-Z],", text)) for text in texts])[codes]
-    rejected &= ~np.isnan(values)
-    # Where most values have a letter, it says something other than failure.
-    if not rejected.any() or 2 * rejected.sum() > (~np.isnan(values)).sum():
+def _with_leading_digit(table: Columns, column: str, name: str, values: Array) -> Array:
+    """A field of fixed width may drop the thousand, so that 1001.7 is written 001.7 and lies beside 998.2."""
+    top = np.fmax.reduce(values, axis=None, initial=0.0)
+    full = next((power for power in (1e3, 1e4) if 0.98 * power < top < power), None)
+    if full is None:
+        return values
+    known = values[~np.isnan(values)]
+    low, high = known[known < full / 2], known[known >= full / 2]
+    # Amounts with a code such as 999.9 have few high values, or many zeros.
+    if len(np.unique(high)) < 3 or not len(low) or np.median(high) < 0.8 * full or (low == 0).mean() > 0.3:
+        return values
+    if not 0 <= low.min() < 0.02 * full or low.max() > 0.07 * full:
+        return values
+    found = f"'{name}' has {counted(len(low), 'value')} up to {low.max():g}, and the others from {high.min():g} on"
+    texts, codes = table.texts(column)
+    if not all(re.match(r"0\d", text) for text in texts[np.unique(codes[values[:, 0] < full / 2])]):
+        note(f"{found}. If the small ones lack their leading digit, add {full:g} to them in the data.")
         return values
     note(
-        f"Treated {counted(int(rejected.sum()), 'value')} of '{name}' as missing, since the data flag them as having "
-        "failed a quality check. Give --nodata nan to keep them."
+        f"{found}. The small ones lack their leading digit, so {low.max():g} was read as {low.max() + full:g}. "
+        "Give --nodata nan to keep the numbers."
     )
-    return np.where(rejected, np.nan, values)
+    return np.where(values < full / 2, values + full, values)
 
 
 def _with_traces(values: Array, name: str, nodata: Sequence[float], stated: float | None) -> Array:

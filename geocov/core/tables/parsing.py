@@ -195,7 +195,9 @@ def find_sentinels(values: Array) -> tuple[Array, Array]:
     coded, huge = _codes_among(values)
     rest = values[~(coded | huge | np.isnan(values))]
     if not rest.size:
-        return (coded & ((values <= -99) | (values >= 9999))) | (huge & (np.unique(values[huge]).size == 1)), doubtful
+        # One station may well measure 999.9, but not all of them at all times.
+        least = 99.5 if coded.sum() > 2 else 9999
+        return (coded & ((values <= -99) | (values >= least))) | (huge & (np.unique(values[huge]).size == 1)), doubtful
     low, high = rest.min(), rest.max()
     if max(-low, high) < 1e17:
         far |= huge

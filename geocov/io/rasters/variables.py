@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...core.data.names import split_selection
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed
 from ...core.tables.band_variables import steps_from_labels
+from ...core.tables.choosing import DATE_PARTS, TIME_NAMES
 from ..options import ReadOptions
 from . import axes
 from .steps import steps_from_coordinate, time_coordinate
@@ -150,6 +152,12 @@ def reduce_to_steps(
     others = [dim for dim in array.dims if dim not in grid_dims]
     time = time_of(array, others, options, what)
     dated_bands = BAND_NUMBERS in array.encoding and "band" not in array.dims
+    where, unwanted = split_selection(where)
+    for name in unwanted:
+        if time is None or name.lower() not in (str(time.name).lower(), *TIME_NAMES, *DATE_PARTS):
+            raise GeocovError(
+                f"--select {name}!= leaves out a raster's steps only. Pick one with --select {name}=VALUE."
+            )
     for name, wanted in where.items():
         if time is None or name not in (time.name, *time.dims, "time", *(["band"] if dated_bands else [])):
             array = _selected(array, grid_dims, name, wanted, what)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.data import names
-from ...core.data.vocabulary import MINUTES, SECONDS
+from ...core.data.vocabulary import HEMISPHERES, MEANING_OF_O, MINUTES, SECONDS
 from ...core.geometry.crs import could_be_degrees
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
@@ -15,7 +15,7 @@ from ...core.tables.parsing import plain_text, readings
 from .table import Table
 
 _PART = r"(\d+(?:[.,]\d+)?)"
-_SIDE = r"(north|south|east|west|[nsewo])?"
+_SIDE = f"({'|'.join(sorted(HEMISPHERES, key=len, reverse=True))})?"
 _ANGLE = re.compile(
     rf"{_SIDE} *([-+])? *{_PART}(?:(?:[°d:_* -]|deg)+{_PART}(?:(?:['m:_ -]|min)+{_PART})?)?(?:[°d'\" ]|deg)*{_SIDE}"
 )
@@ -26,11 +26,11 @@ def parse_angle(cell: object) -> tuple[float, str] | None:
     """Signed degrees and the hemisphere letter, if any; None if the cell is no angle."""
     text = plain_text(str(cell).translate(_MARKS))
     # After "m" for minutes, "s" means seconds and not south.
-    text = re.sub(rf"(m(?:in)? *{_PART}) *s(?:ec)?(?!outh)", r"\1", text)
+    text = re.sub(rf"(m(?:in)? *{_PART}) *s(?:ec)?(?!outh|u[rld])", r"\1", text)
     match = _ANGLE.fullmatch(re.sub(r"(?<=\d) *m(?:in)?(?= *[nsew]?$)", "'", text))
     if match is None or (match[1] and match[6]):
         return None
-    side = (match[1] or match[6] or "")[:1]
+    side = HEMISPHERES.get(match[1] or match[6], "")
     parts = [part.replace(",", ".") for part in match.group(3, 4, 5) if part]
     if side and len(parts) == 1 and (packed := _unpack(parts[0])):
         parts = packed
@@ -52,8 +52,11 @@ def spelled_as_angles(table: Table, column: str) -> bool:
     return 2 * sum(not readings(cell) and parse_angle(cell) is not None for cell in cells) > len(cells)
 
 
-def read_angles(table: Table, column: str) -> tuple[Array, set[str]]:
-    """A column in degrees, NaN where unreadable, and the hemisphere letters in it."""
+def read_angles(table: Table, column: str, axis: frozenset[str]) -> tuple[Array, set[str]]:
+    """A column in degrees, NaN where unreadable, and the hemisphere letters in it.
+
+    `axis` is `names.LONGITUDE` or `names.LATITUDE`.
+    """
     sides: set[str] = set()
 
     def read(cell: str) -> float:
@@ -74,14 +77,17 @@ def read_angles(table: Table, column: str) -> tuple[Array, set[str]]:
         degrees[~plain] = [read(text) for text in texts[~plain].tolist()]
         degrees = degrees[codes]
     if "o" in sides:
-        raise GeocovError(f"The letter O in '{column}' is east in some languages and west in others. Write E or W.")
-    return _with_other_columns(table, column, degrees), sides - {""}
+        raise _east_or_west(column)
+    degrees = _with_other_columns(table, column, axis, degrees)
+    return degrees if sides - {""} else _in_stated_hemisphere(table, column, axis, degrees), sides - {""}
 
 
-def _with_other_columns(table: Table, column: str, degrees: Array) -> Array:
-    """Add the minutes, seconds and hemisphere that have columns of their own, or stand in the column's name."""
-    words = names.words(column)
-    axis = names.LONGITUDE if names.axis_columns([column], names.LONGITUDE) else names.LATITUDE
+def _east_or_west(column: str) -> GeocovError:
+    return GeocovError(f"The letter O in '{column}' is east in some languages and west in others. Write E or W.")
+
+
+def _with_other_columns(table: Table, column: str, axis: frozenset[str], degrees: Array) -> Array:
+    """Add the minutes, seconds and hemisphere that have columns of their own."""
 
     def sibling(*endings: str) -> str | None:
         wanted = {stem + ending for stem in axis for ending in endings}
@@ -97,18 +103,43 @@ def _with_other_columns(table: Table, column: str, degrees: Array) -> Array:
             if part := sibling(*endings) or next(iter(beside), None):
                 degrees = degrees + np.copysign(table.measurements([part], part).values[:, 0] / size, degrees)
                 following = following[1:]
-    if hemisphere := sibling("hem", "hemi", "hemisphere", "dir", "direction", "ns", "ew", "ref"):
-        letters, codes = table.texts(hemisphere)
-        negative = np.array([letter[:1].lower() in ("s", "w") for letter in letters])[codes]
+    if hemisphere := sibling("hem", "hemi", "hemisphere", "hemisferio", "dir", "direction", "ns", "ew", "ref"):
+        cells, codes = table.texts(hemisphere)
+        negative = np.array([_is_negative(cell, column, axis) for cell in cells])[codes]
         return np.where(negative, -np.abs(degrees), degrees)
-    stated = {*words, *names.words(str(table.attributes.get(column, {}).get("units", "")))}
-    backwards, forwards = (
-        ({"w", "west"}, {"e", "east"}) if axis is names.LONGITUDE else ({"s", "south"}, {"n", "north"})
-    )
-    if axis.intersection(words) and stated & backwards and not stated & forwards and not (degrees < 0).any():
-        note(f"'{column}' counts degrees {max(backwards, key=len)}, so its values were made negative.")
-        return -degrees
     return degrees
+
+
+def _is_negative(text: str, column: str, axis: frozenset[str]) -> bool:
+    """Whether the text says that `column` counts degrees south, or degrees west."""
+    sides = names.hemispheres(text)
+    if axis is names.LATITUDE:
+        return sides & {"n", "s"} == {"s"}
+    if "o" in sides and not sides & {"e", "w"}:
+        told = [MEANING_OF_O[word] for word in names.words(column) if word in MEANING_OF_O]
+        if not told and "ö" not in text.lower():
+            raise _east_or_west(column)
+        return "ö" not in text.lower() and told[0] == "w"
+    # E/O names both, as E/W does.
+    return sides & {"e", "w"} == {"w"}
+
+
+def _in_stated_hemisphere(table: Table, column: str, axis: frozenset[str], degrees: Array) -> Array:
+    """Negated, where the column's name or unit says south or west and its numbers have no sign yet."""
+    # The rest are codes for missing, unless all are packed degrees and minutes.
+    possible = np.abs(degrees) <= 360
+    usable = degrees[possible if 2 * possible.sum() >= np.isfinite(degrees).sum() else np.isfinite(degrees)]
+    stated = f"{column} {table.attributes.get(column, {}).get('units', '')}"
+    if not (names.is_angular(column) or names.key(column) in HEMISPHERES) or 2 * (usable > 0).sum() <= len(usable):
+        return degrees
+    if not _is_negative(stated, column, axis):
+        return degrees
+    side = "west" if axis is names.LONGITUDE else "south"
+    note(
+        f"'{column}' counts degrees {side}, so {usable[usable > 0][0]:g} was read as {-usable[usable > 0][0]:g}. "
+        f"If not, rename the column to {'lon' if side == 'west' else 'lat'}."
+    )
+    return np.where(np.isin(degrees, usable), -degrees, degrees)
 
 
 def _joined(name: str) -> str:

@@ -1,17 +1,18 @@
 """From rows of a table to observations and their covariates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...core.data import names, vocabulary
 from ...core.data.observations import Observations
+from ...core.data.ranges import in_result_units
 from ...core.geometry.terrain import height_column
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
-from ...core.tables.measurements import Measurements
+from ...core.tables.measurements import Measurements, read_covariate
 from .coordinates import Places
 from .table import Table
 
@@ -40,13 +41,24 @@ def covariate_columns(table: Table, required: Sequence[str], optional: Sequence[
     return found
 
 
+def with_classes(table: Table, columns: Mapping[str, str], classes: Collection[str]) -> Table:
+    """With the columns of the covariates named in `classes` marked as holding classes."""
+    marked = {
+        column: table.legends.get(column, {}) | {"classes": True} for name, column in columns.items() if name in classes
+    }
+    return replace(table, legends=table.legends | marked) if marked else table
+
+
 def read_covariates(table: Table, columns: Mapping[str, str]) -> dict[str, Array]:
-    return {name: _in_whole_units(table, column)[:, 0] for name, column in columns.items()}
+    return {
+        name: read_covariate(table, column, table.spelling, table.legends.get(column))
+        for name, column in columns.items()
+    }
 
 
 def _in_whole_units(table: Table, column: str) -> Array:
     found = table.measurements([column], column)
-    return found.values / round(1 / table.legends.get(column, {}).get("scale", found.scale))
+    return found.values / (1 / table.legends.get(column, {}).get("scale", found.scale))
 
 
 def by_row(
@@ -58,18 +70,9 @@ def by_row(
     attributes = ({"units": units} if units else {}) | table.attributes.get(column, {})
     if conflict := attributes.get("conflict") or legend.get("conflict"):
         raise GeocovError(f"'{column}' is in {conflict}. Convert one, or map them apart.")
-    values, scale = found.values, legend.get("scale", found.scale)
-    if table.options.units is not None:
-        attributes["units"] = table.options.units
-    else:
-        attributes |= {"units": legend["units"]} if "units" in legend else {}
-        if scale != 1:
-            stored = f"{scale:g} {attributes.get('units', '')}".strip()
-            note(
-                f"'{name}' is stored in units of {stored}, and was divided by {1 / scale:g}. "
-                f"Give --units '{stored}' to keep the numbers."
-            )
-            values = values / round(1 / scale)
+    stated, scale = legend.get("units", attributes.get("units", "")), legend.get("scale", found.scale)
+    values, units, factor = in_result_units(found.values, name, str(stated), table.options.units, scale)
+    attributes |= {"units": units} if units else {}
     labels = None
     if (station := table.station_column()) not in (None, column):
         texts, codes = table.texts(str(station))
@@ -77,7 +80,8 @@ def by_row(
     name = stem if name == column else name
     numbers = read_covariates(table, covariates)
     rows = Observations(places.x, places.y, values, places.crs, name, None, numbers, labels, attributes)
-    return replace(rows, errors=_errors(table, values.shape, column), failed=found.failed)
+    errors = _errors(table, values.shape, column) if found.errors is None else found.errors
+    return replace(rows, errors=None if errors is None else errors * factor, failed=found.failed)
 
 
 def _errors(table: Table, shape: tuple[int, ...], value: str) -> Array | None:

@@ -26,7 +26,6 @@ class Part:
     """The table of one file. `about` is that table without its rows."""
 
     name: str
-    is_file: bool
     columns: dict[str, pa.DictionaryArray]
     lines: Array
     about: Table
@@ -34,16 +33,20 @@ class Part:
     added: list[str] = field(default_factory=list)
     #: Its position among the inputs.
     number: int = 0
+    #: What its file or sheet is called, without endings; None for a data frame.
+    path: str | None = None
+    #: The workbook of which it is one of several sheets.
+    workbook: str | None = None
 
     @classmethod
-    def of(cls, table: Table, name: str, is_file: bool, value: str | None, others: Collection[str]) -> "Part":
+    def of(cls, table: Table, name: str, value: str | None, others: Collection[str]) -> "Part":
         placed = table.has_coordinates()
         if table.geometry is not None:
             table = _with_coordinate_columns(table)
         columns = {column: _encoded(table, column) for column in _needed(table, value, others)}
         index = table.frame.index
         lines = index.to_numpy(np.int32) if index.dtype.kind in "iu" else np.arange(len(table), dtype=np.int32)
-        return cls(name, is_file, columns, lines, replace(table, frame=_NO_ROWS), placed, list(table.added))
+        return cls(name, columns, lines, replace(table, frame=_NO_ROWS), placed, list(table.added))
 
     @property
     def length(self) -> int:
@@ -154,7 +157,7 @@ def concatenate(parts: Sequence[Part], stations: Sequence[Part] = ()) -> Table:
     pa.default_memory_pool().release_unused()
     frame = pd.DataFrame(columns, index=np.concatenate([part.lines for part in parts]), copy=False)
     station_list = concatenate(stations) if stations else None
-    if lists := [Part.of(part.stations, part.name, False, None, ()) for part in parts if part.stations is not None]:
+    if lists := [Part.of(part.stations, part.name, None, ()) for part in parts if part.stations is not None]:
         station_list = concatenate(lists)
     return replace(
         parts[0].about,
@@ -175,10 +178,7 @@ def _roles(columns: list[str]) -> dict[str, str]:
     found["date"] = [c for c in columns if names.names_date(c)] or [c for c in columns if names.key(c) == "data"]
     found["elevation"] = names.named_as(columns, vocabulary.ELEVATION)
     # Minutes or another hemisphere in a name make it another column.
-    sides = {"w", "west", "s", "south"}
-    return {
-        role: own[0] for role, own in found.items() if len(own) == 1 and not sides.intersection(names.words(own[0]))
-    }
+    return {role: own[0] for role, own in found.items() if len(own) == 1 and not names.hemispheres(own[0]) - {"n", "e"}}
 
 
 def _use_common_names(parts: Sequence[Part]) -> None:

@@ -156,7 +156,7 @@ def _from_columns(table: Table, columns: tuple[str, ...]) -> tuple[Array, Array,
     if not angular and (table.options.crs is None or not is_degrees(parse_crs(table.options.crs))):
         x, y = (read_numbers(table, column, table.options.decimal) for column in columns)
         return x, y, False
-    (x, x_sides), (y, y_sides) = (read_angles(table, column) for column in columns)
+    (x, x_sides), (y, y_sides) = map(read_angles, (table, table), columns, (names.LONGITUDE, names.LATITUDE))
     if (x_sides and x_sides <= {"n", "s"}) or (y_sides and y_sides <= {"e", "w"}):
         raise _swapped(columns, "their hemisphere letters belong to the other axis")
     return x, y, angular

@@ -17,7 +17,10 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ...core.data import names
 from ...core.support.errors import GeocovError
+from ...core.support.feedback import note
+from ..options import ReadOptions
 
 LAYERS = {".gpkg", ".shp", ".dbf", ".geojson", ".geojsonl", ".json", ".fgb", ".gml", ".kml", ".kmz", ".gdb", ".sqlite"}
 _NO_TABLES = re.compile(
@@ -44,6 +47,11 @@ class File:
     def stem(self) -> str:
         path = PurePosixPath(self.name)
         return (path.with_suffix("") if self.suffix in (".gz", ".bz2", ".xz") else path).stem
+
+    @property
+    def path(self) -> str:
+        """The name without its endings, which may tell a station or a date."""
+        return self.name[: self.name.rindex(self.stem)] + self.stem
 
     def read(self) -> bytes:
         """By content, since a pipe has no name to tell that it is compressed."""
@@ -140,11 +148,12 @@ def _unpacked(file: File, stack: ExitStack, among_others: bool = False) -> list[
             members = [
                 File(prefix + name, partial(_from_tar, bundle, entries[name])) for name in _tables_among(list(entries))
             ]
-        elif file.suffix == ".zip":
+        elif file.suffix == ".zip" or (on_disk and not among_others and _is_misnamed_zip(file)):
             # From memory when there are many, which would otherwise all stay open.
             source = file.location if on_disk and not among_others else io.BytesIO(file.content())
             archive = stack.enter_context(zipfile.ZipFile(source))  # type: ignore[arg-type]
-            inside = f"/vsizip/{os.path.abspath(str(file.location))}"
+            location = os.path.abspath(str(file.location))
+            inside = f"/vsizip/{location}" if file.suffix == ".zip" else f"/vsizip/{{{location}}}"
             found = _tables_among([name for name in archive.namelist() if not name.endswith("/")])
             if on_disk and any(".gdb/" in name.lower() for name in found):
                 return [File(f"{file.stem}.gdb", file.content, inside)]
@@ -159,6 +168,28 @@ def _unpacked(file: File, stack: ExitStack, among_others: bool = False) -> list[
     return [inner for member in members for inner in unpacked_or_failing(member, stack)]
 
 
+def _is_misnamed_zip(file: File) -> bool:
+    """Downloads are often archives under the name that was asked for. Workbooks and KMZ are archives too."""
+    if file.suffix in LAYERS or not zipfile.is_zipfile(str(file.location)):
+        return False
+    with zipfile.ZipFile(str(file.location)) as archive:
+        return not {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist())
+
+
 def _from_tar(bundle: tarfile.TarFile, entry: tarfile.TarInfo) -> bytes:
     stream = bundle.extractfile(entry)
     return stream.read() if stream else b""
+
+
+def choose(present: list[str], likely: list[str], options: ReadOptions, source: str, noun: str) -> str:
+    """The file, layer or sheet that --layer names, or else the only likely one."""
+    if options.layer is not None:
+        if found := names.matching(present, str(options.layer)):
+            return found[0]
+        raise GeocovError(f"{source} has no {noun} '{options.layer}'. Give --layer one of {names.quoted(present)}.")
+    if len(present) == 1:
+        return present[0]
+    if len(likely) != 1:
+        raise GeocovError(f"{source} has the {noun}s {names.quoted(present, 20)}. Choose one with --layer.")
+    note(f"Read the {noun} '{likely[0]}' of {source}, the only one with points. Choose another with --layer.")
+    return likely[0]

@@ -16,10 +16,11 @@ from ...core.support.files import split_name
 from ...core.tables.dates import date_readings, is_year
 from ..options import ReadOptions
 from .concatenating import Part, concatenate
-from .files import LAYERS, File, list_files, unpacked_or_failing
-from .sources import choose, open_one
+from .files import LAYERS, File, choose, list_files, unpacked_or_failing
+from .sources import open_one
 from .table import Table
 from .wide import split_date
+from .workbooks import Sheet, as_parts
 
 _DATE_IN_NAME = re.compile(
     r"(?<![^\W_])(?:[^\W\d_]+)??((?:1[89]|20)\d\d(?:[-_./]?[01]\d(?:[-_./]?[0-3]\d(?:[-_T]?[0-2]\d(?:[-_:]?[0-5]\d){0,2})?)?)?"
@@ -39,10 +40,12 @@ def open_table(data: Any, options: ReadOptions, wanted: Wanted | None = None) ->
     """The measurements that are `wanted` or, without that, the table of places."""
     with ExitStack() as stack:
         inputs = _inputs(data, options, stack)
+        if len(inputs) == 1 and wanted:
+            inputs = [(one, inputs[0][1]) for one in as_parts(*inputs[0], wanted.value)]
         if len(inputs) == 1:
             return open_one(*inputs[0])
-        remarks = _read_each(inputs, wanted or Wanted(None))
-    parts = list(remarks)
+        remarks = _read_each(inputs, wanted)
+    parts, noun = list(remarks), "sheet" if isinstance(inputs[0][0], Sheet) else "file"
     chosen = _measurements(parts, wanted.value) if wanted else _places(parts) or parts
     taken = set(chosen)
     rest = [part for part in parts if part not in taken]
@@ -52,7 +55,7 @@ def open_table(data: Any, options: ReadOptions, wanted: Wanted | None = None) ->
     taken.update(stations)
     if skipped := [part.name for part in rest if part not in taken]:
         reason = f"without '{wanted.value}'" if wanted and wanted.value else "with other columns"
-        note(f"Skipped {counted(len(skipped), 'file')} {reason}: {listed(skipped, 4)}.")
+        note(f"Skipped {counted(len(skipped), noun)} {reason}: {listed(skipped, 4)}.")
     if len(chosen) == 1 and not stations and chosen[0].about.crs is not None:
         # A layer beside its readme keeps its shapes.
         with ExitStack() as stack, silenced():
@@ -62,6 +65,7 @@ def open_table(data: Any, options: ReadOptions, wanted: Wanted | None = None) ->
         note(f"Took the stations' places from {found}. Name another list with --station-list.")
     if wanted:
         _label(chosen)
+        _refuse_alternatives(chosen, parts, wanted.value)
     return concatenate(chosen, stations)
 
 
@@ -100,20 +104,26 @@ def _picked(files: list[File], options: ReadOptions, source: str) -> tuple[list[
     return files, options
 
 
-def _read_each(inputs: list[tuple[Any, ReadOptions]], wanted: Wanted) -> dict[Part, list[str]]:
+def _read_each(inputs: list[tuple[Any, ReadOptions]], wanted: Wanted | None) -> dict[Part, list[str]]:
     """Each table with the notes on it. The files that cannot be read are named in one note."""
     parts, failures = {}, []
     for number, (one, options) in enumerate(inputs):
         progress(f"Reading {len(inputs):,} files", number / len(inputs))
-        name = one.name if isinstance(one, File) else f"table {number + 1}"
+        value, others = (wanted.value, wanted.others) if wanted else (None, ())
+        name = one.name if isinstance(one, File | Sheet) else f"table {number + 1}"
         try:
-            with collecting(forward=False) as notes:
-                table = open_one(one, options)
+            with collecting(forward=False) as choices:
+                pieces = as_parts(one, options, value) if wanted else [one]
+            for piece in pieces:
+                with collecting(forward=False) as notes:
+                    table = open_one(piece, options)
+                part = Part.of(table, piece.name if len(pieces) > 1 else name, value, others)
+                own = piece if len(pieces) > 1 else one
+                path = own.path if isinstance(own, File | Sheet) else None
+                workbook = own.file.name if isinstance(own, Sheet) else None
+                parts[replace(part, number=number, path=path, workbook=workbook)] = choices + notes
         except GeocovError as error:
             failures.append((name, str(error)))
-        else:
-            part = Part.of(table, name, isinstance(one, File), wanted.value, wanted.others)
-            parts[replace(part, number=number)] = notes
     if not parts:
         raise GeocovError(f"None of the {len(inputs):,} files can be read. {failures[0][1]}")
     if failures:
@@ -184,31 +194,61 @@ def _as_date(text: str) -> str:
 
 def _label(parts: list[Part]) -> None:
     """Give each file the station or the date that only its name tells."""
-    if not all(part.is_file for part in parts):
+    paths = [part.path for part in parts if part.path is not None]
+    if len(paths) < len(parts):
         for part in parts:
             if not part.has_ids and not part.placed:
                 part.add("station", part.name)
         return
-    stems = [File(part.name, bytes).stem for part in parts]
-    paths = [part.name[: part.name.rindex(stem)] + stem for part, stem in zip(parts, stems, strict=True)]
     dates = _dates_in(paths)
     undated = [path[: date.start(1)] + path[date.end(1) :] for path, date in zip(paths, dates, strict=False)]
     # Ids such as 2001 and 2002 look like years.
-    labels = undated if len(set(undated)) > 1 else paths
+    labels = [label.rstrip("/") for label in undated] if len(set(undated)) > 1 else paths
     if max(Counter(label.rpartition("/")[2] for label in set(labels)).values()) < len(set(labels)):
         labels = [label.rpartition("/")[2] for label in labels]
     by_name = []
     for number, part in enumerate(parts):
         found = names.date_parts(list(part.columns))
+        by_month = "month" in found or any(names.key(column) in vocabulary.MONTHS for column in part.columns)
         if dates and not part.has_dates and (part.has_ids or not part.is_one_place):
             part.add("date", _as_date(dates[number][1]))
             by_name.append(f"{part.name} is of {_as_date(dates[number][1])}")
-        elif dates and "month" in found and "year" not in found and is_year(dates[number][1]):
+        elif dates and by_month and "year" not in found and is_year(dates[number][1]):
             part.add("year", dates[number][1])
         if not part.has_ids and part.is_one_place:
-            part.add("station", labels[number].strip("-_. "))
+            part.add("station", labels[number].strip("-_. /"))
         elif not part.has_dates:
             # Should stations repeat from file to file, this is what tells them apart.
             part.add("file", paths[number])
     if by_name:
         note(f"Took each file's date from its name: {by_name[0]}. Give --time none to take them as one time.")
+
+
+def _refuse_alternatives(chosen: list[Part], parts: list[Part], value: str | None) -> None:
+    """Sheets are parts of one table only if each has other stations or other times. Tmin and Tmax are not."""
+    for workbook in {part.workbook for part in chosen} - {None}:
+        sheets = [part for part in chosen if part.workbook == workbook]
+        rows = [_row_keys(part, value) for part in sheets]
+        skipped = [part for part in parts if part.workbook == workbook and part not in chosen]
+        rivals = [part for part in skipped if part.placed and any(map(split_date, part.columns))]
+        distinct = len(set().union(*rows))
+        if distinct < 0.8 * sum(map(len, rows)) or rivals:
+            titles = [part.name.rpartition("::")[2] for part in parts if part in sheets or part in rivals]
+            raise GeocovError(
+                f"'{workbook}' has the sheets {names.quoted(titles, 20)} for the same stations and times. "
+                "Choose one with --layer."
+            )
+
+
+def _row_keys(part: Part, value: str | None) -> set[tuple]:
+    """What tells a sheet's values apart: their station and their time."""
+    columns = list(part.columns)
+    timely = [column for column in columns if names.hints_at_time(column)]
+    dates = tuple(split[1] for column in columns if (split := split_date(column)))
+    placing = [*names.station_columns(columns), *sorted(names.coordinate_columns(columns))]
+    # With a column for each station, the sheet's title is not that of a station.
+    measured = tuple(column for column in columns if column not in (*timely, *placing, *part.added))
+    if not (dates or names.matching(columns, value or "") or len(measured) < 2):
+        placing, dates = [column for column in placing if column not in part.added], measured
+    cells = [part.columns[column].to_pylist() for column in dict.fromkeys((*placing, *timely))]
+    return {(dates, *row) for row in zip(*cells, strict=True)} or {dates}

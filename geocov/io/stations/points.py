@@ -1,7 +1,7 @@
 """The places to predict at, with the rows they came from."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,14 +11,15 @@ import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from ...core.data import names
+from ...core.data import names, vocabulary
+from ...core.data.units import parse_unit
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
-from ...core.tables.columns import as_text
+from ...core.tables.columns import as_text, holds_numbers
 from ...core.tables.measurements import likely_decimal
 from ..options import ReadOptions
-from .assemble import covariate_columns, read_covariates
+from .assemble import covariate_column, covariate_columns, read_covariates, with_classes
 from .coordinates import NOT_GIVEN, locate
 from .datasets import points_table
 from .gathering import open_table
@@ -44,11 +45,13 @@ def read_points(
     covariates: Sequence[str] = (),
     optional_covariates: Sequence[str] = (),
     default_crs: Any = NOT_GIVEN,
+    classes: Collection[str] = (),
 ) -> Points:
     """Read points like stations, or from an (n, 2) array of x and y.
 
     `default_crs`, None for a local plane, applies to points that state no CRS. `options` describe the stations
     first, so the names of columns and layers in them apply only if the points have them too.
+    `classes` are the covariates that may hold the names of classes.
     """
     table = _open(at, replace(options, station=None, error=None))
     if not all(names.matching(table.columns, name) for name in (table.options.x, table.options.y) if name):
@@ -59,7 +62,10 @@ def read_points(
             f"No prediction for {counted(int(unplaced.sum()), 'row')} without one possible pair of coordinates: "
             f"{table.describe_rows(unplaced)}."
         )
-    numbers = read_covariates(table, covariate_columns(table, covariates, optional_covariates))
+    columns = covariate_columns(table, covariates, optional_covariates)
+    numbers = read_covariates(with_classes(table, columns, classes), columns)
+    if names.ANY_HEIGHT not in optional_covariates:
+        numbers |= _own_heights(table, [name for name in optional_covariates if name not in columns])
     if isinstance(at, pd.DataFrame):
         frame = at.copy()
     else:
@@ -74,6 +80,23 @@ def read_points(
         shapes[unplaced] = None
         frame = gpd.GeoDataFrame(frame, geometry=shapes)
     return Points(frame, places.x, places.y, places.crs, numbers, places.columns)
+
+
+def _own_heights(table: Table, rasters: Sequence[str]) -> dict[str, Array]:
+    """A column of heights stands in for the raster of elevation, whatever words the two are called by."""
+    heights = [name for name in rasters if names.key(name) in vocabulary.ELEVATION | {"dem", "dtm", "orography"}]
+    column = covariate_column(table, names.ANY_HEIGHT)
+    if len(heights) != 1 or column is None or not holds_numbers(table, column):
+        return {}
+    units = names.split_units(column)[1] or table.attributes.get(column, {}).get("units")
+    if (unit := parse_unit(str(units or "m"))) is not None and unit != parse_unit("m"):
+        note(
+            f"Took the points' {heights[0]} from its raster, since their '{column}' is in {units}. To use the column, "
+            f"give it in the raster's unit and name it {heights[0]}."
+        )
+        return {}
+    note(f"Took the points' {heights[0]} from their column '{column}'. To use the raster's, rename the column.")
+    return read_covariates(table, {heights[0]: column})
 
 
 def _open(at: Any, options: ReadOptions) -> Table:

@@ -14,7 +14,7 @@ from ...core.data.periods import reduce_steps
 from ...core.data.stacking import numbered, settled, stack
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
-from ...core.support.feedback import note
+from ...core.support.feedback import counted, note
 from ...core.tables import times
 from ...core.tables.choosing import DATE_PARTS, TIME_NAMES
 from ...core.tables.columns import combine, first_rows, holds_numbers
@@ -23,13 +23,13 @@ from ...core.tables.parsing import mask_sentinels
 from ...core.tables.repeats import check_repeats, require_one_element, time_means
 from ..options import ReadOptions
 from . import wide
-from .assemble import by_row, checked_errors, covariate_columns
+from .assemble import by_row, checked_errors, covariate_columns, with_classes
 from .coordinates import Places, locate
 from .datasets import Series, open_dataset
-from .elements import one_element
+from .elements import one_element, with_stored_units
 from .gathering import Wanted, open_table
-from .row_filter import selected_rows
-from .shapes import split_multipoints, with_heights
+from .row_filter import matching_numbers, rejecting, selected_rows
+from .sources import split_multipoints, with_heights
 from .station_list import by_station_rows, joined, station_list_of
 from .table import Table
 
@@ -41,30 +41,37 @@ def read_stations(
     covariates: Sequence[str] = (),
     optional_covariates: Sequence[str] = (),
     where: Mapping[str, object] = MappingProxyType({}),
+    classes: Collection[str] = (),
 ) -> Observations:
     """Read `value` from a path, a pattern, a data frame, a list of those, or an xarray object of stations.
 
     `optional_covariates` are read if the data have them. `where` keeps the rows with the given values, except that an
-    entry that names the time is ignored, because a fit learns from all steps.
+    entry that names the time is ignored, because a fit learns from all steps. Under "NAME!" it leaves rows out.
+    `classes` are the covariates that may hold the names of classes.
     """
     series, name, places = None, None, None
-    others = [*covariates, *optional_covariates, *where, *filter(None, [options.error])]
+    where, unwanted = names.split_selection(where)
+    others = [*covariates, *optional_covariates, *where, *unwanted, *filter(None, [options.error])]
     if isinstance(data, xr.Dataset | xr.DataArray):
         table, value, where, series = open_dataset(data, value, options, where, others)
         stations = station_list_of(table)
     else:
         table = with_heights(split_multipoints(open_table(data, options, Wanted(value, others))), [value, *covariates])
-        table, value, name = one_element(table, value, where)
+        table, value, name = one_element(with_stored_units(table, value), value, where)
         if (stations := station_list_of(table)) is not None:
             table, value = by_station_rows(table, stations, value)
     if stations is not None:
         # A list's own 'year', or its normal of the value, must not stand in for the steps of the data.
-        listed = [other for other in others if other not in where or other.lower() not in (*TIME_NAMES, *DATE_PARTS)]
+        of_time = [one for one in (*where, *unwanted) if one.lower() in (*TIME_NAMES, *DATE_PARTS)]
+        listed = [other for other in others if other not in of_time]
         listed += [value] if value and not series and not wide.date_columns(table, value) else []
         table, places = joined(table, stations, value, listed)
     selection = _selection(table, where)
     timely = {key: wanted for key, wanted in selection.items() if _may_be_time(table, key)}
-    keep = selected_rows(table, {key: selection[key] for key in selection if key not in timely})
+    if series is not None:
+        series, unwanted = _without_flagged(series, unwanted)
+    table, keep = rejecting(table, _selection(table, unwanted), None if series else _value_column(table, value))
+    keep &= selected_rows(table, {key: selection[key] for key in selection if key not in timely})
     table = table.take(keep)
     places = locate(table) if places is None else _take(places, keep)
     placed = ~np.isnan(places.x)
@@ -76,6 +83,7 @@ def read_stations(
     extra = covariate_columns(
         table, *([one for one in own if one not in by_step] for own in (covariates, optional_covariates))
     )
+    table = with_classes(table, extra, classes)
     if series is not None:
         observations = _from_series(table, places, series, extra, [*covariates, *optional_covariates])
     elif (column := _value_column(table, value)) is not None:
@@ -85,7 +93,18 @@ def read_stations(
     else:
         column = names.require(table.columns, value, "--value") if value else _only_variable(table, places, extra)
         observations = _from_long(table, places, column, extra, timely)
+    if observations.steps is None and (absent := [one for one in unwanted if not names.matching(table.columns, one)]):
+        raise GeocovError(f"The data have no '{absent[0]}' and no time steps. Leave out --select {absent[0]}.")
     return _named_for_selection(replace(observations, name=name or observations.name), table, where)
+
+
+def _without_flagged(series: Series, unwanted: Mapping[str, object]) -> tuple[Series, dict[str, object]]:
+    """With NaN where a variable that changes with the step is `unwanted`, and the other entries."""
+    for name in series.others.keys() & unwanted.keys():
+        flagged = matching_numbers(series.others[name], unwanted[name]) & ~np.isnan(series.values)
+        note(f"Treated {counted(int(flagged.sum()), 'value')} of '{series.name}' as missing because of their '{name}'.")
+        series = replace(series, values=np.where(flagged, np.nan, series.values))
+    return series, {name: cells for name, cells in unwanted.items() if name not in series.others}
 
 
 def _value_column(table: Table, value: str | None) -> str | None:
@@ -235,9 +254,6 @@ def _from_series(
     values = mask_sentinels(series.values[rows], series.name, options.nodata_values)
     others = {name: mask_sentinels(matrix[rows], name, options.nodata_values) for name, matrix in series.others.items()}
     errors = checked_errors(others[options.error], options.error) if options.error in others else None
-    if errors is not None:
-        table = replace(table, options=replace(options, error=None))
-    found = by_row(table, places, Measurements(values), series.name, series.name, extra)
+    found = by_row(table, places, Measurements(values, errors=errors), series.name, series.name, extra)
     by_step = {name: settled(others[name], name) for name in covariates if name in others}
-    errors = found.errors if errors is None else errors
-    return replace(found, steps=series.steps, covariates=found.covariates | by_step, errors=errors)
+    return replace(found, steps=series.steps, covariates=found.covariates | by_step)

@@ -1,15 +1,18 @@
-"""Keeping the rows that --select asks for."""
+"""Keeping the rows that --select asks for, and leaving out those that it rejects."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.data import names
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
-from ...core.support.feedback import silenced
+from ...core.support.feedback import counted, note, silenced
 from ...core.tables.choosing import matching_texts
+from ...core.tables.columns import as_text
 from ...core.tables.dates import date_readings, steps_from_texts
+from ...core.tables.flags import flag_columns
 from .table import Table, as_texts
 
 
@@ -24,6 +27,39 @@ def selected_rows(table: Table, where: Mapping[str, object]) -> Array:
             present = texts[np.unique(codes[before])]
             raise GeocovError(f"No row has {column}={wanted}. Give --select one of {names.quoted(present)}.")
     return keep
+
+
+def rejecting(table: Table, unwanted: Mapping[str, object], value: str | None) -> tuple[Table, Array]:
+    """Whether each row is free of the `unwanted` cells, by column. `value` is the value's column.
+
+    A value with an unwanted flag keeps its row and is marked as missing, so that it never passes for a dry day.
+    """
+    keep = np.ones(len(table), dtype=bool)
+    for column, cells in unwanted.items():
+        texts, codes = table.texts(column)
+        hit = np.any([_matching(table, column, texts, text) for text in as_texts(cells)], axis=0)
+        asked = f"{column}={' or '.join(as_texts(cells))}"
+        if not hit.any():
+            note(f"No row has {asked}, so --select left none out. The column has {names.quoted(texts)}.")
+        elif value is not None and column in flag_columns(table, value):
+            legend = table.legends.get(value, {})
+            rejected = legend.get("rejected", {}) | {column: texts[hit].tolist()}
+            table = replace(table, legends=table.legends | {value: legend | {"rejected": rejected}})
+        else:
+            note(f"Left out {counted(int(hit[codes].sum()), 'row')} with {asked}.")
+            keep &= ~hit[codes]
+    if not keep.any():
+        raise GeocovError("--select leaves out every row. Reject fewer values.")
+    return table, keep
+
+
+def matching_numbers(numbers: Array, wanted: object) -> Array:
+    """Whether each number of an array is `wanted`, or one of a list of them."""
+    distinct, inverse = np.unique(numbers, return_inverse=True)
+    texts = [as_text(number) for number in distinct.tolist()]
+    return np.any([matching_texts(texts, text, False) for text in as_texts(wanted)], axis=0)[inverse].reshape(
+        numbers.shape
+    )
 
 
 def _matching(table: Table, column: str, texts: Array, wanted: str) -> Array:

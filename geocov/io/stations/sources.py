@@ -1,27 +1,28 @@
 """Opening one file or data frame as a table."""
 
 import io
-import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 
 from ...core.data import names, vocabulary
 from ...core.geometry.crs import parse_crs
 from ...core.support.errors import GeocovError
-from ...core.support.feedback import note
-from ...core.tables.columns import as_text
+from ...core.support.feedback import counted, note
 from ..options import ReadOptions
 from .datasets import long_table
-from .files import LAYERS, File, reading
+from .files import LAYERS, File, choose, reading
+from .json_records import has_features, is_json, parse_json, records_frame
 from .table import Table, distinct_names, repeated
-from .text.header import SEARCHED_ROWS, named_header, plain_header
-from .text.preamble import with_preamble
+from .text.encoding import decode
 from .text.reading import read_text
-from .text.tidying import tidy
+from .workbooks import Sheet, chosen_sheet, read_sheets
 
 
 def open_one(data: Any, options: ReadOptions) -> Table:
@@ -33,6 +34,8 @@ def open_one(data: Any, options: ReadOptions) -> Table:
         table = _from_frame(data, options)
     elif isinstance(data, xr.Dataset | xr.DataArray):
         table = long_table(data, options)
+    elif isinstance(data, Sheet):
+        table = data.table(options)
     elif isinstance(data, File):
         table = _from_file(data, options)
     else:
@@ -61,18 +64,23 @@ def _from_file(file: File, options: ReadOptions) -> Table:
     with reading(file.name):
         if file.suffix in (".parquet", ".geoparquet", ".pq") and not str(file.location).startswith("/vsi"):
             return _from_frame(_read_parquet(file.location or io.BytesIO(file.read())), options)
-        if file.suffix in LAYERS and file.location:
+        if file.suffix in LAYERS - {".json"} and file.location:
             return _read_layer(file.location, options, source)
         raw = file.read()
         # By content, because many a ".xls" is text and many a ".csv" a renamed workbook.
         if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return _read_workbook(raw, options, source)
+            return chosen_sheet(read_sheets(raw, file), options, source).table(options)
         if raw.startswith(b"PAR1") and raw.endswith(b"PAR1"):
             return _from_frame(_read_parquet(io.BytesIO(raw)), options)
         if raw.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
             return _read_netcdf(raw, options)
         if raw.startswith(b"SQLite format") or (raw[:200].lstrip().startswith(b"{") and b'"Feature' in raw[:2000]):
-            return _read_layer(raw, options, source)
+            return _read_layer(file.location if file.suffix == ".json" and file.location else raw, options, source)
+        if is_json(raw):
+            document = parse_json(decode(raw, options.encoding, source), source)
+            if has_features(document):
+                return _read_layer(file.location or raw, options, source)
+            return replace(_from_frame(records_frame(document), options), from_cells=True)
     return read_text(raw, options, source)
 
 
@@ -104,46 +112,6 @@ def _read_layer(path: Any, options: ReadOptions, source: str) -> Table:
     )
 
 
-def _read_workbook(raw: bytes, options: ReadOptions, source: str) -> Table:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # About styles and other things that are not data.
-        with pd.ExcelFile(io.BytesIO(raw)) as book:
-
-            def cells(sheet: str, rows: int | None = None) -> pd.DataFrame:
-                frame = pd.read_excel(book, sheet, header=None, dtype=object, na_filter=False, nrows=rows)
-                return frame.where(frame.notna(), "")
-
-            tops = {
-                str(sheet): [list(map(as_text, row)) for row in cells(sheet, SEARCHED_ROWS).to_numpy().tolist()]
-                for sheet in book.sheet_names
-            }
-            headers = {sheet: named_header(rows, options) for sheet, rows in tops.items()}
-            filled = [sheet for sheet, rows in tops.items() if any(map(any, rows))]
-            named = {sheet: header.names for sheet in filled if (header := headers[sheet])}
-            placed = [sheet for sheet in named if names.coordinate_columns(named[sheet], options.x, options.y)]
-            sheet = choose(list(tops), placed or list(named) or filled, options, source, "sheet")
-            frame = cells(sheet)
-    if sheet not in filled:
-        raise GeocovError(f"The sheet '{sheet}' of {source} is empty. Choose another with --layer.")
-    header = headers[sheet] or plain_header(tops[sheet])
-    frame.index = frame.index + 1
-    table = tidy(header.names, frame.iloc[header.start :], options, source)
-    return with_preamble(table, ["\t".join(row) for row in tops[sheet][: header.start]], header.names, "\t")
-
-
-def choose(present: list[str], likely: list[str], options: ReadOptions, source: str, noun: str) -> str:
-    if options.layer is not None:
-        if found := names.matching(present, str(options.layer)):
-            return found[0]
-        raise GeocovError(f"{source} has no {noun} '{options.layer}'. Give --layer one of {names.quoted(present)}.")
-    if len(present) == 1:
-        return present[0]
-    if len(likely) != 1:
-        raise GeocovError(f"{source} has the {noun}s {names.quoted(present, 20)}. Choose one with --layer.")
-    note(f"Read the {noun} '{likely[0]}' of {source}, the only one with points. Choose another with --layer.")
-    return likely[0]
-
-
 def _with_shapes(table: Table) -> Table:
     """Use a column of shapes or well-known text when no columns are named as coordinates."""
     found = names.coordinate_columns(table.columns, table.options.x, table.options.y)
@@ -163,3 +131,25 @@ def _with_split_position(table: Table) -> Table:
             note(f"Read '{column}' as a latitude and then a longitude. If not, give --x latitude --y longitude.")
             return table.with_columns({"latitude": repeated(pairs[0], codes), "longitude": repeated(pairs[1], codes)})
     return table
+
+
+def split_multipoints(table: Table) -> Table:
+    if table.geometry is None or table.options.x is not None:
+        return table
+    shapes = np.asarray(table.frame[table.geometry].array, dtype=object)
+    several = (shapely.get_type_id(shapes) == 4) & (shapely.get_num_geometries(shapes) > 1)
+    if not several.any():
+        return table
+    note(f"Split {counted(int(several.sum()), 'multipoint')} into points that share their values.")
+    rows = np.repeat(np.arange(len(table)), np.where(several, shapely.get_num_geometries(shapes), 1))
+    parts = shapes[rows]
+    parts[several[rows]] = shapely.get_parts(shapes[several])
+    return replace(table, frame=table.frame.iloc[rows].assign(**{table.geometry: parts}))
+
+
+def with_heights(table: Table, wanted: Sequence[str | None]) -> Table:
+    """The third coordinate of the points as a column 'z', if that is asked for."""
+    if table.geometry is None or not {"z", "Z"}.intersection(wanted) or names.matching(table.columns, "z"):
+        return table
+    heights = shapely.get_z(np.asarray(table.frame[table.geometry].array, dtype=object))
+    return table if np.isnan(heights).all() else replace(table, frame=table.frame.assign(z=heights))

@@ -28,7 +28,7 @@ class Table:
 
     geometry: the column of shapes. crs: the CRS that the source states. attributes: column -> what describes it.
     from_cells: whether the source was a text file or a sheet, whose columns have no types.
-    legends: column -> what the lines above the table say of it: its "units", their "scale", the code for a "trace".
+    legends: column -> what is declared of it: its "units", their "scale", and the codes that `read_measurements` takes.
     station_list: the stations' places, where they came with the table. added: columns that its rows did not have.
     """
 
@@ -49,6 +49,10 @@ class Table:
     @property
     def columns(self) -> list[str]:
         return [column for column in self.frame.columns if column != self.geometry]
+
+    @property
+    def spelling(self) -> Spelling:
+        return Spelling(self.options.decimal, self.options.nodata_values, self.options.nodata_texts)
 
     def take(self, rows: Array) -> "Table":
         return self if rows.dtype == bool and rows.all() else replace(self, frame=self.frame.iloc[rows])
@@ -83,8 +87,7 @@ class Table:
 
     def measurements(self, columns: list[str], name: str) -> Measurements:
         """The columns as (rows, columns) floats, with NaN for whatever stands for a missing value."""
-        spelling = Spelling(self.options.decimal, self.options.nodata_values, self.options.nodata_texts)
-        return read_measurements(self, columns, name, spelling, self.legends.get(columns[0]))
+        return read_measurements(self, columns, name, self.spelling, self.legends.get(columns[0]))
 
     def has_coordinates(self) -> bool:
         return bool(self.geometry or names.coordinate_columns(self.columns, self.options.x, self.options.y))

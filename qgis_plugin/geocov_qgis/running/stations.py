@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from ..core.data import names, vocabulary
 from ..core.data.observations import Observations
+from ..core.data.ranges import in_result_units
 from ..core.data.stacking import numbered, stack
 from ..core.geometry.crs import could_be_degrees, parse_crs
 from ..core.geometry.terrain import ELEVATION, height_column
@@ -18,7 +19,7 @@ from ..core.support.errors import GeocovError
 from ..core.support.feedback import checkpoint, counted, note
 from ..core.tables.columns import ArrayColumns, combine
 from ..core.tables.joining import join
-from ..core.tables.measurements import read_measurements
+from ..core.tables.measurements import read_covariate, read_measurements
 from ..core.tables.repeats import check_repeats, require_one_element
 from ..core.tables.times import given_time, read_time
 from .arguments import Arguments, split_list
@@ -46,6 +47,7 @@ class _Fields:
     time: list[str]
     error: str | None
     covariates: Mapping[str, str]
+    classes: list[str]
 
 
 def read_stations(arguments: Arguments, relay: FeedbackRelay, needed: list[str] | None = None) -> Stations:
@@ -94,7 +96,7 @@ def _roles(
     heights = filter(None, [height_column(free), *names.named_as(free, vocabulary.ELEVATION)])
     if arguments.get("TERRAIN") and (height := next(heights, None)):
         columns.setdefault(ELEVATION, height)
-    return _Fields(value, time, error, columns), covariates
+    return _Fields(value, time, error, columns, split_list(arguments.get("CATEGORICAL"))), covariates
 
 
 def _label_field(own: list[str], fields: _Fields, given: str | None) -> str | None:
@@ -144,23 +146,22 @@ def _observations(rows: Rows, fields: _Fields, label: str | None, arguments: Arg
 def _by_row(rows: Rows, fields: _Fields, label: str | None, arguments: Arguments) -> Observations:
     """A station for each row."""
 
-    def numbers(field: str) -> tuple[Array, Array | None]:
+    def numbers(field: str, legend: dict[str, bool] | None = None) -> Array:
         checkpoint()
-        found = read_measurements(rows.table, [field], field, spelling(arguments))
-        if found.scale != 1:
-            note(f"'{field}' is stored in units of {found.scale:g}, and was divided by {1 / found.scale:g}.")
-        return found.values / round(1 / found.scale), found.failed
+        return read_covariate(rows.table, field, spelling(arguments), legend)
 
-    (values, failed), (name, units) = numbers(fields.value), names.split_units(fields.value)
-    errors = numbers(fields.error)[0] if fields.error else None
+    found = read_measurements(rows.table, [fields.value], fields.value, spelling(arguments))
+    name, stated = names.split_units(fields.value)
+    values, units, factor = in_result_units(found.values, name, stated or "", arguments["UNITS"] or None, found.scale)
+    errors = numbers(fields.error)[:, None] * factor if fields.error else None
     if errors is not None and (negative := errors < 0).any():
         note(f"Treated {counted(int(negative.sum()), 'negative value')} of '{fields.error}' as unknown errors.")
         errors = np.where(negative, np.nan, errors)
-    covariates = {covariate: numbers(field)[0][:, 0] for covariate, field in fields.covariates.items()}
+    covariates = {one: numbers(field, {"classes": one in fields.classes}) for one, field in fields.covariates.items()}
     labels = None if label is None else np.take(*rows.table.texts(label))
-    attributes = {"units": stated} if (stated := arguments["UNITS"] or units) else {}
+    attributes = {"units": units} if units else {}
     data = Observations(rows.x, rows.y, values, _crs(rows), name, None, covariates, labels, attributes)
-    return replace(data, errors=errors, failed=failed)
+    return replace(data, errors=errors, failed=found.failed)
 
 
 def _crs(rows: Rows) -> CRS | None:

@@ -147,7 +147,7 @@ def test_elements_are_never_averaged(time, net, read):
 def test_values_that_failed_their_check_are_left_out(read, notes):
     content = 'lon,lat,PRCP,PRCP_ATTRIBUTES\n1,1,2,",,N"\n2,1,900,",G,N"\n3,2,0,"T,,N,0700"\n'
     assert_array_equal(read(content, "PRCP").values[:, 0], [2, np.nan, 0])
-    assert "quality check" in notes[0]
+    assert "quality check" in notes[-1]
     assert read(content, "PRCP", nodata=np.nan).values[1, 0] == 900
 
 

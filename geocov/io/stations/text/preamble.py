@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ....core.data import names, vocabulary
-from ....core.tables.dates import date_readings
+from ....core.support.feedback import note
+from ....core.tables.columns import as_text
+from ....core.tables.dates import date_readings, is_year
 from ....core.tables.parsing import is_missing, readings
 from ..angles import parse_angle
 from ..table import Table, repeated
@@ -19,16 +21,24 @@ from .lines import split_line
 Record = dict[str, str]
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
-    rf"(?<![\w.])[NSEW]?[-+]?{_NUMBER}(?: ?[°º] ?(?:{_NUMBER} ?['′] ?(?:{_NUMBER} ?(?:[\"″]|''))?)?)?(?: ?[NSEW]\b)?"
+    rf"(?<![\w.])[NSEW]?[-+]?{_NUMBER}(?: ?[°º] ?(?:{_NUMBER} ?['′] ?(?:{_NUMBER} ?(?:[\"″]|''))?)?)?"
+    rf"(?: ?(?:[NSEWO]|(?i:{'|'.join(word for word in vocabulary.HEMISPHERES if len(word) > 2)}))\b)?"
 )
+_LABEL = re.compile(rf"[^\W\d_]+\.?(?: (?i:{'|'.join(vocabulary.HEMISPHERES)}))?(?:\s*[(\[][^()\[\]]*[)\]])?[\s:=]*$")
 _PAIR = re.compile(r"[\s\"]*([^:=;,\t\"]+)\"?\s*[:=;,\t][\s:=;,\"]*(.*?)[\s;,\"]*")
+_DECIMAL_DEGREES = r"([-+]?\d{1,3}\.\d+ ?°? ?[NSEW]?)"
+_POSITION = re.compile(rf"\s*([^\d:=,;\t]+)[:=,;\t\s\"(]+{_DECIMAL_DEGREES}[,;/\s]+{_DECIMAL_DEGREES}[\s,;\")]*")
+_MISSING_CODE = re.compile(
+    r"(?i)\b(?:missing|no[ _]?data|fill)[ _]?(?:data|values?|code)?\s*(?:[:=,;\t]|is|are)\s*(-?\d+(?:\.\d+)?)[\s,;.]*$"
+)
+_SPAN = frozenset(("from", "since", "start", "begin", "first", "until", "end", "last", "base", "opened", "closed"))
 _AXES = (vocabulary.LONGITUDE, vocabulary.LATITUDE, vocabulary.EASTING, vocabulary.NORTHING)
 
 
 def with_preamble(table: Table, lines: Sequence[str], header: Sequence[str], separator: str) -> Table:
     """With the legend of its columns and, if it has no coordinates, the stations that `lines` describe."""
     lines = [re.sub(r"^\s*(?:[#%]+|//)", "", line)[:100_000] for line in lines]
-    table = replace(table, legends=_legends(lines, table.columns))
+    table = _with_period(replace(table, legends=_legends(lines, table.columns)), lines)
     if table.has_coordinates():
         return table
     described = [found for found in (*_small_tables(lines, separator), _facts(lines)) if found]
@@ -48,6 +58,47 @@ def with_preamble(table: Table, lines: Sequence[str], header: Sequence[str], sep
         table = _with_constants(table, {ids[0]: records[0][ids[0]]})
     stations = pd.DataFrame(records, dtype=object).fillna("")
     return replace(table, station_list=Table(stations, replace(table.options, station=None), from_cells=True))
+
+
+def _with_period(table: Table, lines: Sequence[str]) -> Table:
+    """With the year or the month of a line such as 'Year: 2021', above a table of days or between its blocks."""
+    parts = names.date_parts(table.columns)
+    by_month = sum(names.key(column) in vocabulary.MONTHS for column in table.columns) > 1
+    above = _periods("\n".join(lines)) if by_month or parts.keys() & {"month", "day", "doy"} else {}
+    if "year" in parts or "year" not in above:
+        return table
+    first, *others = table.columns
+    texts, codes = table.texts(first)
+    # 'Year,2022' has two cells.
+    inner = {
+        int(row): _periods(" ".join([texts[codes[row]], *(as_text(table.frame[one].iloc[row]) for one in others[:3])]))
+        for row in np.flatnonzero(np.array([bool(_periods(f"{text} 2000") or _periods(text)) for text in texts])[codes])
+    }
+    new: dict[str, Any] = {}
+    for part in ("year", "month"):
+        if part in above and part not in parts and not (part == "month" and by_month):
+            starts = {0: above[part]} | {row: found[part] for row, found in inner.items() if part in found}
+            block = np.searchsorted(list(starts), np.arange(len(table)), "right") - 1
+            new[part] = repeated(list(starts.values()), block)
+    if not new:
+        return table
+    table = replace(table.with_columns(new), added=(*table.added, *new))
+    return table.take(~np.isin(np.arange(len(table)), list(inner)))
+
+
+def _periods(text: str) -> Record:
+    """The year and the month that the text gives by name, unless they only start or end a span."""
+    found: dict[str, set[str]] = {}
+    for line in text.split("\n"):
+        if len(set(filter(is_year, names.words(line)))) > 1 or _SPAN.intersection(names.words(line)):
+            continue
+        for label, said in re.findall(r"(?=\b([^\W\d_]+)[ \t:=;,\"]+(\w+)(?![\w/-]))", line[:500]):
+            month = vocabulary.MONTHS.get(names.key(said), said if said.isdecimal() and len(said) < 3 else "")
+            if (part := names.part_of_date(label)) == "year" and is_year(said):
+                found.setdefault(part, set()).add(said)
+            elif part == "month" and month:
+                found.setdefault(part, set()).add(str(month))
+    return {part: said.pop() for part, said in found.items() if len(said) == 1}
 
 
 def _with_constants(table: Table, record: Record) -> Table:
@@ -83,6 +134,12 @@ def _facts(lines: Sequence[str]) -> list[Record]:
 
 
 def _pairs(line: str) -> Record:
+    if (both := _POSITION.fullmatch(line)) and names.key(both[1]) in vocabulary.POSITION | {"location", "position"}:
+        first, second = both[2], both[3]
+        if not names.hemispheres(first):
+            note(f"Read '{line.strip()}' as a latitude and then a longitude. If not, give --x latitude --y longitude.")
+        swapped = bool(names.hemispheres(first) - {"n", "s"})
+        return {"latitude": second if swapped else first, "longitude": first if swapped else second}
     if pair := _PAIR.fullmatch(line):
         name, text, role = pair[1].strip(), pair[2], _role(pair[1].strip())
         text = re.sub(r"(?i)(?<=\d) ?(m|msnm|met(er|re)s?)\b.*", "", text) if role == "elevation" else text
@@ -97,7 +154,7 @@ def _pairs(line: str) -> Record:
     found: Record = {}
     end, lead = 0, ""
     for match in _ANGLE.finditer(line):
-        before = re.search(r"([^\W\d_]+)\.?(\s*[(\[][^()\[\]]*[)\]])?[\s:=]*$", line[end : match.start()])
+        before = _LABEL.search(line[end : match.start()])
         name = before[0].strip(" \t:=") if before else ""
         if before and _role(name) in ("coordinate", "elevation"):
             lead = lead if found else line[: end + before.start()]
@@ -173,8 +230,11 @@ def _by_column(lines: Sequence[str], header: Sequence[str], separator: str) -> l
 
 
 def _legends(lines: Sequence[str], columns: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """From lines such as 'RH = rain in 0.1 mm, -1 for a trace'."""
-    legends: dict[str, dict[str, Any]] = {}
+    """From lines such as 'RH = rain in 0.1 mm, -1 for a trace' and 'Missing value: -1'."""
+    # 'Missing values: 3' counts them.
+    stated = [float(found[1]) for line in lines if (found := _MISSING_CODE.search(line[:500]))]
+    codes = tuple(code for code in stated if code < 0 or str(code).startswith("99"))
+    legends: dict[str, dict[str, Any]] = {column: {"missing": codes} for column in columns if codes}
     for line in lines:
         entry = re.match(r"[\d\s-]{0,20}(\w+)\s*[:=](.*)", line)
         if entry is None or entry[1] not in columns:

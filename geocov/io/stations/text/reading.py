@@ -13,6 +13,8 @@ from ....core.support.feedback import counted, note
 from ....core.tables.parsing import readings
 from ...options import ReadOptions
 from ..table import Table
+from .alignment import aligned, note_spare_names
+from .declared import badc_header, cpt_table, is_cpt
 from .encoding import decode
 from .header import SEARCHED_ROWS, Header, named_header, plain_header
 from .lines import cut_fields, delimited_cells, split_line
@@ -33,6 +35,12 @@ def read_text(raw: bytes, options: ReadOptions, source: str) -> Table:
         raise GeocovError(f"{source} is empty. Check that it was saved whole.")
     if (table := _in_known_layout(text, options, source)) is not None:
         return table
+    if is_cpt(text):
+        return cpt_table(text, options, source)
+    if (declared := badc_header(text, source)) is not None:
+        text, lines = declared.text, declared.text.split("\n", declared.header.start + 20)[:-1]
+        table = with_preamble(_below(declared.header, ",", text, lines, options, source), declared.facts, [], ",")
+        return replace(table, legends=table.legends | declared.legends)
     lines = _top_lines(text)
     separator, header = " ", _names_by_line(lines)
     if header is None:
@@ -130,6 +138,7 @@ def _below(header: Header, separator: str, text: str, lines: list[str], options:
         above = lines[header.start - 1 : start] if any(named) else []
         named, cells = spaced_cells(named, above, body, source)
     else:
+        named, body = aligned(named, body, separator, source)
         cells = delimited_cells(body, separator, len(named), source)
     if isinstance(cells, int):
         raise _uneven(source, start + cells, separator)
@@ -139,6 +148,8 @@ def _below(header: Header, separator: str, text: str, lines: list[str], options:
         beyond = (cells.loc[table.frame.index].iloc[:, len(named) :] != "").to_numpy(dtype=bool).any(axis=1)
         if beyond.any():
             raise _uneven(source, table.frame.index[np.argmax(beyond)], separator)
+    if separator != " ":
+        note_spare_names(table, named, body, separator, source)
     return table
 
 

@@ -1,0 +1,44 @@
+"""Covariates that stations and points bring in their own columns."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import geocov
+
+pytestmark = pytest.mark.filterwarnings("ignore::geocov.GeocovWarning")
+QUICK = {"method": "exponential", "transform": "none", "anisotropy": "none"}
+
+
+@pytest.fixture
+def stations():
+    random = np.random.default_rng(0)
+    lon, lat = random.uniform(10.1, 10.9, (2, 40))
+    return pd.DataFrame({"lon": lon, "lat": lat, "noise": random.normal(0, 0.1, 40)})
+
+
+def test_classes_may_have_names(stations, tmp_path):
+    stations["kind"] = ["Traffic", "M", "urban  park", "2"] * 10
+    stations["no2"] = np.tile([40, 30, 20, 10], 10) + stations.noise
+    with pytest.raises(geocov.GeocovError, match="--categorical 'kind'"):
+        geocov.fit(stations, "no2", covariates="kind", **QUICK)
+    geocov.fit(stations, "no2", categorical="kind", **QUICK).save(tmp_path / "model.json")
+    model = geocov.load(tmp_path / "model.json")
+    for kinds, truth in ((["Urban park", "traffic"], [20, 40]), (["M"], [30]), ([2], [10])):
+        points = pd.DataFrame({"lon": 10.5, "lat": 10.5, "kind": kinds})
+        assert_allclose(model.predict(at=points).prediction, truth, atol=0.5)
+
+
+@pytest.mark.parametrize(
+    ("covariate", "column", "heights"),
+    [("elevation", "altitude", [300, 800]), ("dem", "Elev (m)", [300, 800]), ("dem", "Elev (ft)", [500, 500])],
+)
+def test_points_use_their_own_heights_under_any_name(covariate, column, heights, stations):
+    axis = np.linspace(10, 11, 21)
+    dem = xr.DataArray(np.tile(1000 * (axis - 10), (21, 1)), {"lat": axis, "lon": axis})
+    stations["temp"] = 20 - 6.5 * (stations.lon - 10) + stations.noise
+    points = pd.DataFrame({"lon": 10.5, "lat": 10.5, column: [300, 800]})
+    found = geocov.interpolate(stations, "temp", covariates={covariate: dem}, at=points, **QUICK)
+    assert_allclose(found.prediction, 20 - 0.0065 * np.array(heights), atol=0.3)
