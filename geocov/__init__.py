@@ -9,7 +9,7 @@ from .core.support.version import __version__
 
 if TYPE_CHECKING:
     from .api.diagnostics import empirical, plot
-    from .api.jobs import fill, fit, interpolate
+    from .api.jobs import check, fill, fit, interpolate
     from .api.model import Model, load
     from .core.estimators.methods import estimate
     from .core.gp.covariograms.base import Covariogram
@@ -22,6 +22,7 @@ _HOMES = {
     "Covariogram": ".core.gp.covariograms.base",
     "Model": ".api.model",
     "Parametric": ".core.gp.covariograms.parametric",
+    "check": ".api.jobs",
     "empirical": ".api.diagnostics",
     "estimate": ".core.estimators.methods",
     "fill": ".api.jobs",
@@ -40,6 +41,7 @@ __all__ = [
     "Model",
     "Parametric",
     "__version__",
+    "check",
     "empirical",
     "estimate",
     "fill",

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Unpack
 
 import xarray as xr
 
+from ..core.data.observations import Observations
+from ..core.data.variable import resolve_variable
 from ..core.job.option_table import FIT, INTERPOLATE
+from ..core.support.arrays import MINIMUM_PLACES
 from ..core.support.errors import GeocovError
-from ..core.support.feedback import collecting
-from .keywords import spelled_out, take, take_covariates
+from ..core.support.feedback import collecting, note
+from ..io.options import ReadOptions
+from .keywords import selection, spelled_out, take, take_covariates
 from .model import Model
+from .overview import Overview, overview
 from .sourced_job import SourcedJob
+from .sources import read_source
 from .tables import filled_records
 from .targets import TargetOptions
 from .type_hints import Chunks, Data, FitKeywords, InterpolateKeywords
@@ -102,6 +109,51 @@ def fill(
         if set(own.dims) == {*filled["prediction"].dims, *lone}:
             filled = filled.expand_dims(lone).transpose(*own.dims, ...)
     return filled
+
+
+@spelled_out(FIT)
+def check(data: Data, value: str | None = None, **keywords: Unpack[FitKeywords]) -> Overview:
+    """Show how an input is understood, without a fit. It takes the keywords of `fit`.
+
+    Returns:
+        What was read. Printed, it gives the quantity and unit, the location, the period, the range of the values,
+            the first few, and every note. These are also its `summary`, `first` and `notes`.
+
+    Examples:
+        >>> found = geocov.check("sample_rasters/colorado_normals.csv", "precip")
+        >>> found.summary["Time"]
+        'none: one value for each place'
+    """
+    notes: list[str] = []
+    try:
+        with collecting(forward=False) as notes:
+            read, used = _read_and_cleaned(data, value, keywords)
+    except GeocovError:
+        # They often tell the cause.
+        for text in notes:
+            note(text)
+        raise
+    variable = resolve_variable(read, keywords.get("quantity"), keywords.get("nonnegative"), keywords.get("limits"))
+    return overview(read, used, variable, notes)
+
+
+def _read_and_cleaned(
+    data: Any, value: str | None, given: Mapping[str, Any]
+) -> tuple[Observations, Observations | None]:
+    """The data as read, and as a fit would get them; None for the file of a station or two, which is worth a look."""
+    try:
+        draft = _read(data, value, given)
+    except GeocovError as error:
+        keywords = dict(given)
+        with suppress(GeocovError):
+            reading, where = ReadOptions(**take(keywords, ReadOptions)), selection(keywords.get("select"))
+            read = read_source(data, value, reading, {}, where).observations
+            if len(read) < MINIMUM_PLACES:
+                note(f"A map needs at least {MINIMUM_PLACES} places, so give these data together with others.")
+                return read, None
+        raise error
+    used, combining = draft.model.observations, draft.job.combining
+    return used if combining is None else combining.data, used
 
 
 def _read(data: Any, value: str | None, given: Mapping[str, Any], to_fill: bool = False) -> SourcedJob:

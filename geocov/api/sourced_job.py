@@ -75,12 +75,14 @@ class SourcedJob:
         heights = {} if terrain is None else {ELEVATION: terrain, ANY_HEIGHT: terrain}
         with collecting() as notes:
             found = read_source(data, value, reading, heights | covariates, where, needed, options.categorical)
-            observations = replace(found.observations, covariates=naming_heights(found.observations.covariates))
             sources = {name: one for name, one in found.covariates.items() if name not in heights or one is not terrain}
+            rasters = read_covariates(sources, found.observations.crs, reading)
+            columns = naming_heights(found.observations, rasters, terrain is not None)
+            observations = replace(found.observations, covariates=columns)
             job = Job.check(
                 observations,
                 saved or options,
-                read_covariates(sources, observations.crs, reading),
+                rasters,
                 lambda steps: select_steps(steps, where if found.raster is None else bands_as_times(steps, where)),
                 notes,
                 aggregation=aggregation,

@@ -5,23 +5,27 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from ..core.data.names import ANY_HEIGHT
+from ..core.data import vocabulary
+from ..core.data.names import ANY_HEIGHT, key
 from ..core.data.observations import Observations
 from ..core.geometry.raster import Raster
 from ..core.geometry.raster_stack import RasterStack
 from ..core.geometry.terrain import ELEVATION, is_terrain
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
-from ..core.support.feedback import progress
+from ..core.support.feedback import note, progress
 from ..core.support.files import split_name
 from ..io.options import ReadOptions
 from ..io.rasters import RasterData, is_array_file, is_gridded, open_array, read_covariate, read_raster
 from ..io.rasters.files import array_files, opened
 from ..io.rasters.variables import BAND_NAMES, PICKS, gridded_names, matching
-from ..io.stations import is_station_data, read_stations
+from ..io.stations import Points, is_station_data, read_stations
+
+_HEIGHT_RASTERS = vocabulary.ELEVATION | {"dem", "dtm", "orography"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,8 @@ def read_source(
         data = open_array(data, options, value)
     if not isinstance(data, xr.Dataset | xr.DataArray) or not _is_raster(data, value, options):
         data, value, options = _with_name_applied(data, value, options)
-        return Source(read_stations(data, value, options, columns, list(rasters), where, classes), None, rasters)
+        optional = list(dict.fromkeys([*rasters, *own_heights(rasters)]))
+        return Source(read_stations(data, value, options, columns, optional, where, classes), None, rasters)
     for name in columns:
         rasters[name] = _own_covariate(given, data, name, value, options)
     if value is None and isinstance(data, xr.Dataset):
@@ -121,10 +126,35 @@ def _own_covariate(given: Any, data: Any, name: str, value: str | None, options:
 
 
 def own_heights(covariates: Iterable[str]) -> list[str]:
-    """With terrain, a table's column of heights is its elevation, whatever it is called. This asks a reader for it."""
-    return [ANY_HEIGHT] if any(map(is_terrain, covariates)) else []
+    """With a raster of heights, a table's column of them counts whatever it is called. This asks a reader for it."""
+    return [ANY_HEIGHT] if any(is_terrain(name) or key(name) in _HEIGHT_RASTERS for name in covariates) else []
 
 
-def naming_heights(columns: Mapping[str, Array]) -> dict[str, Array]:
-    named = {ELEVATION: columns[ANY_HEIGHT]} if ANY_HEIGHT in columns else {}
-    return named | {name: column for name, column in columns.items() if name != ANY_HEIGHT}
+def naming_heights(
+    places: Observations | Points, rasters: Mapping[str, Raster | RasterStack], has_terrain: bool
+) -> dict[str, Array]:
+    """The covariates of `places`, with their own heights under the name of the raster that those stand in for."""
+    columns = dict(places.covariates)
+    if (own := columns.pop(ANY_HEIGHT, None)) is None:
+        return columns
+    if has_terrain:
+        return {ELEVATION: own} | columns
+    name, *others = [name for name in rasters if key(name) in _HEIGHT_RASTERS]
+    raster, are_stations = rasters[name], isinstance(places, Observations)
+    is_value = isinstance(places, Observations) and np.array_equal(own, places.values[:, 0], equal_nan=True)
+    if others or name in columns or not isinstance(raster, Raster) or own.ndim > 1 or is_value:
+        return columns
+    sampled = raster.sample(places.x, places.y, places.crs)
+    both, whose = np.isfinite(own + sampled), "stations'" if are_stations else "points'"
+    if not both.any():
+        return columns
+    # A few points may be summits far above their cells. A factor of 3.3 means feet, and a tiny one a sensor's height.
+    ratio = (np.abs(own[both]).mean() + 10) / (np.abs(sampled[both]).mean() + 10)
+    if ratio < 0.4 or (ratio > 2.5 if are_stations else 2.9 < ratio < 3.7):
+        note(
+            f"The {whose} own heights are far from the raster {name}, so its values were used. To use theirs, give "
+            f"them in its unit, in a column named {name}."
+        )
+        return columns
+    note(f"Took the {whose} {name} from their own column of heights. To use the raster's values, rename that column.")
+    return {name: own} | columns

@@ -8,6 +8,7 @@ from pyproj import CRS
 
 from ..core.geometry.grid import Bounds
 from ..core.geometry.regions import Regions
+from ..core.geometry.terrain import is_terrain
 from ..core.job.covariates import require_terrain
 from ..core.job.distance import parse_distance
 from ..core.job.grid_choice import GridChoice, mask_window
@@ -61,7 +62,8 @@ class TargetOptions:
         columns = [name for name in data.covariates if name not in job.rasters]
         optional = [*job.rasters, *own_heights(job.rasters)]
         points = read_points(self.at, reading, columns, optional, data.crs, job.model.options.categorical)
-        return Targets(replace(points, covariates=naming_heights(points.covariates)), mask, reach, inputs)
+        own = naming_heights(points, job.rasters, any(map(is_terrain, job.rasters)))
+        return Targets(replace(points, covariates=own), mask, reach, inputs)
 
     @property
     def _choice(self) -> GridChoice:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..api import jobs
 from ..api.diagnostics import estimate_lags
 from ..api.keywords import take, take_covariates
 from ..api.sourced_job import SourcedJob
@@ -60,6 +61,12 @@ def interpolate(
 
 def simulate(terminal: Terminal, count: int, seed: int, noise: bool, **given: Any) -> None:
     interpolate(terminal, ensemble=Ensemble(count, seed, noise), **given)
+
+
+def check(terminal: Terminal, **given: Any) -> None:
+    if "tuning" in given:
+        given["tuning"] = parse_tuning(given["tuning"])
+    terminal.result(repr(jobs.check(**given)))
 
 
 def fit(terminal: Terminal, output: str, report: str | None = None, **given: Any) -> None:

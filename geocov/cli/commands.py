@@ -54,11 +54,16 @@ def main() -> None:
 
 
 def _command(
-    name: str, text: str, output: str, options: tuple[Option, ...], prints: bool = False, needs_input: bool = False
+    name: str,
+    text: str,
+    output: str | None,
+    options: tuple[Option, ...],
+    prints: bool = False,
+    needs_input: bool = False,
 ) -> None:
     """Add the command that calls the function `name` of `actions`. One that `prints` needs no output file."""
-    own = replace(table.OPTIONS["output"], text=output, required=not prints)
-    flags = [Flag(option) for option in (own, *named("quiet", "value"), *options) if not option.python_only]
+    own = [] if output is None else [replace(table.OPTIONS["output"], text=output, required=not prints)]
+    flags = [Flag(option) for option in (*own, *named("quiet", "value"), *options) if not option.python_only]
     inputs = click.Argument(["data"], metavar="INPUT...", nargs=-1, required=needs_input)
     main.add_command(Command(name, callback=_action(name), params=[inputs, *flags], help=text))
 
@@ -88,6 +93,14 @@ _command(
     """,
     "A .tif (the prediction), .nc (all variables), or with --at a .csv or .gpkg.",
     table.INTERPOLATE + table.PROBABILITIES + table.COMPUTING + named("uncertainty", "report", "cog"),
+)
+_command(
+    "check",
+    "Show how an input is read: its quantity, location, period and values, and every note. Nothing is fitted.",
+    None,
+    table.FIT,
+    prints=True,
+    needs_input=True,
 )
 _command("fit", "Learn a model and save it, for --model.", "The model, as JSON.", table.FIT + named("report"))
 _command(

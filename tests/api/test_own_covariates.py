@@ -31,14 +31,30 @@ def test_classes_may_have_names(stations, tmp_path):
         assert_allclose(model.predict(at=points).prediction, truth, atol=0.5)
 
 
-@pytest.mark.parametrize(
-    ("covariate", "column", "heights"),
-    [("elevation", "altitude", [300, 800]), ("dem", "Elev (m)", [300, 800]), ("dem", "Elev (ft)", [500, 500])],
-)
-def test_points_use_their_own_heights_under_any_name(covariate, column, heights, stations):
+@pytest.fixture
+def dem():
     axis = np.linspace(10, 11, 21)
-    dem = xr.DataArray(np.tile(1000 * (axis - 10), (21, 1)), {"lat": axis, "lon": axis})
-    stations["temp"] = 20 - 6.5 * (stations.lon - 10) + stations.noise
+    return xr.DataArray(np.tile(1000 * (axis - 10), (21, 1)), {"lat": axis, "lon": axis})
+
+
+@pytest.mark.parametrize(("covariate", "column"), [("elevation", "altitude"), ("dem", "Elev (m)")])
+def test_stations_and_points_use_their_own_heights_under_any_name(covariate, column, stations, dem):
+    stations[column] = 1000 * (stations.lon - 10) + np.tile([-80, 80], 20)
+    stations["temp"] = 20 - 0.0065 * stations[column] + stations.noise
     points = pd.DataFrame({"lon": 10.5, "lat": 10.5, column: [300, 800]})
     found = geocov.interpolate(stations, "temp", covariates={covariate: dem}, at=points, **QUICK)
-    assert_allclose(found.prediction, 20 - 0.0065 * np.array(heights), atol=0.3)
+    assert_allclose(found.prediction, [18.05, 14.8], atol=0.15)
+    assert found["std"].max() < 0.2
+
+
+def test_heights_in_feet_do_not_stand_in_for_a_raster_in_metres(stations, dem):
+    stations["alt"], stations["temp"] = 3281 * (stations.lon - 10), 20 - 6.5 * (stations.lon - 10) + stations.noise
+    points = pd.DataFrame({"lon": [10.3, 10.8], "lat": 10.5, "alt": [984, 2625]})
+    model = geocov.fit(stations, "temp", covariates={"elevation": dem}, **QUICK)
+    assert "far from the raster" in " ".join(model.notes)
+    assert_allclose(model.predict(at=points).prediction, [18.05, 14.8], atol=0.15)
+
+
+def test_heights_that_are_being_mapped_are_not_their_own_covariate(stations, dem):
+    stations["altitude"] = 1000 * (stations.lon - 10) + stations.noise
+    assert "own column" not in " ".join(geocov.check(stations, "altitude", covariates={"dem": dem}).notes)

@@ -89,6 +89,7 @@ def test_flags_are_the_keywords():
     fit, interpolate = keywords(geocov.fit), keywords(geocov.interpolate) - {"chunks"} | {"scheduler"}
     assert {command: flags(command) - outputs for command in main.commands} == {
         "fit": fit,
+        "check": keywords(geocov.check),
         "interpolate": interpolate | {"exceed", "quantile"},
         "simulate": interpolate - {"engine"} | {"count", "seed", "noise"},
         "fill": keywords(geocov.fill) - {"chunks"} | {"scheduler"},

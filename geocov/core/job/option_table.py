@@ -53,7 +53,7 @@ READING = (
     Option("nodata", "text", "CODE", "A number or text that marks missing values.",
            Box("Missing-value codes", "Such as -9999 or n/d, separated by spaces. nan keeps every value."),
            repeatable=True, everyday=True, hint="float | str | Sequence[float | str]"),
-    Option("units", "text", "TEXT", "The units of the values, such as mm. By default the input's own.",
+    Option("units", "text", "TEXT", "The unit of the result, such as mm. Values that state another are converted.",
            Box("Units of the values"), everyday=True),
 )
 
@@ -77,7 +77,7 @@ RECORDS = (
 
 SELECTING = (
     Option("select", "text", "NAME=VALUE", "Keep these rows, or produce these steps while the model learns from all: "
-           "year=1990, month=10, season=JJA, time=2020-07, time=A..B.",
+           "year=1990, month=10, season=JJA, time=2020-07, time=A..B. flag!=8 leaves out.",
            Box("Time steps to compute", "Such as 1990, 2020-07, 1991..2020 or month=10. By default all. The model "
                "learns from every step either way.", "STEPS"),
            more='In Python, also a dictionary such as `{"year": [1990, 1991]}`.',

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pyproj import CRS
 
 from ...core.data.steps import Steps
+from ...core.geometry.crs import is_degrees
 from ...core.products.bands import check_band_count
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed
@@ -169,18 +171,34 @@ def _main_variable(stack: Stack) -> Any:
 
 
 def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:
-    columns = {}
-    for name, column in without_geometry(table).items():
+    plain, columns = without_geometry(table), {}
+    crs = getattr(table, "crs", None) or (table.attrs.get(POINTS) or [None])[-1]
+    described = _described_columns(plain, table.attrs, crs)
+    for name, column in plain.items():
         if column.dtype.kind == "O":
             values = column.astype(object).map(str, na_action="ignore").fillna("").to_numpy(dtype=object)
         elif column.dtype.kind == "M":
             values = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()
         else:
             values = column.to_numpy(float, na_value=math.nan) if column.hasnans else column.to_numpy()
-        columns[str(name)] = ("row", values)
+        columns[str(name)] = ("row", values, described.get(name, {}))
     attributes = {name: value for name, value in table.attrs.items() if name not in (POINTS, INPUTS)}
-    crs = getattr(table, "crs", None) or (table.attrs.get(POINTS) or [None])[-1]
     return xr.Dataset(columns, attrs={**attributes, "crs": None if crs is None else str(crs)})
+
+
+def _described_columns(table: pd.DataFrame, attributes: Mapping[Any, Any], crs: Any) -> dict[Any, dict[str, Any]]:
+    """CF's attributes for the results and the coordinates."""
+    results = ("prediction", "std", "lower", "upper", "quantile")
+    described = {name: {"units": attributes["units"]} for name in results if "units" in attributes}
+    described["exceedance"] = {"units": "1"}
+    if crs is not None:
+        axes = {axis["axis"]: axis for axis in CRS.from_user_input(crs).cs_to_cf()}
+        usual = ("longitude", "latitude") if is_degrees(CRS.from_user_input(crs)) else ("x", "y")
+        named = (attributes.get(POINTS) or usual)[:2]
+        for name, axis in zip(named if set(named) <= set(table.columns) else usual, "XY", strict=True):
+            if name in table and table[name].dtype.kind in "iuf":
+                described[name] = {key: text for key, text in axes.get(axis, {}).items() if key != "axis"}
+    return described
 
 
 def _dataset_as_table(dataset: xr.Dataset) -> pd.DataFrame:

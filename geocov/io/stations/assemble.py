@@ -12,6 +12,7 @@ from ...core.geometry.terrain import height_column
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
+from ...core.tables.columns import holds_numbers
 from ...core.tables.measurements import Measurements, read_covariate
 from .coordinates import Places
 from .table import Table
@@ -36,7 +37,8 @@ def covariate_columns(table: Table, required: Sequence[str], optional: Sequence[
             note(f"Took the covariate {name} from the column '{column}'.")
     for name in optional:
         is_height = name == names.ANY_HEIGHT
-        if own := covariate_column(table, name) if is_height else names.find(table.columns, name, "--covariate"):
+        own = covariate_column(table, name) if is_height else names.find(table.columns, name, "--covariate")
+        if own and (not is_height or holds_numbers(table, own)):
             found[name] = own
     return found
 

@@ -11,15 +11,14 @@ import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from ...core.data import names, vocabulary
-from ...core.data.units import parse_unit
+from ...core.data import names
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
-from ...core.tables.columns import as_text, holds_numbers
+from ...core.tables.columns import as_text
 from ...core.tables.measurements import likely_decimal
 from ..options import ReadOptions
-from .assemble import covariate_column, covariate_columns, read_covariates, with_classes
+from .assemble import covariate_columns, read_covariates, with_classes
 from .coordinates import NOT_GIVEN, locate
 from .datasets import points_table
 from .gathering import open_table
@@ -64,8 +63,6 @@ def read_points(
         )
     columns = covariate_columns(table, covariates, optional_covariates)
     numbers = read_covariates(with_classes(table, columns, classes), columns)
-    if names.ANY_HEIGHT not in optional_covariates:
-        numbers |= _own_heights(table, [name for name in optional_covariates if name not in columns])
     if isinstance(at, pd.DataFrame):
         frame = at.copy()
     else:
@@ -80,23 +77,6 @@ def read_points(
         shapes[unplaced] = None
         frame = gpd.GeoDataFrame(frame, geometry=shapes)
     return Points(frame, places.x, places.y, places.crs, numbers, places.columns)
-
-
-def _own_heights(table: Table, rasters: Sequence[str]) -> dict[str, Array]:
-    """A column of heights stands in for the raster of elevation, whatever words the two are called by."""
-    heights = [name for name in rasters if names.key(name) in vocabulary.ELEVATION | {"dem", "dtm", "orography"}]
-    column = covariate_column(table, names.ANY_HEIGHT)
-    if len(heights) != 1 or column is None or not holds_numbers(table, column):
-        return {}
-    units = names.split_units(column)[1] or table.attributes.get(column, {}).get("units")
-    if (unit := parse_unit(str(units or "m"))) is not None and unit != parse_unit("m"):
-        note(
-            f"Took the points' {heights[0]} from its raster, since their '{column}' is in {units}. To use the column, "
-            f"give it in the raster's unit and name it {heights[0]}."
-        )
-        return {}
-    note(f"Took the points' {heights[0]} from their column '{column}'. To use the raster's, rename the column.")
-    return read_covariates(table, {heights[0]: column})
 
 
 def _open(at: Any, options: ReadOptions) -> Table:

@@ -35,7 +35,7 @@ def tidy(header: Sequence[Any], body: pd.DataFrame, options: ReadOptions, source
         for column, cell in table.frame.iloc[0].items():
             # 14n is a width and a type.
             if (not is_missing(cell) or plain_text(cell) in ("m", "mm")) and not re.fullmatch(r"\d+[snd]", str(cell)):
-                table.attributes.setdefault(str(column), {"units": as_text(cell).strip("()[]")})
+                table.attributes.setdefault(str(column), {"units": as_text(cell).strip("()[] ")})
         note(f"Read row {table.frame.index[0]} as units, not as data.")
         table = table.take(np.arange(1, len(table)))
     if not len(table):
