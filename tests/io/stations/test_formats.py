@@ -69,9 +69,10 @@ def cpt(net, field, factor=1):
     return "\n".join([tags, *above, *rows, "2004-06" + "\t-1" * 6, ""])
 
 
-def test_cpt_has_fields_units_and_a_code(net, read):
+@pytest.mark.parametrize("separator", "\t;")
+def test_cpt_has_fields_units_and_a_code(separator, net, read):
     content = "xmlns:cpt=http://iri.columbia.edu/CPT/v10/\ncpt:nfields=2\n" + cpt(net, "snow", 2) + cpt(net, "prcp")
-    found = read(content, "prcp")
+    found = read(content.replace("\t", separator), "prcp")
     assert_allclose([found.x, found.y], [net.lon, net.lat])
     assert_array_equal(found.values, np.c_[net.rain[:, :3], np.full(6, np.nan)])
     assert (found.units, found.steps.labels[1][:7], found.crs.to_epsg()) == ("mm", "2002-06", 4326)

@@ -16,6 +16,7 @@ PIECES = [
     *(b",", b";", b"\t", b" ", b"\n", b"\n\n", b"\r", b'"', b"#", b"-", b"---", b".", b":", b"(", b"\x00", b"\xff"),
     *(b"lat", b"lon", b"date", b"station", b"year", b"element", b"1e999", b"-9999", b"0000", b"99999999999999999999"),
     *("²".encode(), "٣".encode(), "°".encode(), b"2021-02-30", b"24:00", b"NA", b"inf"),
+    *(b"[", b"]", b"{}", b"[]", b"null", b"0", b"cpt:"),
 ]
 SHAPES = {
     "long": lambda net: (
@@ -36,6 +37,28 @@ SHAPES = {
         + net.rows("{i},{t:%Y%m%d},{tenths}")[:500]
     ),
     "above": lambda net: "Station: A\nLatitude: 45°30'N\nLongitude: 5.5\n\ndate;rain\n" + net.rows("{t:%F};{comma}", 0),
+    "tabs": lambda net: (
+        "id\t\tLat Sur\tLon (°W)\train\tflag\n\t\t\t\t(mm)\t\n" + net.stations("{i}\t{lat}\t{lon}\t0\t{i}")
+    ),
+    "year": lambda net: "Location: 45.5, 5.5\nMissing: -1\nYear: 2021\nDay,Jan,Feb\n" + net.rows("{t:%d},{rain},0", 0),
+    "json": lambda net: (
+        '{"units": {"rain": "mm"}, "data": [\n'
+        + net.stations('{{"at": {{"lat": {lat}, "lon": {lon}}}, "days": [{{"date": "{t:%F}", "rain": {rain}}}]}},')[:-2]
+        + "]}"
+    ),
+    "cpt": lambda net: (
+        "xmlns:cpt=x\ncpt:field=rain, cpt:units=mm, cpt:missing=-9\n"
+        + "".join(
+            f"{label}\t{net.across(cell, chr(9))}\n"
+            for label, cell in (("", "S{i}"), ("cpt:X", "{lon}"), ("cpt:Y", "{lat}"))
+        )
+        + net.columns(separator="\t")
+    ),
+    "badc": lambda net: (
+        "Conventions,G,BADC-CSV,1\nlocation,G,45.5,5.5\nlong_name,2,rain,mm\nscale_factor,2,0.1\ndata\ndate,2\n"
+        + net.rows("{t:%F},{tenths}", 0)
+        + "end data\n"
+    ),
     "gslib": lambda net: "Title\n3\nX\nY\nrain\n" + net.stations("{lon} {lat} {rain}"),
 }
 
@@ -53,15 +76,15 @@ def damaged(raw, chance):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_damaged_text_gets_a_message(shape, net):
     raw, readable = SHAPES[shape](net).encode(), 0
-    for seed in range(ROUNDS):
-        content = damaged(raw, random.Random(f"{shape}{seed}"))
+    for seed in range(ROUNDS + 1):
+        content = damaged(raw, random.Random(f"{shape}{seed}")) if seed else raw
         try:
             found = read_stations(io.BytesIO(content), "rain", ReadOptions())
             assert found.values.shape == (len(found.x), len(found.steps.labels) if found.steps else 1)
             readable += 1
             aggregate(found, Aggregation("sum", "month"))
         except GeocovError:
-            continue
+            assert seed or readable
         except Exception as error:
             error.add_note(f"Seed {seed}: {content!r}")
             raise

@@ -54,12 +54,13 @@ def test_columns_without_names_stay_in_place(header, row, net, read, notes):
     [
         ("id,lat,lon,date,hour,rain,snow\n", "S{i},{lat},{lon},{t:%F},{rain},7", "hour,"),
         ("id,lat,lon,date,,rain,snow\n", "S{i},{lat},{lon},{t:%F},{rain},7,", ","),
+        ("id,lat,lon,date,,rain,snow,remark\n", "S{i},{lat},{lon},{t:%F},{rain},7,,checked", ","),
     ],
 )
 def test_a_spare_name_is_pointed_out(header, row, spare, net, read, notes):
     read(header + net.rows(row), time="date")
     assert re.search("nothing under 'snow'.*'rain=7'.*remove the spare name", notes[0])
-    net.check(read(header.replace("date," + spare, "date,") + net.rows(row)))
+    net.check(read(header.replace("date," + spare, "date,") + net.rows(row.replace(",,", ","))))
 
 
 @pytest.mark.parametrize(

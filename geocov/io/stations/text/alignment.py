@@ -54,19 +54,22 @@ def _without(line: str, blanks: list[int], width: int, separator: str) -> str:
 
 
 def note_spare_names(table: Table, names: list[str], body: str, separator: str, source: str) -> None:
-    """Where the last name has no cells at all, any name may belong to its neighbour."""
+    """Where a name has no cells, and either the rows end early or some cells have no name, any may be misplaced."""
     names = names[: filled_width(names)]
-    if len(names) < 3 or len(names) > len(table.columns) or table.sample(table.columns[-1], 5):
+    unnamed = [index for index in range(1, len(names)) if not names[index] and f"column{index + 1}" in table.columns]
+    suspects = [column for column in (table.columns if unnamed else table.columns[-1:]) if not table.sample(column, 5)]
+    if len(names) < 3 or not suspects:
         return
     most = max(len(split_line(line, separator)) for line in body[:50_000].split("\n")[:_SAMPLED_LINES])
-    unnamed = [index for index, name in enumerate(names) if index and not name]
-    if (most >= len(names) and not unnamed) or (table.texts(table.columns[-1])[0] != "").any():
+    if most >= len(names) and not unnamed:
+        return
+    if (empty := next((column for column in suspects if not any(table.texts(column)[0])), None)) is None:
         return
     pairs = [f"{column}={cell}" for column, cell in table.frame.iloc[0].items()]
     fault = f"has {len(names)} names for rows of {counted(most, 'cell')}"
     if most >= len(names):
         fault = f"has no name for column {unnamed[0] + 1}"
     note(
-        f"{source} {fault}, and nothing under '{names[-1]}'. The first row was read as {quoted(pairs, 12)}. "
+        f"{source} {fault}, and nothing under '{empty}'. The first row was read as {quoted(pairs, 12)}. "
         "If a name stands above the wrong cell, remove the spare name or separator from the header."
     )

@@ -13,12 +13,12 @@ from ..table import Table
 from .header import Header
 from .lines import split_line
 
-_CPT_TAG = re.compile(r"cpt:(\w+)=([^,\t]*)")
+_CPT_TAG = re.compile(r'cpt:(\w+)=([^,;"\t]*)')
 _CPT_ROWS = {"x": "longitude", "y": "latitude", "elev": "elevation", "name": "name"}
 
 
 def is_cpt(text: str) -> bool:
-    return re.match(r"\s*(xmlns:|cpt:)", text) is not None and "cpt:" in text[:5000]
+    return re.match(r'(sep=.)?[\s"]*(xmlns:|cpt:)', text) is not None and "cpt:" in text[:5000]
 
 
 def cpt_table(text: str, options: ReadOptions, source: str) -> Table:
@@ -28,16 +28,18 @@ def cpt_table(text: str, options: ReadOptions, source: str) -> Table:
     about: dict[str, dict[str, str]] = {}
     rows: dict[tuple[str, str], dict[str, str]] = {}
     legends: dict[str, dict[str, Any]] = {}
+    # Tabs, unless the file has passed through a spreadsheet.
+    separator = found[1] if (found := re.search(r'cpt:[XY]"? *([\t,;])', text)) else " "
     for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip() or line.lstrip().startswith(("xmlns:", "cpt:T\t", "cpt:T ")):
+        if re.match(r'[\s",;]*($|sep=|xmlns:|cpt:T[^=\w])', line):
             continue
-        if found := _CPT_TAG.findall(line):
+        if stated := _CPT_TAG.findall(line):
             # A block repeats only the tags that differ from the one before.
-            tags, ids = tags | {name.lower(): said.strip() for name, said in found}, []
+            tags, ids = tags | {name.lower(): said.strip() for name, said in stated}, []
             continue
         if tags.get("col", "station").lower() != "station":
             raise GeocovError(f"{source} holds a grid or an index, not stations. Save a grid as NetCDF or GeoTIFF.")
-        label, *cells = split_line(line, "\t" if "\t" in line.strip() else " ")
+        label, *cells = split_line(line, separator) or [""]
         if not ids:
             ids = [cell for cell in (label, *cells) if cell and cell.lower() not in ("stn", "station")]
         elif label.startswith("cpt:"):
@@ -73,6 +75,7 @@ class Declared:
     """`text` ends with the last row. `facts` are what holds for the whole file, as lines such as 'height: 608 m'."""
 
     text: str
+    separator: str
     header: Header
     facts: list[str]
     legends: dict[str, dict[str, Any]]
@@ -80,26 +83,28 @@ class Declared:
 
 def badc_header(text: str, source: str) -> Declared | None:
     """From lines of a label, the column that it is about or G for all, and values; up to the line 'data'."""
-    if not re.match(r"\s*\"?conventions\"?, *\"?g\"?, *\"?badc-csv", text, re.IGNORECASE):
+    first = re.match(r'(sep=.)?[\s"]*conventions[ "]*([,;\t])[ "]*g[ "]*\2[ "]*badc-csv', text, re.IGNORECASE)
+    if first is None:
         return None
-    opening = re.search(r"(?im)^\"?data\"?[, ]*\n(?:[, ]*\n)*(.+)", text)
+    separator, opening = first[2], re.search(r'(?im)^[ "]*data[ ",;\t]*\n(?:[ ",;\t]*\n)*(.+)', text)
     if opening is None:
         raise GeocovError(f"{source} is BADC-CSV, but has no line 'data' above its table. Check that it is whole.")
     said: dict[str, dict[str, list[str]]] = {}
     for line in text[: opening.start()].split("\n"):
-        if len(cells := split_line(line, ",")) > 2:
+        if len(cells := split_line(line, separator)) > 2:
             said.setdefault(cells[1], {})[cells[0]] = [cell for cell in cells[2:] if cell] or [""]
     general, names, legends = said.get("G", {}), [], {}
-    for reference in split_line(opening[1], ","):
+    for reference in split_line(opening[1], separator):
         own = said.get(reference, {})
         title, *units = own.get("long_name", [reference])
         name = own.get("short_name", [title])[0] if reference.isdecimal() else reference
         missing, scale = ((general | own).get(label, [""])[0] for label in ("missing_value", "scale_factor"))
         names.append(name)
         legends[name] = _legend(next((one for one in units[:1] if one != "1"), None), missing, scale)
-    closing = re.search(r"(?im)^\"?end[ _]data\b", text)
+    closing = re.search(r'(?im)^[ "]*end[ _]data\b', text)
     return Declared(
         text[: closing.start()] if closing else text + "\n",
+        separator,
         Header(names, text.count("\n", 0, opening.end()) + 1),
         [f"{label}: {' '.join(values)}" for label, values in general.items()],
         legends,

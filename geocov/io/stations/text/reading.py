@@ -39,7 +39,8 @@ def read_text(raw: bytes, options: ReadOptions, source: str) -> Table:
         return cpt_table(text, options, source)
     if (declared := badc_header(text, source)) is not None:
         text, lines = declared.text, declared.text.split("\n", declared.header.start + 20)[:-1]
-        table = with_preamble(_below(declared.header, ",", text, lines, options, source), declared.facts, [], ",")
+        table = _below(declared.header, declared.separator, text, lines, options, source)
+        table = with_preamble(table, declared.facts, [], declared.separator)
         return replace(table, legends=table.legends | declared.legends)
     lines = _top_lines(text)
     separator, header = " ", _names_by_line(lines)
@@ -162,7 +163,7 @@ def _uneven(source: str, line: int, separator: str) -> GeocovError:
 
 def _is_filler(line: str, separator: str, count: int) -> bool:
     """A line between the names and the data: blank, a rule, or units that only some of the spaced columns have."""
-    if not line.strip(" #%") or _RULE.match(line):
+    if not line.strip(f" #%-{separator}") or _RULE.match(line):
         return True
     return separator == " " and not re.search(r"\d", line) and len(line.split()) < count
 
