@@ -15,6 +15,7 @@ _PHRASES = {
     r"Give the real CRS with --crs, or swap --x and --y": "Set the layer's real CRS, or swap its X and Y fields",
     r", or give the CRS of its numbers with --crs": "",
     r", or write a \.nc file| For a value at places without one, use interpolate with --at\.": "",
+    r"--select '([^'=]+)!=([^']*)'": 'the layer filter "\\1" IS NULL OR "\\1" <> \'\\2\'',
     r"--select '([^'=]+)=([^']*)'": "the layer filter \"\\1\" = '\\2'",
     r"as in --covariate (\S+)=RASTER": r"such as \1",
     r"as in --time year\+month\+day": "and --time-parts",

@@ -13,6 +13,10 @@ from .vocabulary import COMPASS, COORDINATE_QUALIFIERS, EASTING, GEOMETRY, LATIT
 #: As an optional covariate, the stations' own heights under whatever name.
 ANY_HEIGHT = "<height>"
 _BRACKETS = re.compile(r"\s*[(\[（]([^()\[\]（）]*)[)\]）]\s*$")
+#: As in LATITUDSUR and LONW, but not in the plural LATS.
+_GLUED_SIDE = re.compile(
+    rf"(?i)\b(lat|latitude?|long?|longitude?)(w|{'|'.join(word for word in vocabulary.HEMISPHERES if len(word) > 2)})\b"
+)
 _UNIT_SUFFIXES = {"mm": "mm", "cm": "cm", "inches": "in", "hpa": "hPa", "degc": "degC", "degf": "degF", "ppm": "ppm"}
 
 
@@ -80,7 +84,7 @@ def _closeness(column: str, usual: frozenset[str]) -> int:
     if angular and (vocabulary.MINUTES | vocabulary.SECONDS).intersection(words(column)[-1:]):
         return 0
     ignored = COORDINATE_QUALIFIERS.union(vocabulary.HEMISPHERES) - usual if angular else COORDINATE_QUALIFIERS
-    own = words(split_units(column)[0])
+    own = words(_GLUED_SIDE.sub(r"\1 \2", split_units(column)[0]))
     glued = f"(coord|utm|point|dec|decimal|station)?({'|'.join(sorted(usual))})(coord|utm|dd|deg|loc|location|度)?"
     if re.fullmatch(glued, key(column)) or "".join(word for word in own if word not in ignored) in usual:
         return 2
@@ -94,7 +98,7 @@ def is_angular(name: str) -> bool:
 def hemispheres(text: str) -> set[str]:
     """The letters "n", "s", "e", "w" and "o" for the hemispheres that a name or a cell mentions."""
     # As in з.д. and L.S.
-    closed = re.sub(r"\b(\w)\. ?(\w)\b", r"\1\2", text)
+    closed = re.sub(r"\b(\w)\. ?(\w)\b", r"\1\2", _GLUED_SIDE.sub(r"\1 \2", text))
     return {vocabulary.HEMISPHERES[word] for word in words(closed) if word in vocabulary.HEMISPHERES}
 
 

@@ -1,7 +1,9 @@
 """Columns of codes that say how good the values beside them are."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,32 +46,46 @@ def without_rejected(table: Columns, name: str, values: Array, rejected: Mapping
     return values
 
 
-def note_flagged_zeros(table: Columns, column: str, name: str, values: Array) -> None:
+def note_flagged_zeros(table: Columns, columns: Sequence[str], name: str, values: Array) -> None:
     """Many files write 0 where nothing was measured, and say so only by a code beside it."""
-    zero, known = values == 0, ~np.isnan(values)
-    for flags in flag_columns(table, column) if zero.any() else ():
-        texts, codes = table.texts(flags)
+    if not (values == 0).any():
+        return
+    if len(columns) == 1:
+        groups = [[flags] for flags in flag_columns(table, columns[0])]
+    else:
+        # A column for each date, and after each its flag.
+        following = dict(pairwise(table.columns))
+        beside = [following.get(column, column) for column in columns]
+        groups = [] if set(beside) & set(columns) else [beside]
+    for flags in groups:
+        if found := _codes_of_zeros(table, flags, values):
+            codes = " or ".join(f"'{code}' ({counted(count, 'value')})" for code, count in found.items())
+            where, fix = f"'{flags[0]}'", f"leave its values out, as with --select '{flags[0]}!={next(iter(found))}'"
+            if len(flags) > 1:
+                where, fix = f"the column after it, such as {where},", "empty those cells"
+            note(f"'{name}' is 0 wherever {where} is {codes}. If such a code means that nothing was measured, {fix}.")
+
+
+def _codes_of_zeros(table: Columns, flags: Sequence[str], values: Array) -> dict[str, int]:
+    """The codes that go with zeros only, more often than chance explains, and how many values have each."""
+    sizes: Counter[str] = Counter()
+    zeros: Counter[str] = Counter()
+    for column, own in zip(flags, values.T, strict=True):
+        texts, codes = table.texts(column)
         if len(texts) > _MOST_CODES:
-            continue
-        sizes, zeros = (np.bincount(codes[rows], minlength=len(texts)) for rows in (known, zero))
-        only_zeros = (sizes > 0) & (sizes == zeros)
-        # The chance of so many zeros in a row, were they as common as under the other codes.
-        chance = ((zeros[~only_zeros].sum() + 1) / (sizes[~only_zeros].sum() + 2)) ** sizes
-        is_named = bool(vocabulary.FLAG.intersection(names.words(flags)))
-        suspects = [
-            index
-            for index in np.flatnonzero(only_zeros & (chance < 0.05) & (not only_zeros[sizes > 0].all()))
-            # A trace is rightly 0, and so is a value beside a count of 0.
-            if texts[index]
-            and plain_text(texts[index]).partition(",")[0] not in vocabulary.TRACE_TEXTS
-            and (is_named or texts[index].strip("0."))
-        ]
-        if suspects:
-            found = " or ".join(f"'{texts[index]}' ({counted(int(sizes[index]), 'value')})" for index in suspects)
-            note(
-                f"'{name}' is 0 wherever '{flags}' is {found}. If such a code means that nothing was measured, "
-                f"leave its values out, as with --select '{flags}!={texts[suspects[0]]}'."
-            )
+            return {}
+        for tally, rows in ((sizes, ~np.isnan(own)), (zeros, own == 0)):
+            tally.update(dict(zip(texts, np.bincount(codes[rows], minlength=len(texts)).tolist(), strict=True)))
+    others = [code for code in sizes if zeros[code] < sizes[code]]
+    usual = (sum(zeros[code] for code in others) + 1) / (sum(sizes[code] for code in others) + 2)
+    is_named = bool(vocabulary.FLAG.intersection(names.words(flags[0])))
+    return {
+        code: size
+        for code, size in sizes.items()
+        if others and code and code not in others and usual**size < 0.05
+        # A trace is rightly 0, and so is a value beside a count of 0.
+        if plain_text(code).partition(",")[0] not in vocabulary.TRACE_TEXTS and (is_named or code.strip("0."))
+    }
 
 
 def without_failed_checks(table: Columns, columns: Sequence[str], name: str, values: Array) -> Array:

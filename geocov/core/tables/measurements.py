@@ -79,8 +79,7 @@ def read_measurements(
     nodata = [*spelling.nodata, *(legend.get("missing", ()) if searching else ())]
     if searching:
         values = without_failed_checks(table, columns, name, values)
-        if len(columns) == 1:
-            note_flagged_zeros(table, columns[0], name, values[:, 0])
+        note_flagged_zeros(table, columns, name, values)
         values = _with_traces(values, name, nodata, legend.get("trace"))
     values = mask_sentinels(values, name, [*nodata, np.nan] if legend.get("no other codes") else nodata)
     if searching and len(columns) == 1:

@@ -82,7 +82,7 @@ def _rows(node: Any, path: tuple[str, ...]) -> list[Row]:
         return [row for item in node for row in _rows(item, path)]
     if not isinstance(node, dict):
         return [{path or ("value",): node}]
-    if node.get("type") == "Point" and isinstance(node.get("coordinates"), list):
+    if node.get("type", node.get("@type")) == "Point" and isinstance(node.get("coordinates"), list):
         node = dict(zip(("longitude", "latitude"), node["coordinates"], strict=False))
     own: Row = {}
     nested: list[list[Row]] = []

@@ -69,6 +69,8 @@ def test_a_spare_name_is_pointed_out(header, row, spare, net, read, notes):
         ("Latitud Sur,Longitud Oeste,rain\n35.5,71.25,1\n", -71.25, -35.5),
         ("Latitud (°S),Longitud (°O),rain\n35.5,71.25,1\n", -71.25, -35.5),
         ("Latitude Sul,Longitude Leste,rain\n35.5,71.25,1\n", 71.25, -35.5),
+        ("LATITUDSUR,LONW,rain\n35.5,71.25,1\n", -71.25, -35.5),
+        ("LATS,LONS,rain\n35.5,71.25,1\n", 71.25, 35.5),
         ("Latitude Nord,Longitude Ouest,rain\n35.5,71.25,1\n", -71.25, 35.5),
         ("südliche Breite,Länge (°O),rain\n35.5,71.25,1\n", 71.25, -35.5),
         ("Lintang (LS),Bujur (BT),rain\n35.5,71.25,1\n", 71.25, -35.5),
@@ -126,6 +128,17 @@ def test_zeros_beside_one_code_are_named_and_can_be_left_out(header, good, bad, 
 def test_zeros_that_are_meant_get_no_note(header, good, bad, net, read, notes):
     read(flagged(net, header, good, bad))
     assert not notes
+
+
+def test_zeros_beside_one_code_are_named_in_a_wide_table(net, read, notes):
+    header = "lat,lon,year,month," + ",".join(f"d{day},flag{day}" for day in range(1, 4))
+    read(f"{header}\n" + net.stations("{lat},{lon},2021,10,1.5,,0,M,2,E"))
+    assert re.search(r"such as 'flag1', is 'M' \(6 values\)\.", notes[0])
+
+
+def test_a_spare_name_between_spaces_is_asked_about(net, read):
+    with pytest.raises(GeocovError, match="more words than its rows have cells"):
+        read("Station Lat Lon Alt rain snow\nA 10.1 3.1 20.5 10.1\nB 11.1 3.2 21.5 11.1\nC 12.1 3.4 22.5 12.1\n")
 
 
 def test_rows_are_left_out_by_any_column(net, read, notes):

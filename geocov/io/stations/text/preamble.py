@@ -26,7 +26,7 @@ _ANGLE = re.compile(
 )
 _LABEL = re.compile(rf"[^\W\d_]+\.?(?: (?i:{'|'.join(vocabulary.HEMISPHERES)}))?(?:\s*[(\[][^()\[\]]*[)\]])?[\s:=]*$")
 _PAIR = re.compile(r"[\s\"]*([^:=;,\t\"]+)\"?\s*[:=;,\t][\s:=;,\"]*(.*?)[\s;,\"]*")
-_DECIMAL_DEGREES = r"([-+]?\d{1,3}\.\d+ ?°? ?[NSEW]?)"
+_DECIMAL_DEGREES = r"([-+]?\d{1,3}(?:\.\d+)? ?°? ?[NSEW]?)"
 _POSITION = re.compile(rf"\s*([^\d:=,;\t]+)[:=,;\t\s\"(]+{_DECIMAL_DEGREES}[,;/\s]+{_DECIMAL_DEGREES}[\s,;\")]*")
 _MISSING_CODE = re.compile(
     r"(?i)\b(?:missing|no[ _]?data|fill)[ _]?(?:data|values?|code)?\s*(?:[:=,;\t]|is|are)\s*(-?\d+(?:\.\d+)?)[\s,;.]*$"
@@ -134,7 +134,11 @@ def _facts(lines: Sequence[str]) -> list[Record]:
 
 
 def _pairs(line: str) -> Record:
-    if (both := _POSITION.fullmatch(line)) and names.key(both[1]) in vocabulary.POSITION | {"location", "position"}:
+    if (
+        "." in line
+        and (both := _POSITION.fullmatch(line))
+        and names.key(both[1]) in vocabulary.POSITION | {"location", "position"}
+    ):
         first, second = both[2], both[3]
         if not names.hemispheres(first):
             note(f"Read '{line.strip()}' as a latitude and then a longitude. If not, give --x latitude --y longitude.")

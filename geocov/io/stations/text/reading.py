@@ -138,6 +138,11 @@ def _below(header: Header, separator: str, text: str, lines: list[str], options:
     if separator == " ":
         above = lines[header.start - 1 : start] if any(named) else []
         named, cells = spaced_cells(named, above, body, source)
+        if names.coordinate_columns(header.names) and not names.coordinate_columns(named):
+            raise GeocovError(
+                f"The header of {source} has more words than its rows have cells. Remove any spare name, join names "
+                "of several words with _, and write NA in empty cells."
+            )
     else:
         named, body = aligned(named, body, separator, source)
         cells = delimited_cells(body, separator, len(named), source)
