@@ -60,6 +60,7 @@ nav:
       - conventions.md
       - stations.md
       - rasters.md
+      - time.md
       - model-file.md
       - Sample data: samples.md
   - Methods:

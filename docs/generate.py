@@ -12,10 +12,10 @@ from geocov.core.job.option import Option
 ROOT = Path(__file__).resolve().parent.parent
 #: Each TypedDict's bases and own options.
 _TYPED = {
-    "_Selecting": ("TypedDict", table.SELECTING),
+    "_Selecting": ("TypedDict", table.SELECTING + table.STAMPING),
     "_Reading": ("TypedDict", table.READING),
     "_Placing": ("TypedDict", table.PLACING),
-    "_Observing": ("_Selecting, _Reading", table.RECORDS + table.AGGREGATING),
+    "_Observing": ("_Selecting, _Reading", table.RECORDS + table.AGGREGATING + table.without(table.TIMING, "stamp")),
     "ReuseKeywords": ("_Selecting", table.COVARIATES + table.SOLVING),
     "FitKeywords": ("_Observing, ReuseKeywords", table.MEANING + table.MODELLING),
     "InterpolateKeywords": ("_Placing, FitKeywords", ()),

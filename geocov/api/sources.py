@@ -54,25 +54,29 @@ def read_source(
     rasters = {name: raster for name, raster in covariates.items() if raster is not None}
     columns = [name for name in covariates if name not in rasters]
     given = data
+    options.timing.check_names(covariates)
     if is_array_file(data, options.layer, value) and not _is_many_station_files(data, value, options):
         data = open_array(data, options, value)
     if not isinstance(data, xr.Dataset | xr.DataArray) or not _is_raster(data, value, options):
         data, value, options = _with_name_applied(data, value, options)
         optional = list(dict.fromkeys([*rasters, *own_heights(rasters)]))
-        return Source(read_stations(data, value, options, columns, optional, where, classes), None, rasters)
+        stations = read_stations(data, value, options, columns, optional, where, classes)
+        return Source(options.timing.data(stations), None, rasters)
     for name in columns:
         rasters[name] = _own_covariate(given, data, name, value, options)
     if value is None and isinstance(data, xr.Dataset):
         data = data.drop_vars([name for name in columns if name in data.data_vars])
     raster = read_raster(data, value, options, where)
-    return Source(replace(raster.observations(), footprint=raster.layout.grid.footprint()), raster, rasters)
+    cells = replace(raster.observations(), footprint=raster.layout.grid.footprint())
+    return Source(options.timing.data(cells), raster, rasters)
 
 
 def read_covariates(
     sources: Mapping[str, Any], crs: CRS | None, options: ReadOptions | None = None
 ) -> dict[str, Raster | RasterStack]:
-    """`options` are the data's. Their --nodata holds for covariates too."""
-    return {name: read_covariate(source, name, crs, options) for name, source in sources.items()}
+    """`options` are the data's. Their --nodata and --stamp hold for covariates too."""
+    timing = (options or ReadOptions()).timing
+    return {name: timing.covariate(name, read_covariate(one, name, crs, options)) for name, one in sources.items()}
 
 
 def paths_among(sources: Iterable[Any]) -> tuple[str, ...]:

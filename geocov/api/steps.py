@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.data.calendars import Zone
+from ..core.data.intervals import Intervals
 from ..core.data.steps import Steps
 from ..core.support.arrays import Array
 from ..core.tables.choosing import TIME_NAMES, choose_steps, meaning, names_time
 from ..core.tables.columns import as_text
+from ..core.tables.dates import date_readings
 from ..io.stations.table import as_texts
 
 __all__ = ["bands_as_times", "names_time", "select_steps", "steps_of_rows"]
@@ -45,12 +48,16 @@ def steps_of_rows(steps: Steps, table: pd.DataFrame) -> Array | None:
     alike = {meaning(label): index for index, label in enumerate(steps.labels)}
     texts = [as_text(cell) for cell in distinct]
     found = np.array([exact.get(text, alike.get(meaning(text), -1)) for text in texts], dtype=int)
-    if steps.bounds and steps.kind == "datetime":
-        # A day within an aggregated month names that month.
-        starts, ends = np.array(steps.bounds).T
-        for row in np.flatnonzero(found < 0):
-            date = str(meaning(texts[row]))
-            found[row] = next(iter(np.flatnonzero((starts <= date) & (date < ends))), -1)
+    unknown = np.flatnonzero(found < 0)
+    dates = [date_readings(texts[row]).get("", "").replace("z", "+00:00") for row in unknown]
+    dated = [position for position, date in enumerate(dates) if date]
+    seconds = Zone(steps.zone).read([dates[position] for position in dated], steps.calendar)
+    if seconds is not None and steps.kind == "datetime" and steps.stamps is not None:
+        # A day within an aggregated month names that month, and a time in another zone its instant.
+        within = steps.intervals() if steps.bounds else None
+        within = Intervals.between(steps.stamps, steps.stamps + 1) if within is None else within
+        is_date = np.array(["T" not in dates[position] for position in dated])
+        found[unknown[dated]] = within.holding(seconds + steps.day_start * is_date)
     return np.append(found, -1)[codes]
 
 

@@ -27,6 +27,7 @@ Chunks: TypeAlias = int | str | Sequence[int] | Mapping[str, int | str]
 
 class _Selecting(TypedDict, total=False):
     select: Mapping[str, Any] | str | Sequence[str] | None
+    stamp: str | Sequence[str] | Mapping[str, str] | None
 
 
 class _Reading(TypedDict, total=False):
@@ -62,6 +63,9 @@ class _Observing(_Selecting, _Reading, total=False):
     complete: float | None
     missing_is_zero: bool | None
     normals: str | None
+    day_start: str | None
+    year_start: int | str | None
+    cumulative: bool | None
 
 
 class ReuseKeywords(_Selecting, total=False):

@@ -1,9 +1,10 @@
 """What a user can say about an input that the input does not say itself."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..core.data.timing import Timing
 from ..core.support.errors import GeocovError
 
 CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ",")}
@@ -25,6 +26,7 @@ class ReadOptions:
     encoding: the text encoding of the file, such as "cp1252".
     station_list: a table or layer with the stations' coordinates and covariates, joined on the station id.
     error: the name of the column with each measurement's standard error.
+    stamp, day_start, year_start, cumulative: as in `Timing`.
     """
 
     x: str | None = None
@@ -40,13 +42,22 @@ class ReadOptions:
     encoding: str | None = None
     station_list: Any = None
     error: str | None = None
+    stamp: str | Sequence[str] | Mapping[str, str] | None = None
+    day_start: Any = None
+    year_start: int | str | None = None
+    cumulative: bool = False
 
     def __post_init__(self) -> None:
+        Timing(self.stamp, self.day_start, self.year_start)
         for name, choices in CHOICES.items():
             given = getattr(self, name)
             if given is not None and given not in choices:
                 flag = "--" + name.replace("_", "-")
                 raise GeocovError(f"{flag} cannot be {given!r}. Give one of {', '.join(map(repr, choices))}.")
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.stamp, self.day_start, self.year_start, self.cumulative)
 
     @property
     def nodata_values(self) -> tuple[float, ...]:

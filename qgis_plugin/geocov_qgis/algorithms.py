@@ -52,7 +52,7 @@ class Fill(Algorithm):
         return [
             explained(QgsProcessingParameterRasterLayer("INPUT", "Raster with gaps"), "Its no-data cells are filled."),
             *boxes(own("band", "integer", "Band", band, first_screen=True, least=1), *named("mask")),
-            *boxes(*table.COVARIATES, *table.AGGREGATING, *named("nodata"), *table.MEANING),
+            *boxes(*table.COVARIATES, *table.AGGREGATING, *table.TIMING, *named("nodata"), *table.MEANING),
             *shared.model(),
             raster_output("OUTPUT", "Filled raster", "A GeoTIFF on the same grid, with the known cells unchanged."),
             shared.uncertainty(),

@@ -93,7 +93,7 @@ def _parameter(option: Option, box: Box) -> Parameter:
     default = option.default if box.default is None else box.default
     # Every algorithm needs its value field, which the other front ends can guess.
     optional = not option.required and option.name != "value"
-    if option.choices and kind == "text":
+    if (option.choices or box.choices) and kind == "text":
         return Choice(*names, [*filter(None, [box.unset]), *(box.choices or option.choices)], default)
     if kind == "yes_no" and default is None:
         return Choice(*names, ("no", "yes"))
@@ -133,7 +133,7 @@ def stations(*unwanted: str) -> list[Parameter]:
     return [
         explained(data, "The measurements. A table without geometry needs a station list."),
         *boxes(
-            *without(named("value") + table.AGGREGATING + table.SELECTING, *unwanted),
+            *without(named("value") + table.AGGREGATING + table.TIMING + table.SELECTING, *unwanted),
             own("leave_out", "text", "Stations to leave out", "As the log names them, separated by semicolons."),
             own(
                 "time_parts",

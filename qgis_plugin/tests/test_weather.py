@@ -125,6 +125,26 @@ def test_a_radar_stack(run, cli, same, delimited, samples, tmp_path):
     assert "radar" in gdal.Open(ours["OUTPUT"]).GetMetadataItem("geocov_departure_trend")
 
 
+def test_running_totals_in_the_user_s_own_periods(run, cli, same, delimited, gauges, tmp_path):
+    rain = np.random.default_rng(0).gamma(2, 1, (24, 12)) + np.array(gauges)[:24, 2:] / 10
+    times = [f"2021-09-30T{hour:02}:00" for hour in range(10, 22)]
+    rows = [
+        (*place[:2], *row)
+        for place, own in zip(gauges[:24], rain.cumsum(axis=1), strict=True)
+        for row in zip(times, own, strict=True)
+    ]
+    path = saved(tmp_path / "running.csv", "x,y,time,rain", rows)
+    wishes = {"CUMULATIVE": True, "STAMP": "end", "DAY_START": "09:00", "YEAR_START": "10", "PER": "4h"}
+    ours = run(
+        "interpolate", INPUT=delimited(path), FIELD="rain", TIME_FIELD="time", AGGREGATE="sum", **wishes, **QUICK
+    )
+    flags = ("--cumulative", "--stamp", "end", "--day-start", "09:00", "--year-start", 10, "--per", "4h")
+    cli("interpolate", path, "--value", "rain", "--aggregate", "sum", *flags, *QUICK_FLAGS, "-o", tmp_path / "map.tif")
+    same(ours["OUTPUT"], tmp_path / "map.tif")
+    file = gdal.Open(ours["OUTPUT"])
+    assert [file.GetRasterBand(band).GetDescription()[11:13] for band in (1, 2, 3)] == ["09", "13", "17"]
+
+
 def test_errors_limits_classes_and_outliers(run, cli, same, read, write, gauges, delimited, tmp_path):
     cover = write(tmp_path / "cover.tif", np.tile(np.repeat([10, 90, 40], 10), (30, 1)).astype("int16"))
     rows = [

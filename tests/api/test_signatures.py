@@ -105,10 +105,11 @@ def test_qgis_has_a_parameter_for_every_option_of_core():
 
 def test_the_tables_choices_are_those_that_core_takes():
     cores = {"method": ESTIMATORS, "trend": TRENDS, "transform": TRANSFORMS, "scheme": SCHEMES, "outliers": OUTLIERS}
-    cores |= {"aggregate": AGGREGATES, "per": PERIODS}
+    cores |= {"aggregate": AGGREGATES}
     cores |= {name: CHOICES[name] for name in ("estimator", "kind", "binning", "correction", "shrink_map")}
     for name, choices in cores.items():
         assert set(option_table.OPTIONS[name].choices) == set(choices), name
+    assert set(PERIODS) < {Aggregation(per=per).per for per in option_table.OPTIONS["per"].box.choices}
 
 
 def test_generated_files_are_up_to_date():

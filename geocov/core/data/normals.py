@@ -8,10 +8,13 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
+from .completeness import USUAL_SHARE
 from .observations import Observations
 from .periods import reduce_steps
 from .steps import Steps
 from .vocabulary import SEASON_NAMES
+
+PARTS_OF_A_YEAR = {"pentad": 72, "dekad": 36, "month": 12, "season": 4, "year": 1}
 
 
 def normal_years(given: object) -> tuple[int, int] | None:
@@ -25,7 +28,7 @@ def normal_years(given: object) -> tuple[int, int] | None:
 
 
 def to_normals(
-    data: Observations, numbers: Array, years: str, least: float, chosen: Array, method: str
+    data: Observations, numbers: Array, years: str, complete: float | None, chosen: Array, method: str
 ) -> tuple[Observations, Array]:
     """The normals of aggregated `data`, whose periods have these running `numbers`, and which normals were chosen.
 
@@ -33,7 +36,7 @@ def to_normals(
     """
     steps = data.steps
     assert steps is not None
-    in_year = {"month": 12, "season": 4, "year": 1}[steps.period]
+    in_year = PARTS_OF_A_YEAR[steps.period]
     year, part = np.divmod(numbers, in_year)
     first, last = normal_years(years) or (year[chosen].min(), year[chosen].max())
     used = (year >= first) & (year <= last) & np.isin(year, year[chosen])
@@ -45,14 +48,21 @@ def to_normals(
     index = np.where(used, np.searchsorted(parts, part), -1)
     values, counts = reduce_steps(data.values, index, len(parts), "mean")
     wanted = last - first + 1
-    if (covered := np.unique(year[used & ~np.isnan(data.values).all(axis=0)])).size < wanted:
-        note(f"The normals are of the {covered.size} of the {wanted} years from {first} to {last} that the data have.")
-    needed = np.ceil(least * np.minimum(np.bincount(index[used]), covered.size) - 1e-9)
+    least = USUAL_SHARE if complete is None else complete
+    covered = np.unique(year[used & ~np.isnan(data.values).all(axis=0)]).size
+    possible = np.minimum(np.bincount(index[used]), covered)
+    if complete is not None and normal_years(years) is not None:
+        possible = np.full(len(parts), wanted - len(np.setdiff1d(year[(year >= first) & (year <= last)], year[used])))
+    elif covered < wanted:
+        few = f" The WMO asks for {USUAL_SHARE:.0%} of them." if covered < USUAL_SHARE * wanted else ""
+        note(f"The normals are of the {covered} of the {wanted} years from {first} to {last} that the data have.{few}")
+    needed = np.ceil(least * possible - 1e-9)
     if (short := (counts > 0) & (counts < needed)).any():
         if not (counts >= np.maximum(needed, 1)).any():
             raise GeocovError(
                 f"No station has {least:.0%} of the years from {first} to {last}. "
-                f"Give --complete {np.floor(100 * counts.max() / covered.size) / 100:g}, or fewer years to --normals."
+                f"Give --complete {np.floor(100 * (counts / np.maximum(possible, 1)).max()) / 100:g}, "
+                "or fewer years to --normals."
             )
         note(
             f"Left out {int(short.sum()):,} of {counted(int((counts > 0).sum()), 'normal')}, at "
@@ -61,7 +71,8 @@ def to_normals(
         )
     errors = None
     if data.errors is not None:
-        errors = np.sqrt(reduce_steps(data.errors**2, index, len(parts), "mean")[0] / np.maximum(counts, 1))
+        squares = np.where(np.isnan(data.values), np.nan, data.errors**2)
+        errors = np.sqrt(reduce_steps(squares, index, len(parts), "mean")[0] / np.maximum(counts, 1))
     covariates = {
         name: reduce_steps(column, index, len(parts), "mean")[0] if column.ndim == 2 else column
         for name, column in data.covariates.items()
@@ -69,14 +80,11 @@ def to_normals(
     members = [np.flatnonzero(index == position) for position in range(len(parts))]
     bounds = tuple((steps.bounds[found[0]][0], steps.bounds[found[-1]][1]) for found in members)
     attributes = data.attributes | {"cell_methods": f"time: {method} within years time: mean over years"}
-    normal_steps = None
-    if steps.period == "year":
-        attributes["time_coverage_start"], attributes["time_coverage_end"] = bounds[0]
-        covariates = {name: column.reshape(len(data)) for name, column in covariates.items()}
-    else:
-        labels = tuple(str(one + 1) if in_year == 12 else SEASON_NAMES[one] for one in parts)
-        kind = "number" if in_year == 12 else "text"
-        normal_steps = Steps(steps.period, labels, kind, steps.calendar, period=steps.period, bounds=bounds)
-    values = np.where(short, np.nan, values)
-    normals = replace(data, values=values, errors=errors, covariates=covariates, attributes=attributes)
+    labels = tuple(SEASON_NAMES[one] if steps.period == "season" else str(one + 1) for one in parts)
+    kind = "text" if steps.period == "season" else "number"
+    normal_steps = Steps(steps.period, labels, kind, steps.calendar, {}, steps.period, bounds, steps.zone)
+    values, failed = np.where(short, np.nan, values), short
+    if data.failed is not None:
+        failed = short | ((counts == 0) & (reduce_steps(data.failed, index, len(parts), "max")[0] > 0))
+    normals = replace(data, values=values, errors=errors, failed=failed, covariates=covariates, attributes=attributes)
     return replace(normals, steps=normal_steps), np.isin(parts, part[chosen])

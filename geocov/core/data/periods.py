@@ -1,162 +1,147 @@
-"""Which period each time step falls in, and how many values a complete record has there."""
+"""Which period each step falls in, and which time a complete record covers there."""
 
-from dataclasses import dataclass
+import calendar
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Array, slices
 from ..support.errors import GeocovError
-from ..support.feedback import checkpoint, listed
-from .calendars import DAY, Moments, month_start
-from .names import key
+from ..support.feedback import checkpoint, note
+from .calendars import DAY, LENGTHS, Moments, Period, Zone, month_start, usual_length
+from .intervals import Intervals
 from .steps import Steps
-from .vocabulary import MONTHS
-
-
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """The steps on a scale of whole ticks: seconds, months for monthly and yearly data, or else the steps themselves.
-
-    interval: the ticks from one value of a station to its next. own_intervals: the same for each station.
-    """
-
-    moments: Moments | None
-    ticks: Array
-    monthly: bool
-    interval: int
-    own_intervals: Array
-
-    @classmethod
-    def of(cls, steps: Steps, values: Array) -> "Timeline":
-        moments = steps.moments()
-        if moments is None:
-            return cls(None, np.arange(len(steps.labels)), False, 1, np.ones(len(values), dtype=int))
-        spacing = steps.period or ("year" if steps.kind == "number" else moments.spacing())
-        monthly = spacing in ("month", "season", "year")
-        ticks = moments.months if monthly else moments.seconds
-        gaps = np.diff(np.unique(ticks))
-        if monthly:
-            interval = {"year": 12, "season": 3}.get(spacing, 3 if len(gaps) > 2 and (gaps == 3).all() else 1)
-        elif spacing == "day":
-            # Weeks and dekads are evenly spaced, or nearly. A list of wet days is not.
-            even = len(gaps) > 2 and gaps.min() > DAY and np.mean(np.abs(gaps / np.median(gaps) - 1) <= 0.25) > 0.9
-            interval = int(np.median(gaps)) if even else DAY
-        else:
-            return cls(moments, ticks, False, *_reporting_intervals(ticks, values))
-        return cls(moments, ticks, monthly, interval, np.full(len(values), interval))
-
-    def ticks_of(self, moments: Moments) -> Array:
-        return moments.months if self.monthly else moments.seconds
-
-    def label_span(self, first: Array, last: Array) -> tuple[tuple[str, str], ...]:
-        """The bounds from each step of `first` to the end of the matching step of `last`."""
-        if self.moments is None:
-            return ()
-        ticks = self.ticks
-        if self.monthly:
-            ticks = ticks - (ticks + (self.interval == 3)) % self.interval
-        elif self.interval >= DAY:
-            ticks = ticks - ticks % DAY
-        edges = np.r_[ticks[first], ticks[last] + self.interval]
-        calendar = self.moments.calendar
-        labels = Moments(month_start(edges, calendar) if self.monthly else edges, calendar).labels()
-        return tuple(zip(labels[: len(first)], labels[len(first) :], strict=True))
-
-
-def _reporting_intervals(seconds: Array, values: Array) -> tuple[int, Array]:
-    """The usual interval of the network, and that of each station which keeps steadily to another."""
-    order = np.argsort(seconds)
-    usual, steady = np.zeros(len(values), dtype=int), np.zeros(len(values), dtype=bool)
-    known: dict[bytes, tuple[int, bool]] = {}
-    for block in slices(len(values), 2_000_000 // len(seconds)):
-        checkpoint()
-        for row, present in enumerate(~np.isnan(values[block][:, order]), block.start):
-            pattern = np.packbits(present).tobytes()
-            if pattern not in known:
-                known[pattern] = _usual_gap(np.diff(seconds[order[present]]))
-            usual[row], steady[row] = known[pattern]
-    found, counts = np.unique(usual[usual > 0], return_counts=True)
-    network = min(int(found[np.argmax(counts)]), DAY) if len(found) else _usual_gap(np.diff(seconds[order]))[0] or DAY
-    return network, np.where(steady & (usual <= DAY), usual, network)
-
-
-def _usual_gap(gaps: Array) -> tuple[int, bool]:
-    if not gaps.any():
-        return 0, False
-    # Loggers drift by seconds, and observers by minutes.
-    grain = np.select([gaps >= 20 * 3600, gaps >= 3300, gaps >= 55], [DAY, 600, 60], 1)
-    found, counts = np.unique((np.round(gaps / grain) * grain)[gaps > 0], return_counts=True)
-    return int(found[np.argmax(counts)]), counts.max() >= max(4, 0.8 * len(gaps))
 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """`index` has the period of each step, or -1. `lengths` are in ticks. `numbers` are those of `Moments.number`."""
+    """`wanted` is the time that they stand for, in order, and `owner` the period of each stretch of it.
 
-    index: Array
-    lengths: Array
-    labels: tuple[str, ...]
-    bounds: tuple[tuple[str, str], ...]
+    kind: None for the one period of all steps. numbers: those of `kind`. starts: in UTC seconds.
+    used: the steps that count. chosen: the periods to map.
+    """
+
+    kind: Period | None
     numbers: Array
+    starts: Array
+    wanted: Intervals
+    owner: Array
+    used: Array
+    chosen: Array
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def spans(self) -> Intervals:
+        """From the start to the end of each."""
+        return self.wanted.runs(self.owner)[0]
+
+    @property
+    def is_hourly(self) -> bool:
+        return self.kind is not None and usual_length(self.kind.unit) < DAY
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        if self.kind is None:
+            return ("all",)
+        return tuple(self.wanted.zone.labels(self.starts, self.wanted.calendar, self.is_hourly))
+
+    def of(self, steps: Intervals) -> Array:
+        """The period of each step, or -1."""
+        return np.append(self.owner, -1)[self.wanted.holding(steps.moment)]
 
 
-def period_numbers(steps: Steps, timeline: Timeline, per: str) -> Array:
-    """A running number for the period of each step."""
-    months = [MONTHS.get(key(label)) for label in steps.labels] if steps.kind == "text" else [None]
-    if per == "all" or (per == "year" and len(set(months) - {None}) == 12):
-        return np.zeros(len(steps.labels), dtype=int)
-    if timeline.moments is None:
-        raise GeocovError(
-            f"--per {per} needs dates, and the steps of '{steps.name}' are {listed(steps.labels, 3)}. "
-            "Leave out --per to combine them all, or name the date's columns with --time, as in --time year+month+day."
-        )
-    longest = {"hour": 3600, "day": DAY, "month": 31 * DAY, "season": 92 * DAY, "year": 366 * DAY}
-    interval = timeline.interval * (30 * DAY if timeline.monthly else 1)
-    if interval > longest[per]:
-        coarser = next(name for name, length in longest.items() if length >= min(interval, 366 * DAY))
+def find_periods(steps: Steps, intervals: Intervals, per: str, picked: Array | None, without_gaps: bool) -> Periods:
+    """The periods that hold steps and, `without_gaps`, all between them.
+
+    Picking whole periods leaves the others to learn from. Picking a part of each, such as the October of each year,
+    combines that part alone.
+    """
+    used = np.ones(len(intervals), dtype=bool) if picked is None else picked
+    if per == "all":
+        wanted, owner = intervals.runs(used - 1)
+        return Periods(None, np.zeros(1, dtype=int), wanted.start[:1], wanted, owner, used, np.ones(1, dtype=bool))
+    if intervals.length > usual_length(per) * (1.1 if per in ("pentad", "dekad") else 1):
+        coarser = next((name for name, length in LENGTHS.items() if length >= intervals.length), "all")
         raise GeocovError(f"The data's steps are more than one {per} apart. Give --per {coarser}, or leave out --per.")
-    return timeline.moments.number(per)
+    kind = Period(per, steps.day_start, steps.year_start or 1)
+    if per == "year" and intervals.length <= LENGTHS["month"]:
+        if found := _part_of_each_year(intervals, kind, picked, may_move_start=not steps.year_start):
+            return found
+    elif per not in LENGTHS and DAY % usual_length(per):
+        # Such periods count from the first day of the data.
+        first = int(intervals.local_moments.seconds.min()) - kind.day_start
+        kind = replace(kind, day_start=kind.day_start + first - first % DAY)
+    numbers, edges = _edges(intervals, kind)
+    position = np.searchsorted(edges, intervals.moment, "right") - 1
+    if np.isin(position[used], position[~used]).all():
+        kept = np.unique(position[used])
+        wanted, owner = intervals.runs(np.where(used, np.searchsorted(kept, position), -1))
+        return Periods(kind, numbers[kept], edges[kept], wanted, owner, used, np.ones(len(kept), dtype=bool))
+    kept = np.arange(position.min(), position.max() + 1) if without_gaps else np.unique(position)
+    size, hits = (np.bincount(np.searchsorted(kept, position), weights, len(kept)) for weights in (None, used))
+    wanted = Intervals.between(edges[kept], edges[kept + 1], intervals.calendar, intervals.zone)
+    chosen = (2 * hits > size) | used.all()
+    return Periods(kind, numbers[kept], edges[kept], wanted, np.arange(len(kept)), np.ones_like(used), chosen)
 
 
-def whole_periods(timeline: Timeline, numbers: Array, per: str, used: Array, without_gaps: bool) -> Periods:
-    """The calendar periods that the `used` steps fall in and, `without_gaps`, all between them."""
-    assert timeline.moments is not None
-    distinct = np.unique(numbers[used])
-    if without_gaps:
-        distinct = np.arange(distinct[0], distinct[-1] + 1)
-    start, end = (Moments.starts(distinct + shift, per, timeline.moments.calendar) for shift in (0, 1))
-    labels = tuple(start.labels(per == "hour"))
-    bounds = tuple(zip(labels, end.labels(per == "hour"), strict=True))
-    lengths = timeline.ticks_of(end) - timeline.ticks_of(start)
-    return Periods(np.where(used, np.searchsorted(distinct, numbers), -1), lengths, labels, bounds, distinct)
+def season_start(months: Array) -> int:
+    """The first of these ascending months of the year if they run across New Year, and otherwise January."""
+    wraps = 1 < len(months) < 12 and months[0] == 1 and months[-1] == 12
+    return int(months[np.argmax(np.diff(months)) + 1]) if wraps else 1
 
 
-def spanned_periods(timeline: Timeline, numbers: Array, per: str, used: Array) -> Periods:
-    """Periods that reach only as far as their `used` steps: all of the data, or the October of each year."""
-    distinct = np.unique(numbers[used])
-    index = np.where(used, np.searchsorted(distinct, numbers), -1)
-    order = np.argsort(timeline.ticks, kind="stable")
-    ranked = index[order]
-    # A gap between two used steps belongs to the period; one that holds an unused step does not.
-    runs_on = np.r_[ranked[1:] == ranked[:-1], False]
-    reach = np.where(runs_on, np.diff(timeline.ticks[order], append=0), timeline.interval)
-    lengths = np.bincount(ranked[ranked >= 0], reach[ranked >= 0]).astype(np.int64)
-    steps, ranked = order[ranked >= 0], ranked[ranked >= 0]
-    first, last = (np.searchsorted(ranked, np.arange(len(distinct)), side) for side in ("left", "right"))
-    bounds = timeline.label_span(steps[first], steps[last - 1])
-    labels: tuple[str, ...] = ("all",)
-    if per != "all" and timeline.moments is not None:
-        labels = tuple(Moments.starts(distinct, per, timeline.moments.calendar).labels(per == "hour"))
-    return Periods(index, lengths, labels, bounds, distinct)
+def month_edges(intervals: Intervals, day_start: int) -> Array:
+    """When each month starts, from before the first of the intervals to after the last."""
+    return _edges(intervals, Period("month", day_start))[1]
 
 
-def network_share(timeline: Timeline, periods: Periods, reported: Array) -> Array:
-    """The share of each period's intervals that hold one of the `reported` steps."""
-    used = reported & (periods.index >= 0)
-    intervals = np.unique([periods.index[used], timeline.ticks[used] // timeline.interval], axis=1)
-    counts = np.bincount(intervals[0], minlength=len(periods.labels))
-    return np.minimum(counts / np.maximum(periods.lengths // timeline.interval, 1), 1)
+def _edges(intervals: Intervals, kind: Period) -> tuple[Array, Array]:
+    """The number and the start of each period, from before the first of the intervals to after the last."""
+    # The hour that the clocks show twice is two hours.
+    zone = Zone(intervals.zone.changes[:1]) if kind.unit == "hour" else intervals.zone
+    ends = Moments(zone.local(np.array([intervals.start.min(), intervals.end.max()])), intervals.calendar)
+    first, last = kind.number(ends)
+    numbers = np.arange(first - 1, last + 2)
+    return numbers, zone.utc(kind.starts(numbers, intervals.calendar))
+
+
+def _part_of_each_year(steps: Intervals, kind: Period, picked: Array | None, may_move_start: bool) -> Periods | None:
+    """Years that consist of some whole months: those picked, or those of a seasonal record. None for other years.
+
+    Months that run across New Year are one season.
+    """
+    used = np.ones(len(steps), dtype=bool) if picked is None else picked
+    months = Period("month", kind.day_start).number(steps.local_moments)
+    own = np.unique(months[used] % 12)
+    if len(own) == 12 or np.isin(months[used], months[~used]).any():
+        return None
+    given = kind
+    kind = replace(kind, year_start=season_start(own + 1)) if may_move_start else kind
+    years = kind.number(steps.local_moments)
+    numbers = np.unique(years[used])
+    if used.all():
+        fullest = np.bincount(np.unique([years, months], axis=1)[0] - numbers[0]).max()
+        if fullest < len(own) or (picked is None and (len(own) > 9 or len(numbers) < 2)):
+            return None
+    elif not np.isin(years[~used], numbers).any():
+        # Whole years were picked, of a record that may be seasonal.
+        found = _part_of_each_year(steps, given, None, may_move_start)
+        return None if found is None or found.kind != kind else replace(found, chosen=np.isin(found.numbers, numbers))
+    starts = kind.starts(numbers, steps.calendar)
+    later = np.sort((own - kind.year_start + 1) % 12)
+    wanted = (Moments(starts, steps.calendar).months[:, None] + later).ravel()
+    start, end = (steps.zone.utc(month_start(wanted + n, steps.calendar) + kind.day_start) for n in (0, 1))
+    first, last = (calendar.month_name[month % 12 + 1] for month in wanted[[0, -1]].tolist())
+    if used.all():
+        note(f"Each year is of the months that the data have, {first if first == last else f'{first} to {last}'}.")
+    elif may_move_start and kind.year_start > 1:
+        note(f"Took {first} to {last} as one season, dated by its start. For calendar years, give --year-start 1.")
+    owner = np.repeat(np.arange(len(numbers)), len(own))
+    parts = Intervals.between(start, end, steps.calendar, steps.zone)
+    return Periods(kind, numbers, steps.zone.utc(starts), parts, owner, used, np.ones(len(numbers), dtype=bool))
 
 
 def reduce_steps(values: Array, index: Array, count: int, how: str) -> tuple[Array, Array]:

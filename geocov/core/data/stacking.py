@@ -7,8 +7,10 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, counted, note
+from .calendars import DAY
+from .intervals import LONGEST_DAY
 from .observations import Observations
-from .steps import Steps
+from .steps import DAYS, Steps
 
 MOST_VALUES = 250_000_000
 
@@ -45,14 +47,32 @@ def stack(rows: Observations, steps: Steps, index: Array) -> Observations:
 
     if lost := int(np.isfinite(rows.values[~dated]).sum()):
         note(f"Dropped {counted(lost, 'value')} on days that do not exist, such as 30 February.")
+    values = spread(rows.values)
+    covariates = {name: settled(spread(column), name) for name, column in rows.covariates.items() if name != DAYS}
+    if DAYS in rows.covariates and _covers_gaps(days := spread(rows.covariates[DAYS]), values, steps):
+        covariates[DAYS] = days
     return replace(
         rows.take(first),
-        values=spread(rows.values),
+        values=values,
         steps=steps,
-        covariates={name: settled(spread(column), name) for name, column in rows.covariates.items()},
+        covariates=covariates,
         errors=None if rows.errors is None else spread(rows.errors),
         failed=None if rows.failed is None else spread(rows.failed, False),
     )
+
+
+def _covers_gaps(days: Array, values: Array, steps: Steps) -> bool:
+    """Whether the values said to cover several steps follow gaps of that length. A count of wet days does not."""
+    if steps.kind != "datetime" or steps.stamps is None or len(steps.labels) < 2:
+        return False
+    if steps.period == "day":
+        return True
+    row, column = np.nonzero(np.isfinite(values))
+    follows = np.diff(row) == 0
+    elapsed, stated = np.diff(steps.stamps[column])[follows], days[row, column][1:][follows] * DAY
+    shortest = np.diff(steps.stamps).min()
+    long = (stated > 1.5 * shortest) & (shortest <= LONGEST_DAY)
+    return bool(long.any() and np.mean(np.abs(stated - elapsed)[long] <= 0.1 * stated[long]) >= 0.6)
 
 
 def numbered(first: Array, second: Array) -> Array:

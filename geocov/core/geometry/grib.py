@@ -12,15 +12,20 @@ from ..support.files import PathLike
 from .grid import Grid
 
 _SEARCH_BYTES = 4096
+_TIME_UNITS = {0: 60, 1: 3600, 2: 86400, 10: 10800, 11: 21600, 12: 43200}
 
 
 @dataclass(frozen=True)
 class GribGrid:
-    """`key` is equal for messages of one edition on one grid. A Gaussian grid has `parallels` in each hemisphere."""
+    """`key` is equal for messages of one edition on one grid. A Gaussian grid has `parallels` in each hemisphere.
+
+    `seconds` is the length of the interval that ends at a field's time, in the first edition, or 0 for an instant.
+    """
 
     edition: int
     key: bytes
     parallels: int = 0
+    seconds: int = 0
 
 
 def grib_grids(path: PathLike) -> list[GribGrid]:
@@ -52,11 +57,14 @@ def with_gaussian_latitudes(grid: Grid, parallels: int) -> Grid:
 
 
 def _first_edition(file: BinaryIO, start: int) -> GribGrid:
-    product = _at(file, start + 8, 8).ljust(8, b"\0")
+    product = _at(file, start + 8, 21).ljust(21, b"\0")
+    unit, first, last, kind = product[17:21]
+    # A range, an average and an accumulation run from the first time to the last.
+    seconds = max(last - first, 0) * _TIME_UNITS.get(unit, 0) if kind in (2, 3, 4) else 0
     if not product[7] & 0x80:
-        return GribGrid(1, product[6:7])
+        return GribGrid(1, product[6:7], 0, seconds)
     section = _at(file, start + 8 + _number(product[:3]), 28).ljust(28, b"\0")
-    return GribGrid(1, section[5:16] + section[17:23], _number(section[25:27]) if section[5] == 4 else 0)
+    return GribGrid(1, section[5:16] + section[17:23], _number(section[25:27]) if section[5] == 4 else 0, seconds)
 
 
 def _second_edition(file: BinaryIO, start: int, length: int) -> list[GribGrid]:

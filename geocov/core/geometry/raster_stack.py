@@ -31,7 +31,7 @@ def read_window(read: Callable[[Array], Array], indices: Array, window: Window) 
 
 @dataclass(frozen=True, eq=False)
 class RasterStack:
-    """`times` are ISO 8601 texts in `calendar`, or band labels.
+    """`times` are ISO 8601 texts in `calendar`, or band labels. `period`, `bounds` and `stamp` are as in `Steps`.
 
     `read` takes an ascending array of indices and gives those layers as (layers, rows, columns), NaN where there are
     no data. It must be picklable and safe to call from threads: `array.__getitem__` will do for a stack in memory.
@@ -43,6 +43,9 @@ class RasterStack:
     categorical: bool = False
     units: str = ""
     calendar: str | None = None
+    period: str = ""
+    bounds: tuple[tuple[str, str], ...] = ()
+    stamp: str = ""
 
     def layer(self, index: int) -> Raster:
         layers = self.read(np.array([range(len(self.times))[index]]))

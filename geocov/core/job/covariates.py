@@ -10,19 +10,19 @@ from ..model.covariates import Rasters
 from ..model.fitted import FittedModel
 from ..support.errors import GeocovError
 from ..support.feedback import listed
-from .combining import over_periods
+from .matching import matched
 
 
 def prepared(rasters: Rasters, terrain: Raster | None, data: Observations, saved: FittedModel | None) -> Rasters:
-    """With the covariates of the terrain, the elevation first, and with stacks aggregated as the data are."""
+    """With the covariates of the terrain, the elevation first, and with a layer of each stack for each step."""
     derived = {} if terrain is None else terrain_rasters(terrain)
     if saved is not None:
         refuse_new_covariates(saved, [*rasters, *([ELEVATION] if derived else [])])
         derived = {name: raster for name, raster in derived.items() if name in saved.observations.covariates}
     ready: dict[str, Raster | RasterStack] = {**derived, **rasters}
     for name, raster in rasters.items():
-        if isinstance(raster, RasterStack) and (combined := over_periods(raster, name, data)) is not raster:
-            ready[name] = combined.layer(0) if data.steps is None else combined
+        if isinstance(raster, RasterStack):
+            ready[name] = matched(raster, name, data, None if saved is None else saved.observations)
     return ready
 
 

@@ -84,14 +84,34 @@ SELECTING = (
            repeatable=True, everyday=True, hint="Mapping[str, Any] | str | Sequence[str]"),
 )
 
+#: `Timing`, among the `ReadOptions`. A fitted model needs only the stamps of its covariates.
+STAMPING = (
+    Option("stamp", "text", "[NAME=]end", "Whether a time marks the start or the end of its step. NAME=end says so of "
+           "a covariate's layers.",
+           Box("Times mark the start or end", "start or end, and NAME=end for a covariate, separated by semicolons."),
+           repeatable=True, hint="str | Sequence[str] | Mapping[str, str]"),
+)
+TIMING = (
+    *STAMPING,
+    Option("day_start", "text", "HH:MM", "When a day starts, such as 09:00 for a rain day.",
+           Box("A day starts at, such as 09:00")),
+    Option("year_start", "text", "MONTH", "The month in which a year starts, such as 10 for a water year.",
+           Box("A year starts in month, such as 10"), hint="int | str"),
+    Option("cumulative", "switch", "", "The values are running totals, which may reset. Each step gets their rise.",
+           Box("The values are running totals")),
+)
+
 #: `Aggregation`.
 AGGREGATING = (
     Option("aggregate", "text", "", "Combine each station's steps before the fit: sum turns daily rain into totals.",
            Box("Combine the times by"), choices=("sum", "mean", "min", "max"), everyday=True),
-    Option("per", "text", "PERIOD", "The period to combine over. By default all times become one map.",
-           Box("Combine them per"), choices=("hour", "day", "month", "season", "year", "all"), everyday=True),
+    Option("per", "text", "PERIOD", "The period to combine over: hour, day, pentad, week, dekad, month, season, year, "
+           "or any number of hours, such as 3h. By default it is all, and all times become one map.",
+           Box("Combine them per", choices=("hour", "day", "month", "season", "year", "all", "pentad", "week", "dekad",
+                                            "2h", "3h", "4h", "6h", "8h", "12h", "48h", "72h")), everyday=True),
     Option("complete", "number", "SHARE", "The least share of a period that a station must have reported, from 0 to "
-           "1. By default 0.8.", Box("Least share of a period reported")),
+           "1. By default the WMO's rules for months, seasons and years, and otherwise 0.8.",
+           Box("Least share of a period reported")),
     Option("missing_is_zero", "switch", "", "Blank cells and absent rows are 0, as in files that list only wet days.",
            Box("Missing means zero")),
     Option("normals", "text", "YEARS", "Average each month, season or year over these years, such as 1991-2020, or "
@@ -284,17 +304,17 @@ SECTIONS = {
     "Estimator": LAGS,
     "Where": PLACING,
     "Input": DATA + READING + MEANING + RECORDS + SELECTING,
-    "Totals and means": AGGREGATING,
+    "Totals and means": AGGREGATING + TIMING,
     "Model": COVARIATES + MODELLING + SOLVING,
     "Computing": COMPUTING,
 }
 OPTIONS = {option.name: option for section in SECTIONS.values() for option in section}
 
 # What each kind of call takes.
-OBSERVING = READING + RECORDS + SELECTING + AGGREGATING
+OBSERVING = READING + RECORDS + SELECTING + AGGREGATING + TIMING
 FIT = OBSERVING + MEANING + COVARIATES + MODELLING + SOLVING
 INTERPOLATE = PLACING + FIT
-REUSE = SELECTING + COVARIATES + SOLVING
+REUSE = SELECTING + COVARIATES + STAMPING + SOLVING
 PREDICT = PLACING + REUSE + READING
 EMPIRICAL = LAGS + OBSERVING
 

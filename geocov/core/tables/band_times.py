@@ -1,16 +1,24 @@
 """When each layer of a raster is, from the names of bands and files or from CF's "days since"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, time, timedelta
+from typing import Any
 
 import numpy as np
 
-from ..data.calendars import DAY, HOUR, Moments, month_start
+from ..data.calendars import DAY, HOUR, Moments, Zone, month_start
 from ..data.names import key
+from ..data.rates import stated_units
 from ..data.steps import Steps
+from ..data.timing import as_accumulated
 from ..data.vocabulary import MONTHS
+from ..geometry.grid import Grid
+from ..geometry.raster_stack import RasterStack
 from ..support.arrays import Array
+from ..support.feedback import note
+from .dates import date_readings, part_start
 
 _YEAR = r"(?<!\d)(?P<year>(?:1[6-9]|2[0-2])\d\d)"
 _DATE = _YEAR + r"(?P<mark>[-._/]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d)"
@@ -25,6 +33,10 @@ _PATTERNS = [
         r"(?<![12]\d{3}[-_])" + _YEAR + r"[-._/]?M?(?P<month>\d\d)",
     )
 ]
+_PART_OF_MONTH = re.compile(
+    _YEAR + r"[-._]?(?P<month>0[1-9]|1[0-2])(?P<mark>[-._]?(?:d|dk|dek|dekad|p|pentad)?[-._]?)(?P<part>[1-6])(?!\d)",
+    re.I,
+)
 _ZONED = re.compile(r":\d\d[-+](?!00:?00)\d\d:?\d\d$")
 _SINCE = re.compile(
     r"\s*([a-z]+?)s?\s+since\s+(-?\d+)(?:-(\d\d?)(?:-(\d\d?))?)?(?:[t\s]+(\d\d?)(?::(\d\d?)(?::([\d.]+))?)?)?"
@@ -62,22 +74,71 @@ def numbers_in_names(names: Sequence[str]) -> list[str] | None:
     return numbers if len(set(numbers)) == len(names) else None
 
 
-def layer_times(steps: Steps) -> tuple[str, ...] | None:
-    """The `times` of a RasterStack whose layers are these steps. None if their labels are no kind of time."""
-    if steps.kind == "datetime":
-        edges = Moments.read([edge for pair in steps.bounds for edge in pair], steps.calendar)
-        # A day's or a month's total may be stamped at its end, which is the start of the next.
-        if edges and not (edges.seconds % DAY).any():
-            return tuple(Moments(edges.seconds[::2], steps.calendar).labels())
-        return steps.labels
+def steps_in_names(names: Sequence[str]) -> Steps | None:
+    """The dates in the names of bands or files, or the dekads or pentads, as in "chirps-v2.0.2021.10.1"."""
+    parts = [list(_PART_OF_MONTH.finditer(name)) for name in names]
+    if all(len(found) == 1 for found in parts) and len({found[0][0] for found in parts}) == len(names) > 1:
+        numbers = [(int(one["year"]), int(one["month"]), int(one["part"])) for (one,) in parts]
+        most = max(number[2] for number in numbers)
+        # One digit that never changes is a version.
+        if len({number[2] for number in numbers}) > 1 and (
+            parts[0][0]["mark"] or len({one[:2] for one in numbers}) > 1
+        ):
+            unit = "pentad" if most > 3 or "pentad" in names[0].lower() else "dekad"
+            starts = tuple(part_start(*number, unit) for number in numbers)
+            note(f"Read the names as {unit}s: {names[0]} starts on {starts[0]}.")
+            return Steps("time", starts, "datetime", period=unit)
+    dates = dates_in_names(names)
+    return Steps("time", tuple(dates), "datetime") if dates else None
+
+
+def with_dates(steps: Steps) -> Steps:
+    """Numbers that spell dates, such as 20210101, as those dates."""
+    if steps.kind != "number" or " since " in str(steps.attributes.get("units")):
+        return steps
+    whole, fractions = zip(*(label.partition(".")[::2] for label in steps.labels), strict=True)
+    if len(set(map(len, whole))) > 1 or len(whole[0]) not in (6, 8, 10, 12):
+        return steps
+    dates = [date_readings(text).get("", "") for text in whole]
+    if (moments := Moments.read(dates)) is None or len(set(steps.labels)) < len(dates):
+        return steps
+    # As in CDO's "day as %Y%m%d.%f".
+    seconds = np.round([float(f"0.{part}0") * DAY / 60 for part in fractions]).astype(np.int64) * 60
+    attributes = {name: text for name, text in steps.attributes.items() if name != "units"}
+    return replace(
+        steps, labels=tuple(Moments(moments.seconds + seconds).labels()), kind="datetime", attributes=attributes
+    )
+
+
+def layer_steps(steps: Steps) -> Steps | None:
+    """With labels that are dates, numbers or the names of months or seasons. None if they are no kind of time."""
+    if (steps := with_dates(steps)).kind == "datetime":
+        return steps
     if steps.kind == "number":
         units, calendar = str(steps.attributes.get("units")), steps.attributes.get("calendar")
         calendar = "360_day" if calendar == "360" else calendar
-        return tuple(cf_dates(np.array(steps.labels, dtype=float), units, calendar) or steps.labels)
+        if dates := cf_dates(np.array(steps.labels, dtype=float), units, calendar):
+            return replace(steps, labels=tuple(dates), kind="datetime", calendar=calendar)
+        is_month = steps.name.lower() == "month" and set(steps.labels) <= set(map(str, range(1, 13)))
+        return replace(steps, period="month") if is_month else steps
     if all(key(label) in MONTHS or label.upper() in ("DJF", "MAM", "JJA", "SON") for label in steps.labels):
-        return steps.labels
-    found = dates_in_names(steps.labels) or numbers_in_names(steps.labels)
-    return tuple(found) if found else None
+        return steps
+    numbers = numbers_in_names(steps.labels)
+    return steps_in_names(steps.labels) or (replace(steps, labels=tuple(numbers), kind="number") if numbers else None)
+
+
+def dated_stack(
+    grid: Grid, steps: Steps, read: Callable[[Array], Array], attributes: Mapping[str, Any], name: str
+) -> RasterStack:
+    """A stack whose layers are these `layer_steps`, with its times in UTC."""
+    steps = as_accumulated(steps, attributes, name).with_bounds()
+    if steps.zone and steps.has_clock and steps.stamps is not None:
+        intervals = steps.intervals() if steps.bounds else None
+        bounds = () if intervals is None else replace(intervals, zone=Zone()).bounds()
+        steps = replace(steps, labels=tuple(Zone().labels(steps.stamps, clock=True)), bounds=bounds)
+    bounds = steps.bounds if steps.kind == "datetime" else ()
+    units = stated_units(attributes)
+    return RasterStack(grid, steps.labels, read, False, units, steps.calendar, steps.period, bounds)
 
 
 def cf_dates(numbers: Array, units: str, calendar: str | None = None) -> list[str] | None:

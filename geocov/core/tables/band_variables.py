@@ -3,16 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..data.rates import split_rate
 from ..data.steps import Steps
 from ..support.arrays import Array
-from .band_times import cf_dates, dates_in_names
+from .band_times import cf_dates, steps_in_names
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
 _LEVEL_TAG = "NETCDF_DIM_"
+_INTERVAL_TAG = "geocov_interval"
+#: GRIB 2's product templates that end in a time interval, and its code table 4.10.
+_INTERVAL_TEMPLATES = ("8", "9", "10", "11", "12")
+_PROCESSES = {"0": "mean", "1": "sum", "2": "maximum", "3": "minimum"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,10 @@ class Band:
     description: str = ""
     units: str = ""
     tags: Mapping[str, str] = field(default_factory=dict)
+
+    def lasting(self, seconds: int) -> "Band":
+        """With the length of the interval of a field of GRIB 1, which GDAL does not tell."""
+        return replace(self, tags={**self.tags, _INTERVAL_TAG: str(seconds)})
 
 
 @dataclass(frozen=True)
@@ -53,8 +62,8 @@ def band_variables(bands: Sequence[Band], file_tags: Mapping[str, str]) -> list[
 
 def steps_from_labels(labels: Sequence[str]) -> Steps:
     """The steps of a stack whose bands have these names."""
-    if dates := dates_in_names(labels):
-        return Steps("time", tuple(dates), "datetime")
+    if dated := steps_in_names(labels):
+        return dated
     return Steps("band", tuple(labels), "number" if all(map(_NUMBER.fullmatch, labels)) else "text")
 
 
@@ -68,7 +77,11 @@ def grib_temperature_units(units: str, read: Callable[[], Array]) -> str:
 
 def _attributes(band: Band, file_tags: Mapping[str, str]) -> dict[str, str]:
     tags = {**file_tags, **band.tags, **({"units": band.units} if band.units else {})}
-    return {name: tags[name] for name in ("units", "long_name", "standard_name", "cell_methods") if tags.get(name)}
+    return {
+        name: tags[name]
+        for name in ("units", "long_name", "standard_name", "cell_methods", "GRIB_stepType")
+        if tags.get(name)
+    }
 
 
 def _grib_variables(bands: Sequence[Band]) -> list[BandVariable]:
@@ -93,15 +106,43 @@ def _grib_variables(bands: Sequence[Band]) -> list[BandVariable]:
             "long_name": tags.get("GRIB_COMMENT", "").split(" [")[0],
             "units": "degC" if units == "C" else units,
         }
+        steps, method = _grib_steps([timed[time].tags for time in times], times)
+        if method:
+            attributes["cell_methods"] = f"time: {method}"
+        if method == "sum" and (rate := split_rate(units)):
+            # GDAL gives the units of the parameter, which is a rate, and not those of its accumulation.
+            attributes["units"] = rate[0]
         variables.append(
             BandVariable(
                 name if names.count(name) == 1 else f"{name}_{names[: position + 1].count(name)}",
                 tuple(timed[time].number for time in times),
-                Steps("time", tuple(cf_dates(np.array(times), "seconds since 1970-01-01") or ()), "datetime"),
+                steps,
                 {key: text for key, text in attributes.items() if text},
             )
         )
     return variables
+
+
+def _grib_steps(fields: Sequence[Mapping[str, str]], times: Sequence[int]) -> tuple[Steps, str]:
+    """The steps of fields that are valid at these `times`, and the CF name of what each is over its interval."""
+
+    def dates(seconds: Sequence[int]) -> list[str]:
+        return cf_dates(np.array(seconds), "seconds since 1970-01-01") or []
+
+    steps, starts, methods = Steps("time", tuple(dates(times)), "datetime"), [], set()
+    for tags, end in zip(fields, times, strict=True):
+        template = tags.get("GRIB_PDS_TEMPLATE_ASSEMBLED_VALUES", "").split()
+        if tags.get("GRIB_PDS_PDTN") in _INTERVAL_TEMPLATES and len(template) > 6:
+            start = sum(int(float(tags.get(f"GRIB_{one}", "0").split()[0])) for one in ("REF_TIME", "FORECAST_SECONDS"))
+            methods.add(_PROCESSES.get(template[-6], ""))
+        else:
+            start = end - int(tags.get(_INTERVAL_TAG, 0))
+        starts.append(start)
+    if not all(start < end for start, end in zip(starts, times, strict=True)):
+        return steps, ""
+    edges = dates([*starts, *times])
+    bounds = tuple(zip(edges[: len(times)], edges[len(times) :], strict=True))
+    return replace(steps, bounds=bounds), methods.pop() if len(methods) == 1 else ""
 
 
 def _netcdf_variables(

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
 
 from ..data import names
+from ..data.calendars import Moments
 from ..data.steps import Steps
 from ..data.vocabulary import MONTHS, SEASONS
 from ..support.arrays import Array
@@ -17,11 +19,14 @@ from .stamps import build_steps
 
 _FILLERS = re.compile(r"st|nd|rd|th|of|de|年|月|日|년|월|일|г|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?")
 _CLOCK = re.compile(
-    r"[t ,]+(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?(?:[a-z]{1,3}t)?$"
+    r"[t ,]+(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)?\s?(?:([ap])\.?\s?m\.?)? ?"
+    r"(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?(?:[a-z]{1,3}t)?$"
 )
 _YEAR = r"(1[6-9]\d\d|2[01]\d\d)"
 _COMPACT = re.compile(rf"{_YEAR}(0[1-9]|1[0-2])(?:([0-3]\d)(?:[t: ]?([0-2]\d)([0-5]\d)?([0-5]\d)?)?)?")
 _PLAIN_ISO = re.compile(rf"{_YEAR}[-/]?(\d\d)[-/]?(\d\d)(?:[T ]?(\d\d)(?::?(\d\d)(?::?(\d\d))?)?)?Z?", re.ASCII)
+_INTERVAL = re.compile(r"(\d{4}-\d\d(?:-\d\d)?)/((?:\d{4}-)?\d\d(?:-\d\d)?)")
+_PART_OF_MONTH = re.compile(rf"{_YEAR}[-._ ]?(0[1-9]|1[0-2])[-._ ]?((?:d|dk|dek|dekad|p|pentad)?)[-._ ]?([1-6])", re.I)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
@@ -38,7 +43,7 @@ def date_readings(cell: str) -> dict[str, str]:
     """A date as ISO 8601 under each order of its parts that makes sense; under "" if the spelling leaves no doubt."""
     text, clock = re.sub(r"^(\d{4}-\d\d-\d\d[t ]\d\d|\d{10}(?=:))(:\d\d)?$", _with_clock, plain_text(cell)), ""
     if time := _CLOCK.search(text):
-        hours = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
+        hours = int(time[1]) % 12 + 12 * (time[4] == "p") if time[4] else int(time[1])
         text, clock = text[: time.start()], f"T{hours:02}:{time[2]}{time[3] or ''}{(time[5] or '').replace('gmt', 'z')}"
     if compact := _COMPACT.fullmatch(text):
         if compact[4]:
@@ -87,11 +92,19 @@ def _valid(orders: dict[str, tuple[str, str, str]], clock: str) -> dict[str, str
     return found
 
 
-def steps_from_texts(texts: Sequence[str], name: str, order: str | None, serial: bool = False) -> tuple[Steps, Array]:
+def steps_from_texts(
+    texts: Sequence[str], name: str, order: str | None, serial: bool = False, calendar: str | None = None
+) -> tuple[Steps, Array]:
     """Like `build_steps`, for any spelling of dates. With `serial`, five-digit numbers count spreadsheet days."""
+    if calendar:
+        return build_steps(list(texts), name, calendar)
     if (quick := _plain_iso_steps(texts, name)) is not None:
         return quick
     present = [text for text in texts if not is_missing(text)]
+    if periods := _iso_intervals(present) or _parts_of_months(present, name):
+        starts, bounds = periods
+        steps, index = build_steps([starts.get(text) for text in texts], name)
+        return replace(steps, bounds=tuple((label, bounds[label]) for label in steps.labels)), index
     found = {text: date_readings(text) for text in present}
     if serial and (days := {text: serial_date(text) for text in present if serial_date(text)}):
         example = next(iter(days))
@@ -112,6 +125,46 @@ def steps_from_texts(texts: Sequence[str], name: str, order: str | None, serial:
         return steps, index
     ordered = sorted(range(len(steps.labels)), key=lambda step: _calendar_key(steps.labels[step]))
     return steps.take(ordered), np.where(index < 0, -1, np.argsort(ordered)[index])
+
+
+def _iso_intervals(texts: Sequence[str]) -> tuple[dict[str, str], dict[str, str]] | None:
+    """The start of each text such as 2001-06/08 or 2001-06-01/10, and the end of its last month or day."""
+    starts, ends = {}, {}
+    for text in texts:
+        if not (found := _INTERVAL.fullmatch(text)) or len(found[2]) > len(found[1]):
+            return None
+        try:
+            first, last = np.datetime64(found[1]), np.datetime64(found[1][: -len(found[2])] + found[2])
+        except ValueError:
+            return None
+        starts[text] = str(first.astype("datetime64[D]"))
+        ends[starts[text]] = str((last + 1).astype("datetime64[D]"))
+    return (starts, ends) if texts and all(start < end for start, end in ends.items()) else None
+
+
+def _parts_of_months(texts: Sequence[str], name: str) -> tuple[dict[str, str], dict[str, str]] | None:
+    """The start of each dekad or pentad, as in 2021011 or 2021-01-D1, and its end."""
+    matches = []
+    for text in texts:
+        if not (match := _PART_OF_MONTH.fullmatch(text)):
+            return None
+        matches.append(match)
+    parts, months = {int(match[4]) for match in matches}, {match.group(1, 2) for match in matches}
+    # The first days of a month could be written so too, and 2021011 could be the eleventh day of the year.
+    if not matches or not (matches[0][3] or (len(months) > 1 and max(parts) in (3, 6))):
+        return None
+    unit = "pentad" if max(parts) > 3 or matches[0][3].lower().startswith("p") else "dekad"
+    starts = {match[0]: part_start(int(match[1]), int(match[2]), int(match[4]), unit) for match in matches}
+    ends = {starts[one[0]]: part_start(int(one[1]), int(one[2]), int(one[4]) + 1, unit) for one in matches}
+    note(f"Read '{name}' as {unit}s: {texts[0]} starts on {starts[texts[0]]}.")
+    return starts, ends
+
+
+def part_start(year: int, month: int, number: int, unit: str) -> str:
+    """When a dekad or pentad starts, whose `number` counts from 1 in that month and may run on through the year."""
+    return Moments.starts(
+        np.array([(year * 12 + month - 1) * (3 if unit == "dekad" else 6) + number - 1]), unit, None
+    ).labels()[0]
 
 
 def _plain_iso_steps(texts: Sequence[str], name: str) -> tuple[Steps, Array] | None:

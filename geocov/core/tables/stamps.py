@@ -1,11 +1,13 @@
 """Time steps out of cells that are numbers, datetimes, ISO 8601 or any other text."""
 
 import re
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from ..data.calendars import DAY, HOUR, Moments, Zone
 from ..data.steps import Steps
 from ..support.arrays import Array
 from ..support.errors import GeocovError
@@ -36,32 +38,56 @@ def build_steps(cells: Any, name: str, calendar: str | None = None) -> tuple[Ste
     present = [index for index, cell in enumerate(distinct) if not is_missing(cell)]
     calendars = (cell.calendar for cell in array.flat if hasattr(cell, "calendar"))
     calendar = calendar or ((next(calendars, None) or None) if array.dtype.kind == "O" else None)
-    kind, labelled = _label([str(distinct[index]).strip() for index in present], name, calendar)
+    steps, labelled = _label([str(distinct[index]).strip() for index in present], name, calendar)
     labels = tuple(label for _, label in sorted(set(labelled)))
     position = {label: index for index, label in enumerate(labels)}
     lookup = np.full(len(distinct), -1)
     lookup[present] = [position[label] for _, label in labelled]
-    return Steps(name, labels, kind, calendar), lookup[inverse.ravel()].reshape(array.shape)
+    return replace(steps, labels=labels), lookup[inverse.ravel()].reshape(array.shape)
 
 
-def _label(texts: list[str], name: str, calendar: str | None) -> tuple[str, list[tuple[Any, str]]]:
-    """The kind of the steps, and a sorting key and label for each."""
+def _label(texts: list[str], name: str, calendar: str | None) -> tuple[Steps, list[tuple[Any, str]]]:
+    """Steps that have no labels yet, and a sorting key and label for each."""
     if all(map(readings, texts)):
         numbers = [next(iter(readings(text).values())) for text in texts]
-        return "number", [(number, f"{number:.15g}") for number in numbers]
+        return Steps(name, (), "number", calendar), [(number, f"{number:.15g}") for number in numbers]
     matches = [match for text in texts if (match := _ISO.fullmatch(plain_text(text)))]
     if len(matches) < len(texts):
         parts = [re.split(r"(\d+)", text.lower()) for text in texts]
         keys = [tuple(int(part) if index % 2 else part for index, part in enumerate(split)) for split in parts]
-        return "text", list(zip(keys, texts, strict=True))
-    shift = len({_offset(match[7]) for match in matches}) > 1
-    if shift:
-        note(f"The times in '{name}' have different UTC offsets, and were converted to UTC.")
-    stamps = [_stamp(match, name, calendar, shift) for match in matches]
+        return Steps(name, (), "text", calendar), list(zip(keys, texts, strict=True))
+    offsets = np.array([_offset(match[7]).total_seconds() for match in matches], dtype=np.int64)
+    # Where hours run from 1 to 24, each time is the end of its hour, and a lone 24:00 is its date.
+    at_24 = [match[4] == "24" for match in matches]
+    at_0 = any(not any(float(part or 0) for part in match.group(4, 5, 6)) for match in matches)
+    steps = Steps(name, (), "datetime", calendar, stamp="end" if any(at_24) and not all(at_24) and not at_0 else "")
+    stamps = [_stamp(match, name, calendar, timedelta(days=all(at_24))) for match in matches]
+    local = Moments.read(stamps, calendar)
+    if local is not None and offsets.any() and not calendar:
+        if (zone := _zone(local.seconds, offsets)) is not None:
+            steps, utc = replace(steps, zone=zone), local.seconds - offsets
+            if len(zone) > 1:
+                return steps, list(zip(utc.tolist(), Zone(zone).labels(utc), strict=True))
+        elif (local.seconds % DAY).any():
+            note(f"The times in '{name}' have different UTC offsets, and were converted to UTC.")
+            stamps = [_stamp(match, name, calendar, _offset(match[7])) for match in matches]
     for needless in (".000000", "T00:00:00"):
         if all(stamp.endswith(needless) for stamp in stamps):
             stamps = [stamp.removesuffix(needless) for stamp in stamps]
-    return "datetime", [(stamp, stamp) for stamp in stamps]
+    return steps, [(stamp, stamp) for stamp in stamps]
+
+
+def _zone(local: Array, offsets: Array) -> tuple[tuple[str, int], ...] | None:
+    """The changes of the one time zone that these times are in, with its daylight saving. None if there are several."""
+    utc, first = np.unique(local - offsets, return_index=True)
+    changes = np.flatnonzero(np.diff(offsets[first], prepend=1))
+    is_shared = (offsets[first][np.searchsorted(utc, local - offsets)] == offsets).all()
+    if not is_shared or np.ptp(offsets) > HOUR or (np.diff(utc[changes[1:]]) < 20 * DAY).any():
+        return None
+    if len(changes) > 1 and len(utc) < 3:
+        return None
+    starts = first[changes]
+    return tuple(zip(Moments(local[starts]).labels(clock=True), (offsets[starts] // 60).tolist(), strict=True))
 
 
 def _offset(zone: str | None) -> timedelta:
@@ -69,7 +95,7 @@ def _offset(zone: str | None) -> timedelta:
     return timedelta(hours=int(digits[:2]), minutes=int(digits[2:])) * (-1 if zone and zone[0] == "-" else 1)
 
 
-def _stamp(match: re.Match[str], name: str, calendar: str | None, shift: bool) -> str:
+def _stamp(match: re.Match[str], name: str, calendar: str | None, earlier: timedelta) -> str:
     year, month, day = (int(part or 1) for part in match.group(1, 2, 3))
     hour, minute, second = (float(part or 0) for part in match.group(4, 5, 6))
     if calendar:
@@ -77,7 +103,7 @@ def _stamp(match: re.Match[str], name: str, calendar: str | None, shift: bool) -
     try:
         # Adding the clock to midnight lets 24:00 through.
         moment = datetime(year, month, day) + timedelta(hours=hour, minutes=minute, seconds=second)
-        moment = moment - _offset(match[7]) if shift else moment
+        moment -= earlier
     except (ValueError, OverflowError):
         raise GeocovError(f"'{match[0]}' in '{name}' is not a date. Correct it or remove its rows.") from None
     return moment.isoformat(timespec="microseconds")

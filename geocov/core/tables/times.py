@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,13 +11,56 @@ from ..data.steps import Steps
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
-from .columns import Columns, as_text, combine, count, distinct_rows, row_codes
-from .dates import date_readings, epoch_date, is_year, steps_from_texts
+from .columns import Columns, as_text, combine, count, distinct_rows, first_rows, row_codes
+from .dates import date_readings, epoch_date, is_year, part_start, steps_from_texts
 from .stamps import build_steps
 
 NO_TIME = "none"
 _MONTH_NAMES = {str(number): name for name, number in vocabulary.MONTHS.items() if name.isascii()}
 _CLOCK_NUMBER = re.compile(r"(\d{1,2})(\d\d)?(?: ?(?:utc|gmt|z|h))?", re.IGNORECASE)
+_WATER_YEAR = re.compile(
+    r"wy(ear|r)?|(water|hydro\w*|hyd|rain(fall)?|crop)(year|yr|jahr)|(ano|annee|anno)h?[iy]drol\w*"
+)
+_TWO_YEARS = re.compile(r"(\d{4}) ?[-/–_] ?(\d\d|\d{4})")
+_PARTS_OF_MONTHS = {"dekad": r"de[kc]ad[ea]?|dek|decena|decendio", "pentad": r"pentad[ea]?"}
+
+
+def date_parts(columns: Sequence[str]) -> dict[str, str]:
+    """As `names.date_parts`, with a water year where there is no other, and a dekad or pentad where there is no day."""
+    parts = names.date_parts(columns)
+    if "year" not in parts and (water := [one for one in columns if _WATER_YEAR.fullmatch(names.key(one))]):
+        parts = {"year": water[0]} | parts
+    for unit, pattern in _PARTS_OF_MONTHS.items():
+        found = [one for one in columns if re.fullmatch(pattern, names.key(one))]
+        if found and "year" in parts and "day" not in parts:
+            return parts | {unit: found[0]}
+    return parts
+
+
+def edge_of(column: str) -> str | None:
+    """'start' or 'end', if the name says that the column has such times."""
+    own = set(names.words(column))
+    return "start" if own & vocabulary.FROM else "end" if own & vocabulary.UNTIL - {"t"} else None
+
+
+def first_year(cell: str) -> int | None:
+    """2019 for the year '2019-20' or '2019/2020'."""
+    both = _TWO_YEARS.fullmatch(cell)
+    return int(both[1]) if both and int(both[2]) % 100 == (int(both[1]) + 1) % 100 else None
+
+
+def calendar_year(cell: str, month: int, first_month: int) -> str:
+    """That of a month in a year that starts with `first_month`, and is named for the one that holds most of it."""
+    first = first_year(cell) or (int(cell) - (first_month >= 7) if is_year(cell) else None)
+    return cell if first is None else str(first + (month < first_month))
+
+
+def note_water_years(column: str, cell: str, first_month: int, is_given: bool) -> None:
+    """Say what was assumed of years such as `cell`."""
+    if is_year(cell) or not is_given:
+        start = f"{calendar_year(cell, first_month, first_month)}-{first_month:02}"
+        named = "write the years as in 2019-20, or " * is_year(cell)
+        note(f"Took the year {cell} in '{column}' to start in {start}. If it does not, {named}give --year-start.")
 
 
 def holds_dates(table: Columns, column: str) -> bool:
@@ -31,9 +74,10 @@ def holds_dates(table: Columns, column: str) -> bool:
 
 def time_candidates(table: Columns, columns: Sequence[str]) -> list[list[str]]:
     """Each column, or set of columns, that could date the rows. The likelier come first."""
-    parts = names.date_parts(columns)
+    parts = date_parts(columns)
     # After a month, a 'date' may be just the day.
     dated = [c for c in columns if holds_dates(table, c) or (names.names_date(c) and c != parts.get("day"))]
+    dated = [c for c in dated if c != parts.get("year") or not all(first_year(as_text(one)) for one in table.sample(c))]
     dated.sort(key=lambda column: not names.names_date(column))
     timely = [column for column in columns if column not in dated and names.hints_at_time(column)]
     clocks = [column for column in timely if ":" in "".join(as_text(cell)[:3] for cell in table.sample(column, 20))]
@@ -48,7 +92,7 @@ def time_candidates(table: Columns, columns: Sequence[str]) -> list[list[str]]:
             found.append([column, *clock])
         found.append([column])
     year = [parts["year"]] if "year" in parts else []
-    days = [parts[part] for part in ("month", "day") if part in parts and parts[part] not in dated]
+    days = [parts[part] for part in ("month", "day", *_PARTS_OF_MONTHS) if part in parts and parts[part] not in dated]
     days = days or [parts[part] for part in ("doy",) if part in parts]
     if year and not days and others:
         found += [[*year, column] for column in others]
@@ -172,17 +216,24 @@ def _likeliest(candidates: list[_Candidate], stations: int, selected: Collection
     best = min([best, *days], key=lambda one: count(one.codes))
     for other in shared:
         crossed = count(combine(best.codes, other.codes)) > max(count(best.codes), count(other.codes))
-        if other.visits == best.visits > stations and crossed and not asked:
+        are_edges = {edge_of(best.name), edge_of(other.name)} == {"start", "end"}
+        if other.visits == best.visits > stations and crossed and not asked and not are_edges:
             raise GeocovError(f"Both '{best.name}' and '{other.name}' could be the time. Choose one with --time.")
     if finer := [one for one in candidates if count(one.codes) > 1.5 * count(best.codes)]:
         note(f"Took the time from '{best.name}', not from '{finer[0].name}'. Choose with --time.")
     return best
 
 
-def read_time(table: Columns, columns: list[str], date_order: str | None = None) -> tuple[Steps, Array]:
+def read_time(
+    table: Columns, columns: list[str], date_order: str | None = None, year_start: int = 0
+) -> tuple[Steps, Array]:
     """The steps that `columns` spell out, and each row's index among them, -1 where it has no time."""
     rows, codes = distinct_rows(table, columns)
+    if len(columns) > 1:
+        rows = [tuple(re.sub(r"^(\d+)\.0$", r"\1", cell) if "." in cell else cell for cell in row) for row in rows]
     roles = _roles(columns, rows)
+    if roles[:2] == ["year", "month"]:
+        rows = _in_calendar_years(columns[0], rows, np.argsort(first_rows(codes)), year_start)
     texts = [row[0] if len(row) == 1 else _join(row, roles) for row in rows]
     name = names.split_units(columns[0])[0] if len(columns) == 1 else "time"
     calendar = next((cell.calendar for cell in table.sample(columns[0], 20) if hasattr(cell, "calendar")), None)
@@ -194,12 +245,28 @@ def read_time(table: Columns, columns: list[str], date_order: str | None = None)
     else:
         serial = bool(vocabulary.DATE.intersection(names.words(columns[0]))) or names.key(columns[0]) == "data"
         steps, index = steps_from_texts(texts, name, date_order, serial)
-    return steps, index[codes]
+    period = next((role for role in roles if role in _PARTS_OF_MONTHS and steps.kind == "datetime"), steps.period)
+    return replace(steps, period=period), index[codes]
+
+
+def _in_calendar_years(
+    column: str, rows: list[tuple[str, ...]], order: Array, year_start: int
+) -> list[tuple[str, ...]]:
+    """Rows that start with a water year and a month. Their `order` in the file tells with which month a year starts."""
+    years = [row[0] for row in rows if row[0]]
+    if not years or not (_WATER_YEAR.fullmatch(names.key(column)) or all(map(first_year, years))):
+        return rows
+    months = [int(row[1]) if row[1].isdecimal() else vocabulary.MONTHS.get(names.key(row[1]), 0) for row in rows]
+    firsts = list({rows[row][0]: months[row] for row in order[::-1]}.values())
+    usual = max(firsts, key=firsts.count)
+    first_month = year_start or (usual if 1 < usual <= 12 else 10)
+    note_water_years(column, years[0], first_month, bool(year_start))
+    return [(calendar_year(row[0], month, first_month), *row[1:]) for row, month in zip(rows, months, strict=True)]
 
 
 def _roles(columns: list[str], rows: list[tuple[str, ...]]) -> list[str | None]:
     """What part of the date each column is: by its name or, after a year or a date, by its position."""
-    part_of = {column: part for part, column in names.date_parts(columns).items()}
+    part_of = {column: part for part, column in date_parts(columns).items()}
     roles = [part_of.get(column) for column in columns]
     cells = [{cell for cell in column if cell} for column in zip(*rows[:2000], strict=True)]
     if len(columns) > 1 and roles[0] is None and all(map(is_year, cells[0])):
@@ -230,6 +297,11 @@ def _join(cells: Sequence[str], roles: list[str | None]) -> str:
         clock = f"{parts['hour'].zfill(2)}:{parts.get('minute', '0').zfill(2)}"
     elif re.fullmatch(r"\d\d?:00(:00)?", clock) and "minute" in parts:
         clock = f"{clock.partition(':')[0]}:{parts['minute'].zfill(2)}"
+    for unit, in_month in (("dekad", 3), ("pentad", 6)):
+        if parts.get(unit, "").isdecimal() and 0 < (number := int(parts[unit])) <= 12 * in_month:
+            month = str(vocabulary.MONTHS.get(names.key(parts.get("month", "")), parts.get("month", 1)))
+            if is_year(parts["year"]) and month.isdecimal() and 0 < int(month) <= 12:
+                return part_start(int(parts["year"]), int(month) if number <= in_month else 1, number, unit)
     if "month" in parts and "year" in parts:
         month = str(vocabulary.MONTHS.get(names.key(parts["month"]), parts["month"]))
         year = parts["year"]

@@ -64,8 +64,11 @@ def with_period(frame: xr.Dataset, attributes: Mapping[Any, Any]) -> xr.Dataset:
         and "cell_methods" in attributes
     ):
         with suppress(ValueError):
-            period = xr.Dataset(coords=time_variables(Steps("time", (start,), "datetime", bounds=((start, end),))))
-            if " over " in str(attributes["cell_methods"]):
+            steps = Steps(
+                "time", (start,), "datetime", attributes.get("time_coverage_calendar"), bounds=((start, end),)
+            )
+            period = xr.Dataset(coords=time_variables(steps))
+            if " over years" in str(attributes["cell_methods"]):
                 period["time"].encoding["climatology"] = period["time"].encoding.pop("bounds")
             return frame.assign_coords(period.isel(time=0).coords)
     return frame

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...core.data.aggregating import AGGREGATION
 from ...core.data.steps import Steps
 from ..rasters.attributes import storable
 from ..rasters.layout import GRID_MAPPING, Layout
@@ -43,7 +44,7 @@ def to_dataset(
             (*leading, *layout.dims),
             layer.reshape(shape),
             # As an attribute, not an encoding: xarray then reads the mapping back from NetCDF as a coordinate.
-            {**storable(variable_attributes.get(name, {})), "grid_mapping": GRID_MAPPING},
+            {**storable({**variable_attributes.get(name, {}), AGGREGATION: None}), "grid_mapping": GRID_MAPPING},
             {"_FillValue": np.nan} if layer.dtype.kind == "f" else {},
         )
         for name, layer in layers.items()

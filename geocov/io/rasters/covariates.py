@@ -1,6 +1,7 @@
 """A raster as a covariate: one layer, or a layer for each time."""
 
-from dataclasses import dataclass, replace
+import uuid
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from ...core.geometry.raster_stack import WHOLE, RasterStack, WindowReader
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed, note
-from ...core.tables.band_times import layer_times
+from ...core.tables.band_times import dated_stack, layer_steps
 from ...core.tables.packing import Storage, check_value_count, layer_reader
 from ..options import ReadOptions
 from . import axes, variables
@@ -50,7 +51,7 @@ def read_covariate(
             read = layer_reader(
                 layers, array.shape, Storage() if own else storage_of(array), name, options.nodata_values
             )
-            return RasterStack(layout.grid, steps.labels, read, units=units, calendar=steps.calendar)
+            return dated_stack(layout.grid, steps, read, describing(array.attrs), name)
         values = read_values(array, options, what)
     if np.isnan(values).all():
         raise GeocovError(f"{what} is empty in every cell. Check its nodata value, and --nodata.")
@@ -67,14 +68,22 @@ def _times(dataset: xr.Dataset, array: xr.DataArray, what: str) -> Steps:
         # A forecast counts its steps from its start, and has their dates beside them.
         dated = [one for one in array.coords.values() if one.dims == time.dims and one.dtype.kind == "M"]
         steps = steps_along(dataset, dated[0] if dated and time.dtype.kind in "iufm" and _is_lead(time) else time)
-        return replace(steps, labels=layer_times(steps) or steps.labels, bounds=())
+        return _as_normals(time, steps) or layer_steps(steps) or steps
     steps = steps_from_coordinate(array[extra[0]])
-    if len(others) == 1 and not axes.is_level(array[extra[0]]) and (labels := layer_times(steps)):
-        return replace(steps, labels=labels)
+    if len(others) == 1 and not axes.is_level(array[extra[0]]) and (timed := layer_steps(steps)):
+        return timed
     raise GeocovError(
         f"{what} has several layers along {extra[0]!r} ({listed(steps.labels)}), which are not times. "
         f"Pick one, as in FILE::{steps.labels[0]}."
     )
+
+
+def _as_normals(time: xr.DataArray, steps: Steps) -> Steps | None:
+    """The months of a CF climatology, whatever year it is dated in."""
+    dates = steps.moments() if "climatology" in (*time.attrs, *time.encoding) else None
+    if dates is None or dates.spacing() != "month" or len(set(dates.months % 12)) < len(steps.labels):
+        return None
+    return Steps("month", tuple(str(month % 12 + 1) for month in dates.months), "number", period="month")
 
 
 def _is_lead(time: xr.DataArray) -> bool:
@@ -88,6 +97,11 @@ class _Layers(WindowReader):
     array: xr.DataArray
     what: str
     options: ReadOptions | None
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def __dask_tokenize__(self) -> str:
+        """Dask would otherwise read the whole stack in order to hash it."""
+        return self.token
 
     def __call__(self, indices: Array, window: Window = WHOLE) -> Array:
         consecutive = indices[-1] - indices[0] == len(indices) - 1

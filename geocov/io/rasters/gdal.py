@@ -65,14 +65,16 @@ def open_gdal(path: Path, options: ReadOptions, part: str | None = None) -> xr.D
             numbers, grid = _on_first_grib_grid(file, path, grid)
         descriptions, units, tags = file.descriptions, file.units, file.tags()
         bands = [Band(n, descriptions[n - 1] or "", units[n - 1] or "", file.tags(n)) for n in numbers or file.indexes]
+        if file.driver == "GRIB" and len(fields := grib_grids(path)) == file.count:
+            bands = [one.lasting(fields[one.number - 1].seconds) for one in bands]
         found = _own_variable(bands, tags) or band_variables(bands, tags)
         coords, arrays = _coordinates(file, grid), {}
         # The variables of a GRIB file need not have the same times.
-        timelines = list(dict.fromkeys(one.steps.labels for one in found if one.steps))
+        timelines = list(dict.fromkeys((one.steps.labels, one.steps.bounds) for one in found if one.steps))
         for variable in found:
             dim = "band"
             if variable.steps is not None:
-                rank = timelines.index(variable.steps.labels)
+                rank = timelines.index((variable.steps.labels, variable.steps.bounds))
                 dim = f"time_{rank + 1}" if rank else variable.steps.name
                 coords |= time_variables(variable.steps, dim)
             name = variable.name or Path(path.name.removesuffix(".gz")).stem

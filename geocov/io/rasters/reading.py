@@ -12,11 +12,13 @@ import xarray as xr
 from pyproj import CRS
 
 from ...core.data.observations import Observations
+from ...core.data.ranges import in_result_units
 from ...core.data.steps import Steps
 from ...core.geometry.crs import is_degrees, wrap_longitude
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, listed, note
+from ...core.tables.band_times import with_dates
 from ...core.tables.packing import check_value_count
 from ..options import ReadOptions
 from . import axes, variables
@@ -101,8 +103,10 @@ def read_raster(
             and key not in BAND_SCALES
             and not {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(one.attrs)
         }
-        steps = None if time is None else steps_along(dataset, time)
-    attributes = describing(array.attrs) | ({"units": options.units} if options.units else {})
+        steps = None if time is None else with_dates(steps_along(dataset, time))
+    attributes = describing(array.attrs)
+    values, units, _ = in_result_units(values, str(array.name), str(attributes.get("units", "")), options.units)
+    attributes |= {"units": units} if units else {}
     layout = replace(layout, coords={**scalars, **layout.coords})
     return RasterData(
         np.moveaxis(values.reshape(-1, *layout.grid.shape), 0, 2), layout, steps, str(array.name), attributes

@@ -17,7 +17,7 @@ from ...core.data.steps import Steps
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import checkpoint, listed
-from ...core.tables.band_times import dates_in_names, numbers_in_names
+from ...core.tables.band_times import numbers_in_names, steps_in_names
 from ..options import ReadOptions
 from . import axes, variables
 from .attributes import describing
@@ -172,8 +172,8 @@ def _named_steps(parts: list[_Part]) -> Steps | None:
     stems = [part.path.stem for part in parts]
     # Archives are often laid out as 2020/01/31/rain.tif.
     for names in (stems, [str(part.array.name) for part in parts], [part.path.as_posix() for part in parts]):
-        if dates := dates_in_names(names):
-            return Steps("time", tuple(dates), "datetime")
+        if dated := steps_in_names(names):
+            return dated
     if numbers := numbers_in_names(stems):
         return Steps("year" if all(len(number) == 4 for number in numbers) else "step", tuple(numbers), "number")
     return None

@@ -1,7 +1,9 @@
 """Time coordinates to `Steps` and back."""
 
+import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -11,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...core.data.calendars import Zone
 from ...core.data.steps import Steps
 from ...core.support.arrays import Array
 from ...core.tables.band_times import cf_dates
@@ -18,7 +21,7 @@ from .attributes import describing, storable
 
 _ISO_DATE = re.compile(r"(-?\d{4,})-(\d\d)(?:-(\d\d))?(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?(?:Z|\+00:00)?")
 _TIME_AXIS = {"standard_name": "time", "axis": "T"}
-_PERIOD = "geocov_period"
+_PERIOD, _ZONE = "geocov_period", "geocov_zone"
 BOUNDS_DIMENSION = "bnds"
 
 
@@ -45,7 +48,27 @@ def steps_from_coordinate(coordinate: xr.DataArray) -> Steps:
 
 
 def steps_along(dataset: xr.Dataset, time: xr.DataArray) -> Steps:
-    """The steps of a coordinate, with the bounds that the dataset gives them."""
+    """The steps of a coordinate, with the bounds that the dataset gives them, in the zone that geocov wrote there."""
+    steps = _steps_with_bounds(dataset, time)
+    with suppress(ValueError, TypeError, KeyError):
+        if steps.kind == "datetime":
+            return _in_zone(steps, tuple((str(start), int(offset)) for start, offset in json.loads(time.attrs[_ZONE])))
+    return steps
+
+
+def _in_zone(steps: Steps, zone: tuple[tuple[str, int], ...]) -> Steps:
+    """The same instants, as the clocks of that zone show them."""
+
+    def shown(labels: Sequence[str]) -> list[str]:
+        seconds = Zone(steps.zone).read(labels, steps.calendar)
+        return [] if seconds is None else Zone(zone).labels(seconds, steps.calendar, clock=True)
+
+    edges = shown([edge for pair in steps.bounds for edge in pair])
+    bounds = tuple(zip(edges[::2], edges[1::2], strict=True))
+    return replace(steps, labels=tuple(shown(steps.labels)), bounds=bounds, zone=zone)
+
+
+def _steps_with_bounds(dataset: xr.Dataset, time: xr.DataArray) -> Steps:
     steps = steps_from_coordinate(xr.DataArray(np.atleast_1d(time.to_numpy()), name=time.name, attrs=time.attrs))
     steps = replace(steps, period=str(time.attrs.get(_PERIOD, "")))
     # Normals are numbered or named, and have their dates in a second coordinate.
@@ -67,9 +90,11 @@ def steps_along(dataset: xr.Dataset, time: xr.DataArray) -> Steps:
 
 
 def time_variables(steps: Steps, name: str | None = None) -> dict[str, xr.Variable]:
-    """The coordinate of the steps, called `name`, and their bounds as CF has them."""
+    """The coordinate of the steps, called `name`, and their bounds as CF has them. Times of day are in UTC."""
+    zone = {_ZONE: json.dumps(steps.zone)} if steps.zone and steps.has_clock else {}
+    steps = _in_zone(steps, ()) if zone else steps
     name, time = name or steps.name, time_coordinate(steps)
-    attributes = time.attrs | ({_PERIOD: steps.period} if steps.period else {})
+    attributes = time.attrs | ({_PERIOD: steps.period} if steps.period else {}) | zone
     if not {"long_name", "standard_name"} & set(attributes):
         attributes["long_name"] = name
     coordinate = xr.Variable(name, time.to_numpy(), attributes, time.encoding)
@@ -98,13 +123,13 @@ def _stated(coordinate: xr.DataArray, key: str) -> Any:
 
 
 def time_coordinate(steps: Steps) -> xr.DataArray:
-    """The labels as a coordinate of numbers, datetime64, cftime dates or text."""
+    """The labels as a coordinate of numbers, datetime64, cftime dates or text. Times are local."""
     attributes = storable(steps.attributes)
     values: Array = np.array(steps.labels, dtype=object)
     if steps.kind == "number":
         values = pd.to_numeric(values)
     elif steps.kind == "datetime":
-        values = _dates(steps.labels, steps.calendar)
+        values = _dates([label[:19] for label in steps.labels] if len(steps.zone) > 1 else steps.labels, steps.calendar)
         # xarray chooses these when it writes dates, and refuses to find them set.
         attributes = {name: text for name, text in attributes.items() if name not in ("units", "calendar")}
         attributes = {**_TIME_AXIS, **attributes}

@@ -36,11 +36,25 @@ def decoded(dataset: xr.Dataset) -> xr.Dataset:
     """With packing, fill values and times decoded. Times that cannot be decoded stay numbers."""
     if any(key in variable.attrs for variable in dataset.variables.values() for key in _STORAGE):
         dataset = xr.decode_cf(dataset, decode_times=False, decode_timedelta=False)
+    for variable in list(dataset.variables.values()):
+        # Bounds have the units and the calendar of their times.
+        if (edges := variable.attrs.get("bounds")) in dataset.variables and dataset[edges].dtype.kind in "iuf":
+            inherited = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
+            dataset = dataset.assign({edges: dataset[edges].assign_attrs(inherited | dataset[edges].attrs).variable})
     for name, variable in list(dataset.variables.items()):
         if " since " in str(variable.attrs.get("units", "")):
             with contextlib.suppress(ValueError, OverflowError):
                 dataset = dataset.assign({name: xr.decode_cf(xr.Dataset({"time_": variable}))["time_"].variable})
     return dataset
+
+
+def time_bounds(dataset: xr.Dataset, time: str) -> xr.Variable | None:
+    """The start and the end of each time, along one more dimension."""
+    variable = dataset.variables[time]
+    edges = dataset.variables.get(variable.attrs.get("bounds") or variable.encoding.get("bounds"))
+    if edges is None or edges.dtype.kind not in "MO" or edges.size != 2 * variable.size:
+        return None
+    return edges if edges.ndim > variable.ndim else None
 
 
 def coordinate_names(dataset: xr.Dataset, options: ReadOptions, value: str | None = None) -> tuple[str, str] | None:
@@ -146,7 +160,7 @@ def description(array: xr.DataArray) -> dict[str, Any]:
     found = {}
     for key, given in array.attrs.items():
         plain = np.asarray(given) if isinstance(given, np.ndarray | np.generic | str | int | float) else None
-        if key in _NOT_INHERITED or str(key).startswith("_") or plain is None:
+        if key in _NOT_INHERITED or str(key).startswith(("_", "geocov_")) or plain is None:
             continue
         if plain.dtype.kind in "biuU" or (plain.dtype.kind == "f" and np.isfinite(plain).all()):
             found[str(key)] = plain.tolist()

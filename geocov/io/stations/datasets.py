@@ -14,6 +14,7 @@ from ...core.data.stacking import MOST_VALUES
 from ...core.data.steps import Steps
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
+from ...core.tables.band_times import with_dates
 from ...core.tables.columns import as_text
 from ...core.tables.dates import steps_from_texts
 from ...core.tables.parsing import parse_numbers
@@ -109,7 +110,12 @@ def _require_room(array: xr.DataArray) -> None:
 def long_table(obj: xr.Dataset | xr.DataArray, options: ReadOptions) -> Table:
     """A row for each station and time, for a dataset that is one of several, or a station list."""
     dataset, crs = cf.without_raggedness(cf.decoded(cf.as_dataset(obj))), None
-    variables = [array for name, array in dataset.data_vars.items() if not str(name).endswith(("bnds", "bounds"))]
+    bounds = {one.attrs.get("bounds") or one.encoding.get("bounds") for one in dataset.variables.values()}
+    variables = [
+        array
+        for name, array in dataset.data_vars.items()
+        if name not in bounds and not str(name).endswith(("bnds", "bounds"))
+    ]
     widest = max(variables, key=lambda array: array.size, default=None)
     if widest is None:
         return points_table(dataset, options)
@@ -146,14 +152,26 @@ def as_table(dataset: xr.Dataset, dimensions: list[str], options: ReadOptions, n
         for column, variable in dataset.variables.items()
         if variable.dims and set(variable.dims) <= set(dimensions)
     }
+    for time, variable in dataset.variables.items():
+        # A table has no room for a second dimension, so the bounds of the times become two columns.
+        edges = cf.time_bounds(dataset, str(time))
+        if edges is not None and str(time) in columns and set(variable.dims) <= set(dimensions):
+            pair = next(dim for dim in edges.dims if dim not in variable.dims)
+            for position, edge in enumerate(("start", "end")):
+                cells = edges.isel({pair: position}).set_dims(sizes).transpose(*dimensions).values
+                columns[f"{time} {edge}"] = cells.ravel()
     columns = {
         column: np.char.decode(cells, "utf-8", "replace") if cells.dtype.kind == "S" else cells
         for column, cells in columns.items()
     }
     if options.station is None:
-        ids = (column for column in columns if str(dataset[column].attrs.get("cf_role", "")).endswith("_id"))
+        ids = (
+            column
+            for column in columns
+            if column in dataset.variables and str(dataset[column].attrs.get("cf_role", "")).endswith("_id")
+        )
         options = replace(options, station=next(ids, None))
-    attributes = {column: cf.description(dataset[column]) for column in [*columns, name]}
+    attributes = {column: cf.description(dataset[column]) for column in [*columns, name] if column in dataset.variables}
     return Table(pd.DataFrame(columns), options, crs=crs or cf.stated_crs(dataset, name), attributes=attributes)
 
 
@@ -225,10 +243,9 @@ def _series(
 
     alike = [str(other) for other, array in dataset.variables.items() if set(array.dims) == set(dimensions)]
     matrices = {other: matrix(found[0]) for other in others if (found := names.matching(alike, other))}
-    steps = replace(steps, attributes=cf.description(dataset[time]))
-    edges = dataset[time].attrs.get("bounds") or dataset[time].encoding.get("bounds")
-    if edges in dataset.variables and steps.kind == "datetime" and dataset[edges].shape == (len(cells), 2):
-        moments, position = build_steps(dataset[edges].values[np.argsort(index)], time)
+    steps = with_dates(replace(steps, attributes=cf.description(dataset[time])))
+    if (edges := cf.time_bounds(dataset, time)) is not None and steps.kind == "datetime":
+        moments, position = build_steps(edges.transpose(dimensions[1], ...).values[np.argsort(index)], time)
         if moments.kind == "datetime" and (position >= 0).all():
             steps = replace(steps, bounds=tuple((moments.labels[a], moments.labels[b]) for a, b in np.sort(position)))
     return Series(name, matrix(name), steps, matrices)

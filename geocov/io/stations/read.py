@@ -12,6 +12,7 @@ from ...core.data import names, vocabulary
 from ...core.data.observations import Observations
 from ...core.data.periods import reduce_steps
 from ...core.data.stacking import numbered, settled, stack
+from ...core.data.steps import DAYS
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
@@ -21,6 +22,7 @@ from ...core.tables.columns import combine, first_rows, holds_numbers
 from ...core.tables.measurements import Measurements
 from ...core.tables.parsing import mask_sentinels
 from ...core.tables.repeats import check_repeats, require_one_element, time_means
+from ...core.tables.row_intervals import with_row_intervals
 from ..options import ReadOptions
 from . import wide
 from .assemble import by_row, checked_errors, covariate_columns, with_classes
@@ -158,7 +160,7 @@ def _take(places: Places, rows: Array) -> Places:
 
 def _only_variable(table: Table, places: Places, extra: Mapping[str, str]) -> str:
     taken = {*places.columns, *extra.values(), *names.station_columns(table.columns), table.station_column()}
-    taken |= {*names.coordinate_columns(table.columns), *table.added, *names.date_parts(table.columns).values()}
+    taken |= {*names.coordinate_columns(table.columns), *table.added, *times.date_parts(table.columns).values()}
     taken |= set(names.matching(table.columns, table.options.error or ""))
     found = [
         column
@@ -177,7 +179,10 @@ def _from_long(
     taken = {column, *places.columns, *extra.values(), *names.matching(table.columns, table.options.error or "")}
     time = _time_columns(table, places, column, taken, timely)
     unselected = [part for part in time if part not in timely]
-    if time and not unselected:
+    if any(_selects_several(table, part, timely) for part in time[1:]) or (table.options.year_start and len(time) > 1):
+        # June to August are three steps, not one. The year of a winter is not the column's, so the caller picks it.
+        timely = {part: wanted for part, wanted in timely.items() if part != time[0] or part.lower() != "year"}
+    elif time and not unselected:
         # Year and month both selected: the same month of the other years is what the fit can learn from.
         time = time[:1]
         del timely[time[0]]
@@ -185,18 +190,25 @@ def _from_long(
         time = unselected
     keep = selected_rows(table, timely)
     table, places = table.take(keep), _take(places, keep)
-    steps, index = None, np.zeros(len(table), dtype=int)
+    steps, index, days = None, np.zeros(len(table), dtype=int), None
     if time:
-        steps, index = times.read_time(table, time, table.options.date_order)
+        steps, index = times.read_time(table, time, table.options.date_order, table.options.timing.first_month())
         table = table.without(index < 0, f"a missing or unreadable '{'+'.join(time)}'")
         places, index = _take(places, index >= 0), index[index >= 0]
+        steps, index, days = with_row_intervals(table, steps, index, {*taken, *time}, table.options.date_order)
     found = table.measurements([column], column)
     dated_apart = _check_repeats(table, places, index, {*taken, *time}, found.values[:, 0])
     rows = by_row(table, places, found, column, column, extra)
+    if days is not None and not dated_apart:
+        rows = replace(rows, covariates=rows.covariates | {DAYS: days})
     if dated_apart:
         cell = numbered(numbered(places.x, places.y), index)
         rows, index = time_means(rows, cell), index[first_rows(cell)]
     return rows if steps is None else stack(rows, steps, index[:, None])
+
+
+def _selects_several(table: Table, column: str, timely: Mapping[str, object]) -> bool:
+    return column in timely and np.ptp(table.texts(column)[1][selected_rows(table, {column: timely[column]})]) > 0
 
 
 def _time_columns(table: Table, places: Places, value: str, taken: set[str], selected: Collection[str]) -> list[str]:

@@ -65,11 +65,11 @@ def matching_numbers(numbers: Array, wanted: object) -> Array:
 def _matching(table: Table, column: str, texts: Array, wanted: str) -> Array:
     """In a column of dates, a year or a month stands for all its days."""
     exact = np.asarray(texts == wanted)
-    if exact.any():
+    if exact.any() and not any(":" in text for text in texts):
         return exact
     if 2 * sum(bool(date_readings(text)) for text in texts[:20]) > len(texts[:20]):
         with silenced():
             steps, index = steps_from_texts(texts.tolist(), column, table.options.date_order)
         if steps.kind == "datetime":
-            return np.append(matching_texts(steps.labels, wanted, True), False)[index]
+            return exact | np.append(matching_texts(steps.labels, wanted, True), False)[index]
     return matching_texts(texts.tolist(), wanted, False)

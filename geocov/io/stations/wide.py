@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,16 +13,18 @@ from ...core.data.steps import Steps
 from ...core.data.vocabulary import DATE_PARTS, MONTHS, VALUE
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
-from ...core.support.feedback import silenced
+from ...core.support.feedback import note, silenced
 from ...core.tables.choosing import meaning
 from ...core.tables.columns import distinct_rows
 from ...core.tables.dates import is_date, is_year, serial_date, steps_from_texts
-from ...core.tables.times import read_time, time_candidates
+from ...core.tables.times import calendar_year, date_parts, first_year, note_water_years, read_time, time_candidates
 from .table import Table
 
 # What R, GIS programs and people put before a date so that the name starts with a letter.
-_NEUTRAL_PREFIXES = {"", "x", "y", "d", "f", "m", "h", "v", "date", *VALUE}.union(*DATE_PARTS.values())
-_NUMBERED = re.compile(r"([^\W\d_]*)[_ .]?([0-3]?[0-9])(?:[hH日月时時]|:00)?")
+_NEUTRAL_PREFIXES = {"", "x", "y", "d", "f", "m", "h", "v", "p", "date", "dek", "dekad", "pentad", "doy", *VALUE}.union(
+    *DATE_PARTS.values()
+)
+_NUMBERED = re.compile(r"([^\W\d_]*)[_ .]?([0-3]?[0-9]{1,2})(?:[hH日月时時]|:00)?")
 
 
 @lru_cache(maxsize=16384)
@@ -81,7 +84,7 @@ def column_of_date(table: Table, value: str) -> str | None:
 def _row_period(table: Table) -> list[str]:
     """The columns that give each row its year, month or day."""
     columns = [column for column in table.columns if not _NUMBERED.fullmatch(column) and not split_date(column)]
-    parts = names.date_parts(columns)
+    parts = date_parts(columns)
     if "year" in parts:
         return [parts[part] for part in ("year", "month", "day") if part in parts]
     return next(iter(time_candidates(table, [column for column in columns if names.hints_at_time(column)])), [])[:1]
@@ -92,11 +95,15 @@ def _numbered_columns(table: Table) -> dict[str, dict[str, str]]:
     groups: dict[str, dict[str, str]] = {}
     for column in table.columns:
         if (match := _NUMBERED.fullmatch(column)) and "flag" not in match[1].lower():
-            groups.setdefault(match[1], {})[column] = match[2]
+            if names.key(match[1]) in MONTHS and match[2] in ("1", "2", "3") and f"{column[:-1]}4" not in table.columns:
+                # Jan_1 to Dec_3 are the dekads of the year.
+                groups.setdefault("", {})[column] = str(3 * MONTHS[names.key(match[1])] - 3 + int(match[2]))
+            else:
+                groups.setdefault(match[1], {})[column] = match[2]
     if not groups or not (period := _row_period(table)):
         return {}
     # rr1, rr3 and rr24 are other variables, not hours.
-    least = {"month": 2, "year": 12}.get(str(names.part_of_date(period[-1])), 23)
+    least = {"month": 2, "year": 12}.get(_finest(table, period) or "", 23)
     return {
         variable: columns
         for variable, columns in groups.items()
@@ -109,46 +116,85 @@ def wide_steps(table: Table, dates: list[str]) -> tuple[Steps, Array]:
 
     Columns of months, days or hours take the rest of their date from the row.
     """
-    if all(date.isdecimal() and len(date) <= 2 for date in dates):
-        return _within_rows(table, np.array(dates, dtype=int))
-    year = names.date_parts(table.columns).get("year")
+    parts = date_parts(table.columns)
+    year = parts.get("year")
+    if all(date.isdecimal() and len(date) <= 3 for date in dates):
+        numbers = [int(date) for date in dates]
+        if _row_period(table) == [year] and sorted(numbers) == list(range(1, 13)):
+            return _months_of_rows(table, numbers)
+        return _within_rows(table, np.array(numbers))
     if year is None or not all(names.key(date) in MONTHS for date in dates):
         steps, index = steps_from_texts(dates, "time", table.options.date_order, serial=True)
         if (index < 0).any() or len(steps.labels) < len(dates):
             raise GeocovError(f"The columns {names.quoted(dates)} are not distinct dates of one kind. Rename them.")
         return steps, np.broadcast_to(index, (len(table), len(dates)))
-    day = names.date_parts(table.columns).get("day")
-    rows, codes = distinct_rows(table, [year, day] if day else [year])
-    months = [MONTHS[names.key(date)] for date in dates]
-    texts = [f"{row[0]}-{month}-{row[1] if day else 1}" if all(row) else "" for row in rows for month in months]
+    return _months_of_rows(table, [MONTHS[names.key(date)] for date in dates])
+
+
+def _finest(table: Table, period: list[str]) -> str | None:
+    return next((part for part, column in date_parts(table.columns).items() if column == period[-1]), None)
+
+
+def _months_of_rows(table: Table, months: list[int]) -> tuple[Steps, Array]:
+    """Columns that run on past December, as from October to September, are those of a water year."""
+    parts, given = date_parts(table.columns), table.options.timing.first_month()
+    rows, codes = distinct_rows(table, [parts[part] for part in ("year", "day") if part in parts])
+    rows = [tuple(cell.removesuffix(".0") for cell in row) for row in rows]
+    years = [row[0] for row in rows if row[0]]
+    wraps = months != sorted(months) and (np.diff(months) % 12 == 1).all()
+    is_named = names.part_of_date(parts["year"]) is None or all(map(first_year, years))
+    first = (given or months[0]) if wraps else (given or 10) if is_named else 1
+    if first > 1 and years:
+        note_water_years(parts["year"], years[0], first, wraps or bool(given))
+    texts = [
+        f"{calendar_year(row[0], month, first)}-{month:02}-{row[-1].zfill(2) if len(row) > 1 else '01'}"
+        if all(row)
+        else ""
+        for row in rows
+        for month in months
+    ]
     steps, index = steps_from_texts(texts, "time", None)
-    return steps, index.reshape(-1, len(dates))[codes]
+    return steps, index.reshape(-1, len(months))[codes]
 
 
 def _within_rows(table: Table, numbers: Array) -> tuple[Steps, Array]:
-    period = _row_period(table)
-    finest = names.part_of_date(period[-1])
+    period, unit = _row_period(table), ""
+    finest = _finest(table, period)
     are_days = finest == "month" or (finest is None and numbers.max() > 24)
-    steps, codes = read_time(
-        table, period, table.options.date_order or (_month_order(table, period) if are_days else None)
-    )
+    order = table.options.date_order or (_month_order(table, period) if are_days else None)
+    steps, codes = read_time(table, period, order, table.options.timing.first_month())
     starts = steps.moments()
     if starts is None:
         raise GeocovError(f"'{'+'.join(period)}' does not date the rows. Write it as in 2020-03-14.")
     exists = np.ones((len(steps.labels), len(numbers)), dtype=bool)
-    if are_days:
+    if steps.kind == "number" or (are_days and len(steps.labels) > 1 and numbers.tolist() == [1, 2, 3]):
+        unit = "dekad" if are_days else _part_of_year(numbers)
+        if unit != "month":
+            note(f"Read the {len(numbers)} numbered columns as the {unit}s of each row's {finest or 'year'}.")
+        first = starts.number(unit)[:, None]
+        seconds = Moments.starts(first + numbers - 1, unit, None).seconds
+        exists = (numbers > 0) & (seconds < month_start(starts.months + 12, None)[:, None])
+    elif are_days:
         seconds = month_start(starts.months, None)[:, None] + (numbers - 1) * DAY
         exists = (numbers > 0) & (seconds < month_start(starts.months + 1, None)[:, None])
-    elif steps.kind == "number":
-        seconds, exists = (
-            month_start(starts.months[:, None] + numbers - 1, None),
-            exists & (numbers > 0) & (numbers < 13),
-        )
     else:
         seconds = starts.seconds[:, None] + numbers * HOUR
     distinct = np.unique(seconds[exists])
     index = np.vstack([np.where(exists, np.searchsorted(distinct, seconds), -1), np.full(len(numbers), -1)])
-    return Steps("time", tuple(Moments(distinct).labels()), "datetime"), index.astype(np.int32)[codes]
+    steps = Steps("time", tuple(Moments(distinct).labels()), "datetime", period=unit * (unit in ("dekad", "pentad")))
+    ends_hours = not (unit or are_days) and numbers.min() > 0 and numbers.max() == 24
+    return replace(steps, stamp="end" * bool(ends_hours)), index.astype(np.int32)[codes]
+
+
+def _part_of_year(numbers: Array) -> str:
+    """What columns with these numbers are, beside a year."""
+    last = int(numbers.max())
+    if (unit := "month" if last <= 13 else {36: "dekad", 72: "pentad", 365: "day", 366: "day"}.get(last)) is None:
+        raise GeocovError(
+            f"Each year has columns numbered up to {last}, which are neither its 12 months, 36 dekads, 72 pentads nor "
+            "its days. Give the table a row for each step, with the date on which it starts."
+        )
+    return unit
 
 
 def _month_order(table: Table, period: list[str]) -> str | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.data.aggregating import Aggregation
 from ..core.data.observations import Observations
+from ..core.data.timing import Timing
 from ..core.geometry.grid import Grid
 from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
@@ -59,6 +60,7 @@ def raster_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Grid, A
     cells = Observations(x, y, values[rows, columns], grid.crs, name, steps, attributes=file.attributes(variable))
     covariates = pair_covariates(arguments["COVARIATES"], [], [], _needed(saved, arguments))
     cells = replace(cells, footprint=grid.footprint())
+    cells = Timing(**given_fields(arguments, Timing)).data(cells)
     return _checked_job(cells, covariates, saved, arguments, relay.notes), grid, values
 
 
@@ -72,6 +74,9 @@ def _checked_job(
 ) -> Job:
     codes = spelling(arguments).nodata
     rasters, terrain = read_covariates(covariates, data.crs, codes), read_terrain(arguments["TERRAIN"], data.crs, codes)
+    timing = Timing(**given_fields(arguments, Timing))
+    timing.check_names(rasters)
+    rasters = {name: timing.covariate(name, raster) for name, raster in rasters.items()}
     options = saved or Options(**_given_options(arguments))
     choose = partial(chosen_steps, wanted=arguments.get("STEPS"))
     return Job.check(

@@ -5,16 +5,16 @@ from __future__ import annotations
 from datetime import datetime
 
 from ..core.data.observations import Observations
-from ..core.data.periods import Timeline
 from ..core.support.arrays import Array
 
 
 def periods(data: Observations, chosen: Array) -> tuple[tuple[datetime, datetime], ...]:
     """Empty unless the `chosen` steps are dates or years."""
-    steps = data.steps
-    if steps is None or steps.moments() is None:
+    intervals = None if data.steps is None else data.steps.intervals(data.values)
+    if intervals is None:
         return ()
-    bounds = steps.take(chosen).bounds or Timeline.of(steps, data.values).label_span(chosen, chosen)
+    # QGIS shows the times as the clocks at the stations do.
+    bounds = [(start[:19], end[:19]) for start, end in intervals.take(chosen).bounds()]
     try:
         return tuple((datetime.fromisoformat(start), datetime.fromisoformat(end)) for start, end in bounds)
     except ValueError:

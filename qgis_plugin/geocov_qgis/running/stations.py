@@ -12,6 +12,8 @@ from ..core.data import names, vocabulary
 from ..core.data.observations import Observations
 from ..core.data.ranges import in_result_units
 from ..core.data.stacking import numbered, stack
+from ..core.data.steps import DAYS
+from ..core.data.timing import Timing
 from ..core.geometry.crs import could_be_degrees, parse_crs
 from ..core.geometry.terrain import ELEVATION, height_column
 from ..core.support.arrays import Array
@@ -21,8 +23,9 @@ from ..core.tables.columns import ArrayColumns, combine
 from ..core.tables.joining import join
 from ..core.tables.measurements import read_covariate, read_measurements
 from ..core.tables.repeats import check_repeats, require_one_element
+from ..core.tables.row_intervals import with_row_intervals
 from ..core.tables.times import given_time, read_time
-from .arguments import Arguments, split_list
+from .arguments import Arguments, given_fields, split_list
 from .covariates import Covariate, pair_covariates
 from .features import Rows, read_rows
 from .relay import FeedbackRelay
@@ -68,7 +71,7 @@ def read_stations(arguments: Arguments, relay: FeedbackRelay, needed: list[str] 
             rows, label = _joined(measured, places, others, fields, arguments)
         else:
             rows, label = _placed(measured), _label_field(own, fields, arguments["STATION"])
-        data = _observations(rows, fields, label, arguments)
+        data = Timing(**given_fields(arguments, Timing)).data(_observations(rows, fields, label, arguments))
         return Stations(without_stations(data, arguments["LEAVE_OUT"]), covariates, places, _names(rows.table, label))
 
     return relay.compute(work)
@@ -132,13 +135,17 @@ def _observations(rows: Rows, fields: _Fields, label: str | None, arguments: Arg
             note("Most places have several rows, which are averaged. If they are different times, set --time.")
         return data
     time = "+".join(fields.time)
-    steps, index = read_time(rows.table, fields.time, arguments["DATE_ORDER"])
+    steps, index = read_time(
+        rows.table, fields.time, arguments["DATE_ORDER"], Timing(**given_fields(arguments, Timing)).first_month()
+    )
     if not steps.labels:
         raise GeocovError(f"'{time}' is empty in every row. Choose another --time.")
     if undated := int((index < 0).sum()):
         note(f"Dropped {counted(undated, 'row')} with a missing or unreadable '{time}'.")
         rows, index = rows.take(index >= 0), index[index >= 0]
     data, taken = _by_row(rows, fields, label, arguments), {fields.value, *fields.time, *fields.covariates.values()}
+    steps, index, days = with_row_intervals(rows.table, steps, index, taken, arguments["DATE_ORDER"])
+    data = data if days is None else replace(data, covariates=data.covariates | {DAYS: days})
     check_repeats(rows.table, combine(numbered(rows.x, rows.y), index), taken, time, data.values[:, 0])
     return stack(data, steps, index[:, None])
 

@@ -1,11 +1,12 @@
 import json
 from dataclasses import asdict, replace
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geocov.core.data.aggregating import Aggregation, aggregate, aggregate_selected
+from geocov.core.data.aggregating import AGGREGATION, Aggregation, aggregate, aggregate_selected
 from geocov.core.data.observations import Observations
 from geocov.core.data.steps import Steps
 from geocov.core.support.errors import GeocovError
@@ -59,7 +60,7 @@ def test_periods_match_xarray_in_every_calendar(calendar, how, per, rule, notes)
 
 def test_a_missing_day_is_not_a_dry_day(notes):
     values = np.full((3, 30), 2.0)
-    values[1, :6], values[2, :7] = NAN, NAN
+    values[1, :12:2], values[2, :14:2] = NAN, NAN
     data = record(days("2021-09-01", "2021-09-30"), values)
     assert_allclose(aggregate(data, Aggregation("sum", "month")).values[:, 0], [60, 60, NAN])
     assert "Left out 1 of 3 totals" in notes[0]
@@ -106,7 +107,7 @@ def test_a_failed_gauge_and_a_closed_station_do_not_become_dry():
     data = record(days("2021-01-01", "2022-12-31"), values, failed=failed)
     found = aggregate(data, Aggregation("sum", "year", missing_is_zero=True))
     assert_allclose(found.values, [[5, 7], [5, NAN], [5, NAN]])
-    assert found.failed is None
+    assert found.failed.tolist() == [[False, False], [False, True], [False, False]]
 
 
 def test_all_has_no_steps_but_says_what_it_covers():
@@ -115,6 +116,7 @@ def test_all_has_no_steps_but_says_what_it_covers():
     assert found.steps is None
     assert_allclose(found.values[:, 0], data.values.sum(axis=1))
     covered = {"time_coverage_start": "2021-09-29", "time_coverage_end": "2021-10-04"}
+    assert found.attributes.pop(AGGREGATION)["intervals"] == [list(covered.values())]
     assert found.attributes == {"units": "mm", "cell_methods": "time: sum", **covered}
 
 
@@ -124,7 +126,7 @@ def test_all_has_no_steps_but_says_what_it_covers():
         ("all", {"date": ["2021-10"]}, [31], None),
         ("all", {"month": ["Oct"]}, [62], None),
         ("year", {"season": ["JJA"]}, [92, 92], None),
-        ("year", {"month": ["11..2"]}, [120, 120], None),
+        ("year", {"month": ["11..2"]}, [NAN, 120, NAN], None),
         ("year", {"year": ["2022"]}, [365, 365], (1,)),
         ("season", {"year": ["2022"]}, [NAN, 92, 92, 91, 90, 92, 92, 91, NAN], (4, 5, 6, 7, 8)),
     ],
@@ -156,8 +158,8 @@ def test_each_station_is_judged_by_its_own_interval(notes):
 
 def test_months_make_years_and_cannot_make_days():
     data = record(pd.date_range("2020-01-31", periods=23, freq="ME"), np.ones((3, 23)))
-    assert_allclose(aggregate(data, Aggregation("sum", "year")).values, 12)
-    assert_allclose(aggregate(data, Aggregation("sum", "year", 1)).values[0], [12, NAN])
+    assert_allclose(aggregate(data, Aggregation("sum", "year", 0.9)).values, 12)
+    assert_allclose(aggregate(data, Aggregation("sum", "year")).values[0], [12, NAN])
     with pytest.raises(GeocovError, match="Give --per month"):
         aggregate(data, Aggregation("sum", "day"))
 
@@ -223,7 +225,7 @@ def test_errors_and_changing_covariates_follow_the_values():
     "wish",
     [
         {"aggregate": "total"},
-        {"per": "week"},
+        {"per": "0h"},
         {"aggregate": "sum", "complete": 80},
         {"complete": 0.5},
         {"normals": "30"},
@@ -251,7 +253,7 @@ def test_gaps_that_differ_by_station_are_not_a_short_sample():
         (days("2021-09-01", "2021-09-10").delete(4), 10, ("2021-09-01", "2021-09-11")),
         (days("2021-09-01 07:00", "2021-09-10 07:00"), 10, ("2021-09-01", "2021-09-11")),
         (pd.date_range("2021-09-01", periods=8, freq="7D"), 8, ("2021-09-01", "2021-10-27")),
-        (pd.date_range("2021-01-01", periods=8, freq="3MS"), 8, ("2020-12-01", "2022-12-01")),
+        (pd.date_range("2021-01-01", periods=8, freq="3MS"), 8, ("2021-01-01", "2023-01-01")),
         (pd.date_range("2001-07-01", periods=6, freq="12MS").delete(2), 6, ("2001-01-01", "2007-01-01")),
     ],
 )
@@ -290,7 +292,7 @@ def test_a_monthly_rate_is_an_amount_only_for_monthly_steps():
     about = {"units": "mm/month", "standard_name": "lwe_precipitation_rate", "long_name": "Rain"}
     months = record(pd.date_range("2021-01-01", periods=12, freq="MS"), attributes=about)
     expected = {"units": "mm", "long_name": "Rain", "cell_methods": "time: sum"}
-    assert aggregate(months, Aggregation("sum", "year")).attributes == expected
+    assert aggregate(months, Aggregation("sum", "year")).attributes == expected | {AGGREGATION: ANY}
     years = record(pd.date_range("2021-01-01", periods=3, freq="YS"), attributes=about)
     assert aggregate(years, Aggregation("sum")).units == "mm/month"
 
@@ -301,7 +303,7 @@ def test_a_covariate_and_an_error_are_scaled_with_their_total():
     data = record(days("2021-09-01", "2021-09-10"), values, covariates={"radar": 2 * values}, errors=values / 2)
     found = aggregate(data, Aggregation("sum"))
     assert_allclose(found.covariates["radar"], 20)
-    assert_allclose(found.errors[:2, 0], [np.sqrt(8) / 2 / 0.8, np.sqrt(10) / 2])
+    assert_allclose(found.errors[:2, 0], [np.hypot(np.sqrt(8) / 2 / 0.8, np.sqrt(2 * (1 + 2 / 8))), np.sqrt(10) / 2])
 
 
 def test_a_normal_needs_four_years_in_five(notes):

@@ -99,7 +99,7 @@ def test_a_total_stamped_at_its_end_belongs_to_its_own_month(radar):
     edges = pd.date_range("2020", periods=4, freq="MS").to_numpy()
     source = radar.assign_coords(time=("time", edges[1:], {"bounds": "edges"})).to_dataset()
     source["edges"] = (("time", "two"), np.column_stack([edges[:-1], edges[1:]]))
-    assert read_covariate(source, "radar", None).times == ("2020-01-01", "2020-02-01", "2020-03-01")
+    assert read_covariate(source, "radar", None).bounds[0] == ("2020-01-01", "2020-02-01")
     assert read_raster(source, None, ReadOptions()).steps.bounds[0] == ("2020-01-01", "2020-02-01")
 
 

@@ -23,7 +23,7 @@ from ...core.support.arrays import Array, slices
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import checkpoint, listed, note
 from ...core.support.truncation import RAW_DRIVERS, check_classic_netcdf, check_length
-from ...core.tables.band_times import layer_times
+from ...core.tables.band_times import dated_stack, layer_steps
 from ...core.tables.band_variables import Band, BandVariable, band_variables, grib_temperature_units
 from ...core.tables.packing import Storage, check_value_count, layer_reader, unpack
 from ..arguments import RasterLayer
@@ -71,6 +71,8 @@ class RasterFile:
         bands = [
             Band(n, self.description(n), self._band(n).GetUnitType(), self._band(n).GetMetadata()) for n in numbers
         ]
+        if len(self._grib) == len(self.bands):
+            bands = [band.lasting(self._grib[band.number - 1].seconds) for band in bands]
         if VARIABLE_TAG not in tags:
             stored_as = bands[0].tags.get("NETCDF_VARNAME", "")
             return [replace(one, name=one.name or stored_as) for one in band_variables(bands, tags)]
@@ -114,7 +116,7 @@ class RasterFile:
             return Raster(grid, self.read(variable.bands, name, codes)[:, :, 0], units=units)
         if not any(map(self.description, variable.bands)) and variable.steps.kind != "datetime":
             note(f"The raster {self.layer.name} states no times, so its bands are numbered 1 to {len(bands)}.")
-        if (times := layer_times(variable.steps)) is None:
+        if (steps := layer_steps(variable.steps)) is None:
             raise GeocovError(
                 f"The raster {self.layer.name} has several bands ({listed(variable.steps.labels)}), which are not "
                 "times. Save one band on its own, or name the layer after it."
@@ -130,7 +132,7 @@ class RasterFile:
 
         storage = next(iter(storages)) if len(storages) == 1 else Storage()
         read = layer_reader(layers, (len(bands), *self.shape), storage, name, codes)
-        return RasterStack(grid, times, read, units=units, calendar=variable.steps.calendar)
+        return dated_stack(grid, steps, read, self.attributes(variable), name)
 
     def _band(self, number: int) -> Any:
         return self._file.GetRasterBand(number)
