@@ -5,6 +5,7 @@ import re
 import zoneinfo
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,7 @@ def overview(read: Observations, used: Observations | None, variable: Variable, 
         "Variable": f"{variable.name}: {variable.describe()}{stated}",
         "Places": _places(read),
         "Location": _location(read),
-        "Time": _time(read.steps),
+        "Time": _time(read.steps, read.values),
         "Values": _values(read),
     }
     if used is not None and used.covariates:
@@ -118,14 +119,20 @@ def _degrees(text: str, width: int) -> float:
     return float(np.copysign(abs(int(text[:width])) + int(text[width : width + 2]) / 60, float(text[:width])))
 
 
-def _time(steps: Steps | None) -> str:
+def _time(steps: Steps | None, values: Array) -> str:
     if steps is None:
         return "none: one value for each place"
     span = f"{counted(len(steps.labels), 'step')} in '{steps.name}', from {steps.labels[0]} to {steps.labels[-1]}"
-    moments = steps.moments()
-    if moments is None:
+    if (intervals := steps.intervals(values)) is None:
         return f"{span}; these are labels, not dates"
-    return span
+    length = _duration(intervals.length)
+    if intervals.unit and not intervals.unit[0].isdecimal() and intervals.length > _DURATIONS["day"]:
+        length = counted(round(intervals.length / 2_629_800) if intervals.unit == "month" else 1, intervals.unit)
+    marked = f", and its time marks its {steps.stamp}" if steps.stamp else ""
+    offsets = " and ".join(
+        timezone(timedelta(seconds=offset)).tzname(None) for offset in sorted({*dict(steps.zone).values()})
+    )
+    return f"{span}; a step lasts {length}{marked}" + (f"; times are in {offsets}" if offsets else "")
 
 
 def _duration(seconds: float) -> str:

@@ -34,6 +34,22 @@ def test_the_command_shows_what_was_read_and_fits_nothing(run, tmp_path, monkeyp
     assert shown.count("-9999") == 1
 
 
+@pytest.mark.parametrize(
+    ("frequency", "length"),
+    [("10min", "10 minutes"), ("3h", "3 hours"), ("D", "1 day"), ("MS", "1 month"), ("YS", "1 year")],
+)
+def test_the_length_of_a_step_is_shown(frequency, length):
+    times = pd.date_range("2020-01-01", periods=14, freq=frequency)
+    rows = pd.concat(pd.DataFrame({"lon": n, "lat": n**2, "time": times, "t": n + np.arange(14)}) for n in range(4))
+    assert f"a step lasts {length}" in geocov.check(rows).summary["Time"]
+
+
+def test_the_time_zone_is_shown():
+    times = pd.date_range("2020-07-01", periods=5, freq="h", tz="Asia/Kolkata")
+    rows = pd.concat(pd.DataFrame({"lon": n, "lat": n**2, "time": times, "t": n + np.arange(5)}) for n in range(4))
+    assert geocov.check(rows).summary["Time"].endswith("times are in UTC+05:30")
+
+
 def test_python_gets_the_first_values_and_the_notes():
     found = geocov.check(io.StringIO(CHILE))
     assert_allclose(found.first.iloc[1, 1:].astype(float), [-71.01, -35.1, 1, 2, 3, 4, 5])

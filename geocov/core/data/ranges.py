@@ -27,11 +27,13 @@ _OTHER_UNITS = {
 _MOST_VALUES = 1_000_000
 
 
-def note_impossible(data: Observations, variable: Variable, seconds: float | None = None) -> None:
-    """Name values that no weather has reached, and the way out. `seconds` is the longest time that one covers."""
+def note_impossible(data: Observations, variable: Variable) -> None:
+    """Name values that no weather has reached, and the way out."""
     quantity, values = _claimed(variable), _some(data.values)
     if quantity not in _OTHER_UNITS or not values.size:
         return
+    intervals = data.steps.intervals() if data.steps and quantity == "precipitation" else None
+    seconds = None if intervals is None else max(float(intervals.lengths.max()), 3600.0)
     candidates = [variable.units] if variable.units else _USUAL_UNITS.get(quantity, ("mm",))
     if variable.units.lower() in ("deg", "degrees", "°") and quantity == "temperature":
         candidates = _USUAL_UNITS[quantity]
@@ -62,7 +64,7 @@ def note_impossible(data: Observations, variable: Variable, seconds: float | Non
     unit = f"in {variable.units}" if variable.units else f"in {' or '.join(candidates)}"
     note(
         f"'{variable.name}' has {share} that {quantity} {unit} never reaches"
-        f"{' in one step' if seconds and quantity == 'precipitation' else ''}: {found}. {fix} "
+        f"{' in one step' if seconds else ''}: {found}. {fix} "
         f"If it is not {quantity}, give --quantity other."
     )
 

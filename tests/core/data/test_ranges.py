@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from geocov.core.data.observations import Observations
 from geocov.core.data.ranges import in_result_units, note_impossible
+from geocov.core.data.steps import Steps
 from geocov.core.data.variable import resolve_variable
 from geocov.core.support.feedback import collecting
 
@@ -13,9 +14,19 @@ SPREAD = np.linspace(0, 1, 30)
 
 
 def doubts(name, units, values, seconds=None, quantity=None):
-    data = Observations(SPREAD, SPREAD, values[:, None], None, name, attributes={"units": units})
+    times = np.datetime64("2021-10-01T00:00:00") + np.arange(3) * (seconds or 0)
+    steps = Steps("time", tuple(map(str, times)), "datetime") if seconds else None
+    data = Observations(
+        SPREAD,
+        SPREAD,
+        values.reshape(30, 1).repeat(3 if seconds else 1, 1),
+        None,
+        name,
+        steps,
+        attributes={"units": units},
+    )
     with collecting(forward=False) as notes:
-        note_impossible(data, resolve_variable(data, quantity), seconds)
+        note_impossible(data, resolve_variable(data, quantity))
     return " ".join(notes)
 
 
