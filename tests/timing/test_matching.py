@@ -97,6 +97,19 @@ def test_monthly_normals_serve_days_months_and_years(read, make, form):
     assert_allclose(read(table, covariates=radar, aggregate="sum", normals="all").radar, np.arange(1, 13))
 
 
+@pytest.mark.parametrize("layout", ["selected", "parts", "text", "dates"])
+def test_the_june_of_each_year_takes_june(read, make, layout):
+    months = pd.date_range("2020", periods=24, freq="MS")
+    table, select = make.table(None, np.arange(24.0), year=months.year, month=months.month), None
+    if layout == "selected":
+        select = "month=6"
+    elif layout == "parts":
+        table = table[table.month == 6]
+    else:
+        table = make.table(months[5::12].strftime("%Y-%m") if layout == "text" else months[5::12], [5.0, 17])
+    assert_allclose(read(table, select=select, covariates=make.stack(months, np.arange(24.0))).radar, [5, 17])
+
+
 def test_the_months_of_another_year_are_no_normals(read, make):
     radar = make.stack(pd.date_range("2019", periods=12, freq="MS"), np.arange(12.0))
     with pytest.raises(GeocovError, match="No layer of radar"):

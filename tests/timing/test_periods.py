@@ -109,6 +109,7 @@ def test_local_days_have_23_or_25_hours(read, make, first, tmp_path):
         table, aggregate="sum", select=f"time={times[26]:%Y-%m-%d}", covariates=make.stack(utc, rain.to_numpy())
     )
     assert_allclose([found.first[0], found.radar], rain.resample("D").sum().iloc[1])
+    assert_allclose(read(table, select={"time": times[30].tz_convert("Asia/Kolkata")}).picked, rain.iloc[30])
     model = geocov.fit(table, "precip", exact=True, method="exponential")
     assert_allclose(model.predict(at=table[24:29].drop(columns="precip")).prediction, rain[24:29], rtol=1e-3)
     maps = geocov.interpolate(table, "precip", select=f"time={times[26]:%Y-%m-%d}", **QUICK)

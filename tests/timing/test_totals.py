@@ -42,6 +42,13 @@ def test_running_totals_are_noticed_and_the_advice_gives_the_totals(read, make, 
     assert_allclose(read(table, cumulative=True).data.values, rain.T, atol=1e-9)
 
 
+@pytest.mark.parametrize("total", [HOURS.date, HOURS.floor("6h"), np.zeros(len(HOURS))])
+def test_a_total_that_opens_at_midnight_is_of_that_day(read, make, total):
+    rain = network(HOURS)[23:-1]
+    table = make.table(rain.index, rain.groupby(total[23:-1]).cumsum().to_numpy().T)
+    assert_allclose(read(table, aggregate="sum", per="day", cumulative=True).data.values, rain.resample("D").sum().T)
+
+
 def test_a_weighing_gauge_wavers_has_gaps_and_is_emptied(read, make):
     rain = network(DAYS)
     level = 500 + rain.cumsum().to_numpy().T

@@ -50,9 +50,13 @@ class Readings:
         pair, read = np.flatnonzero(np.diff(row) == 0), table[row, column]
         return cls(times, order[column[pair + 1]], order[column[pair]], read[pair + 1], read[pair])
 
+    @property
+    def resets(self) -> Array:
+        return _is_reset(self.before, self.value, self.before.max(initial=0))
+
     def cycle(self) -> Cycle | None:
         """The cycle at whose ends the values fall, if nearly all their large falls are there."""
-        falls = _is_reset(self.before, self.value, self.before.max(initial=0))
+        falls = self.resets
         if not falls.any():
             return None
         seconds, months = self.times.seconds[self.earlier[falls]], _closed_months(self.times)[self.step[falls]]
@@ -80,6 +84,22 @@ class Readings:
     def _at_ends(self, cycle: Cycle) -> Array:
         numbers = cycle.number(self.times)
         return numbers[self.step] != numbers[self.earlier]
+
+
+def running_stamp(steps: Steps, values: Array) -> str:
+    """Which end of its step a reading of a running total marks, if nobody has said. A day's reading is of that day.
+
+    A reading is of the time up to it, unless it is the first of a new total at midnight or on the hour.
+    """
+    intervals, readings = steps.intervals(values), Readings.of(steps, values)
+    if intervals is None or intervals.length >= DAY - HOUR:
+        return ""
+    seconds, cycle = readings.times.seconds - steps.day_start, readings.cycle()
+    openings = seconds[readings.step[readings.resets]]
+    if not len(openings):
+        openings = np.array([seconds.min(), seconds.max() + intervals.length])
+    length = DAY if cycle is None or cycle.monthly else min(cycle.length, DAY)
+    return "start" if length > intervals.length and np.mean(openings % length == 0) > 0.8 else "end"
 
 
 def note_running_totals(data: Observations) -> None:
@@ -127,7 +147,10 @@ def from_running_totals(data: Observations) -> Observations:
             # What fell between the last reading and a reset is lost.
             days[:, step] = np.where(after_gap & ~anew, elapsed / DAY, np.nan)
             amounts[after_gap & (anew | (length > LONGEST_DAY)), step] = np.nan
-        resets, dips = resets + int((anew & (value < level)).sum()), dips + int((~anew & (value < level)).sum())
+        resets, dips = (
+            resets + int((anew & (value < level)).sum()),
+            dips + int((~anew & (value < level - 1e-9 * top)).sum()),
+        )
         level = np.where(seen, np.where(anew, np.maximum(value, 0), np.fmax(level, value)), level)
         last = np.where(seen, step, last)
     amounts = np.where(is_hourly | opens, totals, amounts)

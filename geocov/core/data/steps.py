@@ -30,6 +30,7 @@ class Steps:
     zone: the changes of a `Zone`. Labels and bounds are local times.
     stamp: "start" or "end", if it is known which of them a label marks.
     day_start, year_start: as in `Period`, or 0 if nobody has said.
+    part_of_year: of steps that are years, the one month or day that each is of, as "06" or "06-15".
     cumulative: the values are running totals.
     """
 
@@ -45,6 +46,7 @@ class Steps:
     day_start: int = 0
     year_start: int = 0
     cumulative: bool = False
+    part_of_year: str = ""
 
     def __post_init__(self) -> None:
         # JSON turns tuples into lists.
@@ -69,7 +71,8 @@ class Steps:
     def stamps(self) -> Array | None:
         """The labels in UTC seconds, with the middle of the year for a year. None without dates."""
         years = all(re.fullmatch(r"[12]\d{3}", label) for label in self.labels)
-        return Zone(self.zone).read([f"{label}-07" for label in self.labels] if years else self.labels, self.calendar)
+        labels = [f"{label}-{self.part_of_year or '07'}" for label in self.labels] if years else self.labels
+        return Zone(self.zone).read(labels, self.calendar)
 
     def moments(self) -> Moments | None:
         """When each step is: the middle of its bounds if it has them, and 1 January for a year. None without dates."""
@@ -83,7 +86,8 @@ class Steps:
         if self._bounded is not None or self.stamps is None:
             return self._bounded
         are_years = self.labels[0].isdecimal()
-        period = Period("year" if are_years else self.period, self.day_start, self.year_start or 1)
+        unit = {0: "year", 2: "month", 5: "day"}[len(self.part_of_year)] if are_years else self.period
+        period = Period(unit, self.day_start, self.year_start or 1)
         stamps = Moments(self.stamps, self.calendar)
         return Intervals.implied(stamps, Zone(self.zone), period, "" if are_years else self.stamp, values)
 

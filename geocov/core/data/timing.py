@@ -14,6 +14,7 @@ from ..support.feedback import listed, note
 from .calendars import DAY, HOUR
 from .names import key
 from .observations import Observations
+from .running_totals import running_stamp
 from .steps import Steps
 from .vocabulary import MONTHS
 
@@ -61,8 +62,7 @@ class Timing:
             steps = replace(steps, day_start=self._day_start(), year_start=self.first_month())
             steps = replace(steps, cumulative=bool(self.cumulative))
         if self.cumulative and not (stamp or steps.is_stated) and steps.has_clock:
-            # A running total is of the time up to its reading.
-            stamp = "end"
+            stamp = running_stamp(steps, data.values)
         steps = stamped(steps, stamp, f"'{data.name}'") if stamp else as_accumulated(steps, data.attributes, data.name)
         return replace(data, steps=steps)
 

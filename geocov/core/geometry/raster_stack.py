@@ -54,18 +54,19 @@ class RasterStack:
     def sample(self, x: Array, y: Array, crs: CRS | None, indices: Sequence[int] | Array) -> Array:
         """(points, len(indices)), as `Raster.sample` gives for each layer. An index of -1 gives a column of NaN."""
         indices = np.asarray(indices, dtype=int)
-        sampled = np.full((len(indices), len(x)), np.nan)
+        wanted, position = np.unique(indices, return_inverse=True)
+        sampled = np.full((len(wanted), len(x)), np.nan)
         stencil = self._sampler.stencil(x, y, crs, self.categorical)
         if not stencil.inside.any():
-            return sampled.T
+            return sampled[position].T
         window, stencil = stencil.cropped()
         rows, columns = self.grid.cut(window).shape if isinstance(self.read, WindowReader) else self.grid.shape
-        wanted = np.unique(indices[indices >= 0])
-        for part in slices(len(wanted), _VALUES_PER_READ // (rows * columns)):
+        present = np.flatnonzero(wanted >= 0)
+        for part in slices(len(present), _VALUES_PER_READ // (rows * columns)):
             checkpoint()
-            for index, layer in zip(wanted[part], read_window(self.read, wanted[part], window), strict=True):
-                sampled[indices == index] = stencil.apply(layer)
-        return sampled.T
+            for row, layer in zip(present[part], read_window(self.read, wanted[present[part]], window), strict=True):
+                sampled[row] = stencil.apply(layer)
+        return (sampled if np.array_equal(wanted, indices) else sampled[position]).T
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -24,6 +24,23 @@ class Share:
 
 
 @dataclass(frozen=True, eq=False)
+class Picked(WindowReader):
+    """The layer `found` for each index, or an empty one for -1."""
+
+    stack: RasterStack
+    found: Array
+
+    def __call__(self, indices: Array, window: Window = WHOLE) -> Array:
+        result, found = np.full((len(indices), *self.stack.grid.cut(window).shape), np.nan), self.found[indices]
+        order = np.argsort(found)
+        distinct, first, counts = np.unique(found[order], return_index=True, return_counts=True)
+        layers = _layers(self.stack, distinct[distinct >= 0], window)
+        for layer, start, count in zip(layers, first[distinct >= 0], counts[distinct >= 0], strict=True):
+            result[order[start : start + count]] = layer
+        return result
+
+
+@dataclass(frozen=True, eq=False)
 class Combined(WindowReader):
     """Reads a period a few layers at a time. A cell needs the share `least` of it, and its total is scaled up."""
 
@@ -35,11 +52,6 @@ class Combined(WindowReader):
     def __call__(self, indices: Array, window: Window = WHOLE) -> Array:
         result = np.full((len(indices), *self.stack.grid.cut(window).shape), np.nan)
         wanted = [self.shares[index] for index in indices]
-        if self.how == "mean" and all(len(own) <= 1 and (not own or own[0].parts[0] == 1) for own in wanted):
-            single = np.array([own[0].layers[0] if own else -1 for own in wanted])
-            for index, layer in self._layers(np.unique(single[single >= 0]), window):
-                result[single == index] = layer
-            return result
         for layer, own in zip(result, wanted, strict=True):
             total, count = np.zeros(layer.shape), np.zeros(layer.shape)
             for share in own:
@@ -55,18 +67,18 @@ class Combined(WindowReader):
         distinct, uses = np.unique(share.layers, return_inverse=True)
         parts = np.bincount(uses, share.parts)
         weights = np.bincount(uses, share.factors) if self.how == "sum" else parts
-        for (_, layer), weight, part in zip(self._layers(distinct, window), weights, parts, strict=True):
+        for layer, weight, part in zip(_layers(self.stack, distinct, window), weights, parts, strict=True):
             result = reducer(result, np.nan_to_num(layer) * weight if reducer is np.add else layer)
             covered += ~np.isnan(layer) * part
         covered = np.where((covered >= self.least - 1e-9) & (covered > 0), np.round(covered, 12), np.nan)
         return result / covered if reducer is np.add else result + 0 * covered
 
-    def _layers(self, indices: Array, window: Window) -> Iterator[tuple[int, Array]]:
-        grid = self.stack.grid
-        rows, columns = grid.cut(window).shape if isinstance(self.stack.read, WindowReader) else grid.shape
-        for part in slices(len(indices), _VALUES_PER_READ // (rows * columns)):
-            checkpoint()
-            yield from zip(indices[part], read_window(self.stack.read, indices[part], window), strict=True)
+
+def _layers(stack: RasterStack, indices: Array, window: Window) -> Iterator[Array]:
+    rows, columns = stack.grid.cut(window).shape if isinstance(stack.read, WindowReader) else stack.grid.shape
+    for part in slices(len(indices), _VALUES_PER_READ // (rows * columns)):
+        checkpoint()
+        yield from read_window(stack.read, indices[part], window)
 
 
 @dataclass(frozen=True, eq=False)

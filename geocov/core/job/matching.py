@@ -14,17 +14,17 @@ from ..data.names import key, words
 from ..data.normals import PARTS_OF_A_YEAR
 from ..data.observations import Observations
 from ..data.rates import rate_factors
-from ..data.running_totals import Readings
+from ..data.running_totals import Readings, running_stamp
 from ..data.steps import Steps
 from ..data.timing import steps_of
 from ..data.variable import resolve_variable
 from ..data.vocabulary import MONTHS, SEASONS
 from ..geometry.raster import Raster
-from ..geometry.raster_stack import RasterStack
+from ..geometry.raster_stack import RasterStack, WindowReader
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, note
-from .layers import Combined, Rises, Share
+from .layers import Combined, Picked, Rises, Share
 from .shifts import MOST_LAYERS, at_stations, note_shift
 
 _NORMAL_WORDS = re.compile(r"norm\w*|clim\w*|ltm")
@@ -44,36 +44,46 @@ def matched(stack: RasterStack, name: str, data: Observations, saved: Observatio
         theirs = layers.intervals()
     if theirs is None:
         return stack
-    steps = _as_compared(data, theirs)
-    is_finer = theirs.increments()[0].length < 0.75 * spans.length or _are_normals(data)
-    if steps is not None and is_finer and steps.has_clock and not steps.is_stated:
-        _note_instants(name, data)
-        is_finer = False
-    elif steps is not None and not _are_normals(data):
-        own = steps.intervals()
-        is_finer = own is not None and theirs.increments()[0].length < 0.75 * own.length
-    if is_finer:
+    steps = None if _are_normals(data) else _as_compared(data, theirs)
+    if _are_normals(data) or _is_finer(theirs, spans, steps, name, data):
         stack, layers = _as_amounts(stack, layers, name, data)
         adds_rates = saved is not None and AGGREGATION not in saved.attributes and _has_whole_periods(saved)
         shares, how = _within_periods(stack, layers, name, data, spans, adds_rates)
+        members = {step: own[0].layers for step, own in enumerate(shares) if own}
+        shares = [[replace(one, layers=index[one.layers]) for one in own] for own in shares]
+        complete = data.attributes.get(AGGREGATION, {}).get("complete")
+        read: WindowReader = Combined(stack, shares, how, USUAL_SHARE if complete is None else complete)
     else:
         if (theirs.increments()[1] >= 0).any() and theirs.length > 1.25 * spans.length:
             stack, layers = _as_amounts(stack, layers, name, data)
         found = theirs.seen_from(spans).holding(spans.moment) if steps is None else steps.find(layers)
-        shares, how = [[Share(np.array([one]), np.ones(1), np.ones(1))] if one >= 0 else [] for one in found], "mean"
-    if not any(shares):
-        first, last = spans.bounds()[0][0], spans.bounds()[-1][1]
+        members = {step: found[step : step + 1] for step in np.flatnonzero(found >= 0).tolist()}
+        read = Picked(stack, np.append(index, -1)[found])
+    if not members:
+        first, last = (data.steps.labels[0], data.steps.labels[-1]) if data.steps else spans.bounds()[0]
         raise GeocovError(
             f"No layer of {name} ({stack.times[0]} to {stack.times[-1]}) matches a step of the data ({first} to "
             f"{last}). Check the dates and time zones, or pick one layer for all steps, as in FILE::{stack.times[0]}."
         )
-    if normals is None and steps is not None and not _are_normals(data):
-        note_shift(stack, name, data, shares)
-    shares = [[replace(one, layers=index[one.layers]) for one in own] for own in shares]
-    complete = data.attributes.get(AGGREGATION, {}).get("complete")
-    read = Combined(stack, shares, how, USUAL_SHARE if complete is None else complete)
+    if normals is None and steps is not None:
+        note_shift(stack, theirs, name, data, members)
     result = replace(stack, times=data.steps.labels if data.steps else ("all",), read=read, bounds=(), period="")
     return result.layer(0) if data.steps is None else result
+
+
+def _is_finer(layers: Intervals, spans: Intervals, steps: Steps | None, name: str, data: Observations) -> bool:
+    """Whether a step takes several layers. A time of day of which nothing else is known takes its own alone."""
+    own = spans if steps is None or steps is data.steps else steps.intervals()
+    if own is None or layers.increments()[0].length >= 0.75 * own.length:
+        return False
+    if steps is None or steps.is_stated or not steps.has_clock:
+        return True
+    if _is_rain(data):
+        note(
+            f"{name} has several layers in each step, and only the one at the step's own time was used. "
+            "To add them up, say which end of its step a time marks: --stamp end or --stamp start."
+        )
+    return False
 
 
 def _has_whole_periods(data: Observations) -> bool:
@@ -106,23 +116,19 @@ def _spans(data: Observations) -> Intervals | None:
 def _as_compared(data: Observations, layers: Intervals) -> Steps | None:
     """Dates that are far apart, such as a survey each 1 April, are single days to a stack of days."""
     steps = data.steps
-    if steps is None or steps.is_stated or steps.kind != "datetime" or (own := steps.intervals()) is None:
+    if steps is None or steps.is_stated or steps.kind != "datetime" or steps.has_clock:
         return steps
+    own = steps.intervals()
+    assert own is not None
+    if own.unit == "year" and layers.unit in ("day", "month") and steps.labels[0][5:7] not in ("01", "12"):
+        return replace(steps, period=layers.unit)
     follow = own.unit in ("pentad", "dekad", "month") and 2 * len(own.merged()) <= len(own) + 1
-    are_days = layers.length <= LONGEST_DAY < own.length and not (follow or steps.has_clock or _is_rain(data))
+    are_days = layers.length <= LONGEST_DAY < own.length and not (follow or _is_rain(data))
     return replace(steps, period="day") if are_days else steps
 
 
 def _is_rain(data: Observations) -> bool:
     return resolve_variable(data).quantity == "precipitation"
-
-
-def _note_instants(name: str, data: Observations) -> None:
-    if _is_rain(data):
-        note(
-            f"{name} has several layers in each step, and only the one at the step's own time was used. "
-            "To add them up, say which end of its step a time marks: --stamp end or --stamp start."
-        )
 
 
 def _normals_as_dates(layers: Steps, name: str, spans: Intervals) -> tuple[Steps, Array] | None:
@@ -240,7 +246,8 @@ def _as_amounts(stack: RasterStack, layers: Steps, name: str, data: Observations
     elif layers.labels == stack.times and intervals.length < DAY - HOUR and _is_rain(data):
         order = np.argsort(intervals.moment)
         some = np.sort(order[:MOST_LAYERS])
-        readings = Readings.of(layers.take(some), at_stations(stack, data, some)[1])
+        first, sampled = layers.take(some), at_stations(stack, data, some)[1]
+        readings = Readings.of(first, sampled)
         if not readings.only_rise() or len(some) < 24:
             return stack, layers
         times, cycle = Moments.read(layers.labels, layers.calendar), readings.cycle()
@@ -248,9 +255,9 @@ def _as_amounts(stack: RasterStack, layers: Steps, name: str, data: Observations
             note(f"{name} only rises from layer to layer, as a running total does. Give the amount of each step.")
             return stack, layers
         opens = cycle.number(times) != cycle.number(Moments(times.seconds - intervals.length, times.calendar))
-        earlier = np.full(len(order), -2)
+        earlier, stamp = np.full(len(order), -2), layers.stamp or running_stamp(replace(first, bounds=()), sampled)
         earlier[order[1:]] = np.where(np.diff(times.seconds[order]) <= intervals.length, order[:-1], -2)
-        earlier, layers = np.where(opens, -1, earlier), replace(layers, stamp="end", bounds=())
+        earlier, layers = np.where(opens, -1, earlier), replace(layers, stamp=stamp, bounds=())
     else:
         return stack, layers
     note(f"{name} holds running totals, so each layer was taken as its rise since the one before.")

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..data.aggregating import AGGREGATION
 from ..data.calendars import HOUR
+from ..data.intervals import Intervals
 from ..data.observations import Observations
 from ..data.timing import Timing, steps_of
 from ..geometry.raster_stack import RasterStack
 from ..support.arrays import Array, spread_indices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note, silenced
-from .layers import Share
 
 #: How much of a stack is looked at to tell whether it is shifted, or holds running totals.
 MOST_LAYERS, _MOST_STEPS, _MOST_STATIONS = 400, 48, 200
@@ -24,21 +24,20 @@ def at_stations(stack: RasterStack, data: Observations, layers: Array) -> tuple[
     return rows, stack.sample(data.x[rows], data.y[rows], data.crs, layers)
 
 
-def note_shift(stack: RasterStack, name: str, data: Observations, shares: list[list[Share]]) -> None:
-    """Say so if the stack fits the data far better some steps earlier or later."""
-    steps = np.flatnonzero(np.array([bool(own) for own in shares]) & np.isfinite(data.values).any(axis=0))
+def note_shift(stack: RasterStack, layers: Intervals, name: str, data: Observations, used: dict[int, Array]) -> None:
+    """Say so if the stack fits the data far better some steps earlier or later. `used` has each step's layers."""
+    steps = np.intersect1d(list(used), np.flatnonzero(np.isfinite(data.values).any(axis=0)))
     if not len(steps) or list(stack.times) != sorted(stack.times):
         return
-    size = int(np.median([len(shares[step][0].layers) for step in steps]))
+    size = int(np.median([len(used[step]) for step in steps]))
     count = min(MOST_LAYERS // size - 2, _MOST_STEPS, len(steps))
     if count < 1:
         return
     spread = np.nan_to_num(np.fmax.reduce(data.values[:, steps]) - np.fmin.reduce(data.values[:, steps]))
     first = int(np.argmax(np.convolve(spread, np.ones(count), "valid")))
-    members = [shares[step][0].layers for step in steps[first : first + count]]
+    members = [used[step] for step in steps[first : first + count]]
     # A time zone that nobody stated shifts hours by many steps.
-    intervals = steps_of(stack).intervals()
-    most = min(14, max(count // 3, 1)) if size == 1 and intervals and intervals.length <= HOUR else 1
+    most = min(14, max(count // 3, 1)) if size == 1 and layers.length <= HOUR else 1
     shifts = sorted(range(-most, most + 1), key=abs)
     needed = np.unique(np.concatenate(members)[:, None] + size * np.array(shifts))
     rows, sampled = at_stations(stack, data, np.where(needed < len(stack.times), np.maximum(needed, -1), -1))

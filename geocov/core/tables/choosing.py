@@ -1,11 +1,12 @@
 """Finding steps by what users call them: a label, a date, part of a date, or a range such as 1991..2020."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..data.calendars import Moments, Period
+from ..data.calendars import Moments, Period, Zone
 from ..data.intervals import LONGEST_DAY
 from ..data.names import split_selection, words
 from ..data.periods import season_start
@@ -91,6 +92,7 @@ def steps_named(steps: Steps, name: str, text: str) -> Array:
     stamps = Moments.read(steps.labels, steps.calendar) if steps.kind == "datetime" else None
     if stamps is None:
         return matching_texts(steps.labels, text, False)
+    text = "..".join(_local_time(steps, one.strip()) for one in text.split("..")) if text not in steps.labels else text
     days = stamps if part == "hour" or ":" in text else _days_of(steps, stamps)
     if part == "year" and steps.year_start > 1 and not date_readings(text):
         numbers = Period("year", year_start=steps.year_start).number(days)
@@ -107,6 +109,13 @@ def steps_named(steps: Steps, name: str, text: str) -> Array:
     if part == "month" and ".." in text and found.sum() == 12 and first != 1 and not steps.year_start:
         note(f"month={text} is every month. For years that start with the first of them, give --year-start {first:g}.")
     return found[inverse]
+
+
+def _local_time(steps: Steps, text: str) -> str:
+    """A time with a UTC offset, as the steps' clocks show it. Any other text is unchanged."""
+    date, zone = date_readings(text).get("", "").replace("z", "+00:00"), Zone(steps.zone)
+    seconds = zone.read([date], steps.calendar) if re.search(r"T.*[-+]\d\d:\d\d$", date) else None
+    return text if seconds is None else zone.labels(seconds, steps.calendar, clock=True)[0]
 
 
 def _days_of(steps: Steps, stamps: Moments) -> Moments:

@@ -10,7 +10,7 @@ from ..data import names, vocabulary
 from ..data.steps import Steps
 from ..support.arrays import Array
 from ..support.errors import GeocovError
-from ..support.feedback import counted, note
+from ..support.feedback import counted, note, silenced
 from .columns import Columns, as_text, combine, count, distinct_rows, first_rows, row_codes
 from .dates import date_readings, epoch_date, is_year, part_start, steps_from_texts
 from .stamps import build_steps
@@ -246,7 +246,20 @@ def read_time(
         serial = bool(vocabulary.DATE.intersection(names.words(columns[0]))) or names.key(columns[0]) == "data"
         steps, index = steps_from_texts(texts, name, date_order, serial)
     period = next((role for role in roles if role in _PARTS_OF_MONTHS and steps.kind == "datetime"), steps.period)
+    are_months = roles == ["year", "month"] or all(len(names.words(text)) == 2 for text in texts[:20] if text)
+    if are_months and not (period or steps.bounds) and steps.kind == "datetime" and (dates := steps.moments()):
+        # The June of each year lasts a month, although the steps are a year apart.
+        period = "month" if dates.spacing() == "year" else ""
     return replace(steps, period=period), index[codes]
+
+
+def within_years(years: Steps, table: Columns, columns: list[str]) -> Steps:
+    """Years, with the one month or day that the rows are of. `columns` spell out their whole date."""
+    with silenced():
+        dates = read_time(table, columns)[0]
+    parts = {label[5 : 7 if len(columns) == 2 else 10] for label in dates.labels}
+    is_shared = dates.kind == "datetime" and len(parts) == 1 and dates.period in ("", "month")
+    return replace(years, part_of_year=parts.pop()) if is_shared else years
 
 
 def _in_calendar_years(

@@ -178,7 +178,7 @@ def _from_long(
 ) -> Observations:
     taken = {column, *places.columns, *extra.values(), *names.matching(table.columns, table.options.error or "")}
     time = _time_columns(table, places, column, taken, timely)
-    unselected = [part for part in time if part not in timely]
+    whole_date, unselected = time, [part for part in time if part not in timely]
     if any(_selects_several(table, part, timely) for part in time[1:]) or (table.options.year_start and len(time) > 1):
         # June to August are three steps, not one. The year of a winter is not the column's, so the caller picks it.
         timely = {part: wanted for part, wanted in timely.items() if part != time[0] or part.lower() != "year"}
@@ -195,6 +195,8 @@ def _from_long(
         steps, index = times.read_time(table, time, table.options.date_order, table.options.timing.first_month())
         table = table.without(index < 0, f"a missing or unreadable '{'+'.join(time)}'")
         places, index = _take(places, index >= 0), index[index >= 0]
+        if time != whole_date and steps.kind == "number":
+            steps = times.within_years(steps, table, whole_date)
         steps, index, days = with_row_intervals(table, steps, index, {*taken, *time}, table.options.date_order)
     found = table.measurements([column], column)
     dated_apart = _check_repeats(table, places, index, {*taken, *time}, found.values[:, 0])
