@@ -79,7 +79,8 @@ def _days(table: Columns, taken: set[str]) -> Array | None:
         own = names.words(column)
         if column in taken or names.part_of_date(column) or not any(map(_LENGTH_WORDS.fullmatch, own)):
             continue
-        if all(re.fullmatch(r"\d{1,4}(\.0*)?", as_text(cell)) for cell in table.sample(column)):
+        cells = table.sample(column)
+        if sum(bool(re.fullmatch(r"\d{1,4}([.,]0*)?", as_text(cell))) for cell in cells) >= 0.9 * len(cells):
             texts, codes = table.texts(column)
             numbers = np.array([next(iter(readings(text).values()), np.nan) for text in texts], dtype=float)
             return numbers[codes] / next((_PER_DAY[word] for word in own if word in _PER_DAY), 1)
