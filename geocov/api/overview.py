@@ -130,7 +130,7 @@ def _time(steps: Steps | None, values: Array) -> str:
         length = counted(round(intervals.length / 2_629_800) if intervals.unit == "month" else 1, intervals.unit)
     marked = f", and its time marks its {steps.stamp}" if steps.stamp else ""
     offsets = " and ".join(
-        timezone(timedelta(seconds=offset)).tzname(None) for offset in sorted({*dict(steps.zone).values()})
+        timezone(timedelta(minutes=offset)).tzname(None) for offset in sorted({*dict(steps.zone).values()})
     )
     return f"{span}; a step lasts {length}{marked}" + (f"; times are in {offsets}" if offsets else "")
 
