@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from geocov.core.auto.fit import Fit
+from geocov.core.auto.fitting import fit_observations
+from geocov.core.auto.options import Options
 from geocov.core.data.observations import Observations
 from geocov.core.data.steps import Steps
-from geocov.core.model.fitted import FittedModel
-from geocov.core.model.fitting import fit_model
-from geocov.core.model.options import Options
-from geocov.core.products.filling import predict_at
+from geocov.core.products.filling import Gaps, predict_at
 from geocov.core.support.feedback import silenced
 
 from .accuracy.records import RECORDS, SAMPLES, read
@@ -56,7 +56,7 @@ def observations(name: str, data: Path, most: int) -> Observations:
     )
 
 
-def with_gaps(case: str, data: Path, seed: int) -> tuple[FittedModel, np.ndarray]:
+def with_gaps(case: str, data: Path, seed: int) -> tuple[Fit, np.ndarray]:
     """A model that was fitted without the gaps, and what was cut, as (stations, steps) with NaN elsewhere."""
     name, length, share, most = CASES[case]
     whole, generator = observations(name, data, most), np.random.default_rng(seed)
@@ -67,7 +67,7 @@ def with_gaps(case: str, data: Path, seed: int) -> tuple[FittedModel, np.ndarray
         # A station keeps at least one value, or it would not be in the table.
         if np.isfinite(values[row]).sum() > np.isfinite(values[row, gap]).sum():
             truth[row, gap], values[row, gap] = np.fmax(truth[row, gap], values[row, gap]), np.nan
-    return fit_model(whole, Options()), truth
+    return fit_observations(whole, Options()), truth
 
 
 def in_gaps(result: dict[str, np.ndarray], truth: np.ndarray) -> pd.DataFrame:
@@ -104,10 +104,9 @@ def main() -> None:
         for seed in arguments.seeds:
             with silenced():
                 model, truth = with_gaps(case, arguments.data, seed)
-                everywhere = model.stations, model.all_steps, 0.0
-                draws.append(
-                    [in_gaps(one, truth) for one in (model.predict(*everywhere), predict_at(model, *everywhere))]
-                )
+            everywhere = model.data.stations, model.data.all_steps
+            predicted = model.posterior.predict(*everywhere), predict_at(Gaps(model), *everywhere)
+            draws.append([in_gaps(one.summarise(threshold=0.0), truth) for one in predicted])
         has_dry = RECORDS[CASES[case][0]].kind == "rain"
         kriged, filled = (scores(pd.concat(side), has_dry) for side in zip(*draws, strict=True))
         rows[case] = {

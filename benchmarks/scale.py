@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 import geocov
 from geocov.core.estimators.empirical.sample import Sample
 from geocov.core.estimators.methods import estimate_sample
-from geocov.core.model.transform import Z_95
+from geocov.core.products.averaging import Z_95
 from geocov.core.support.arrays import Array
 
 from .harness import SAMPLES, Setting, command, known_field, rmse, run_parts, target

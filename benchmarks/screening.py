@@ -15,12 +15,13 @@ import pandas as pd
 from pyproj import CRS
 from scipy.spatial.distance import cdist
 
+from geocov.core.auto import fitting
+from geocov.core.auto.options import Options
 from geocov.core.data.cleaning import clean
 from geocov.core.data.observations import Observations
 from geocov.core.data.steps import Steps
-from geocov.core.model import conditioning, fitting
-from geocov.core.model.options import Options
-from geocov.core.model.screening import Screening, screen
+from geocov.core.data.variable import resolve_variable
+from geocov.core.qc import Screening, screen
 from geocov.core.support.arrays import Array
 from geocov.core.support.feedback import silenced
 
@@ -56,14 +57,14 @@ def load(folder: Path, network: str) -> tuple[Observations, Array]:
 
 def screened(data: Observations) -> tuple[Observations, Screening]:
     data, frame = clean(data)
-    return data, screen(data, frame.to_metric(data.x, data.y, data.crs), Options())
+    return data, screen(data, frame.to_metric(data.x, data.y, data.crs), resolve_variable(data))
 
 
 def held_out_errors(train: Observations, test: Observations, screening: bool = True, **options: object) -> Array:
-    with mock.patch.object(conditioning, "screen", screen if screening else lambda *_: Screening()):
-        model = fitting.fit_model(train, Options(**options))
-    sites = model.locate(test.x, test.y, test.crs, test.covariates)
-    return (model.predict(sites, model.all_steps, variables=["prediction"])["prediction"] - test.values).ravel()
+    with mock.patch.object(fitting, "screen", screen if screening else lambda *_: Screening()):
+        model = fitting.fit_observations(train, Options(**options))
+    sites = model.data.locate(test.x, test.y, test.crs, test.covariates)
+    return (model.posterior.predict(sites, model.data.all_steps).mean - test.values).ravel()
 
 
 def rmse(parts: list[Array]) -> float:
@@ -221,7 +222,7 @@ def synthetic(arguments: argparse.Namespace) -> Iterator[list[str]]:
                 points, field = _field(generator, *size)
                 values = shape(field)
                 values[0, 0] *= factor
-                suspects = screen(_plane(points, values, name), points, Options()).suspects
+                suspects = screen(data := _plane(points, values, name), points, resolve_variable(data)).suspects
                 found.append([s.dropped for s in suspects if factor == 1 or (s.row, s.last) == (0, 0)])
             cells.append(f"{sum(map(bool, found))} ({sum(map(any, found))})")
         yield [title, *cells]
@@ -251,7 +252,7 @@ def speed(arguments: argparse.Namespace) -> Iterator[list[str]]:
             else clean(data)[1].to_metric(data.x, data.y, data.crs)
         )
         start = time.process_time()
-        found = screen(data, points, Options())
+        found = screen(data, points, resolve_variable(data))
         yield [title, f"{time.process_time() - start:.1f}", f"{len(found):,}"]
 
 

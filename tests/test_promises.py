@@ -17,8 +17,8 @@ from click.testing import CliRunner
 import geocov
 from geocov.accessor import Accessor
 from geocov.cli import main
+from geocov.core.auto.options import Options
 from geocov.core.estimators.empirical.options import CHOICES
-from geocov.core.model.options import Options
 
 RELEASED = Path(__file__).parent / "data" / "released"
 SECOND = RELEASED.with_name("released-2")

@@ -32,7 +32,7 @@ class PyKrigeSolver:
 
     def __init__(self, table: CovarianceTable, data: Data) -> None:
         covariogram = table.covariogram
-        if table.interaction is not None:
+        if table.addend is not None:
             raise GeocovError("PyKrige has no covariance over covariates. Fit with --no-interaction to use it.")
         if covariogram.variance == 0 and not data.noise.any():
             raise GeocovError("PyKrige cannot krige values that their trend explains exactly. Use the default engine.")

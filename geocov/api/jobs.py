@@ -64,10 +64,10 @@ def interpolate(
     with collecting():
         given: dict[str, Any] = dict(keywords)
         where = TargetOptions(**take(given, TargetOptions))
-        draft = _read(data, value, given)
-        plan = draft.plan(draft.targets(where))
+        unfitted = _read(data, value, given)
+        plan = unfitted.plan(unfitted.targets(where))
         plan.check(chunks)
-        return plan.fitted(draft.fit(engine).job).result(chunks)
+        return plan.fitted(unfitted.fit(engine).job).result(chunks)
 
 
 @spelled_out(FIT)
@@ -94,14 +94,14 @@ def fill(
         0
     """
     with collecting():
-        draft = _read(data, value, keywords, to_fill=True)
-        if draft.raster is None:
+        unfitted = _read(data, value, keywords, to_fill=True)
+        if unfitted.raster is None:
             if mask is not None or chunks is not None:
                 raise GeocovError("mask= and chunks= apply to rasters, and these data are stations. Leave them out.")
-            return filled_records(draft.fit().job, draft.inputs)
-        plan = draft.gaps(mask)
+            return filled_records(unfitted.fit().job, unfitted.inputs)
+        plan = unfitted.gaps(mask)
         plan.check(chunks)
-        filled = plan.fitted(draft.fit().job).result(chunks)
+        filled = plan.fitted(unfitted.fit().job).result(chunks)
     own = data[value] if isinstance(data, xr.Dataset) and value in data else data
     if isinstance(own, xr.DataArray):
         # Dimensions of length one were read as scalars, and the input's order may differ from ours.
@@ -142,7 +142,7 @@ def _read_and_cleaned(
 ) -> tuple[Observations, Observations | None]:
     """The data as read, and as a fit would get them; None for the file of a station or two, which is worth a look."""
     try:
-        draft = _read(data, value, given)
+        unfitted = _read(data, value, given)
     except GeocovError as error:
         keywords = dict(given)
         with suppress(GeocovError):
@@ -152,7 +152,7 @@ def _read_and_cleaned(
                 note(f"A map needs at least {MINIMUM_PLACES} places, so give these data together with others.")
                 return read, None
         raise error
-    used, combining = draft.model.observations, draft.job.combining
+    used, combining = unfitted.job.data.observations, unfitted.job.combining
     return used if combining is None else combining.data, used
 
 
@@ -161,5 +161,5 @@ def _read(data: Any, value: str | None, given: Mapping[str, Any], to_fill: bool 
     if isinstance(keywords.get("model"), Model):
         saved = keywords["model"]._sourced
         covariates = dict(saved.covariates) | take_covariates(keywords)
-        keywords = {"terrain": saved.terrain} | keywords | {"model": saved.model, "covariates": covariates}
+        keywords = {"terrain": saved.terrain} | keywords | {"model": saved.job.fitted, "covariates": covariates}
     return SourcedJob.read(data, value, keywords, to_fill)

@@ -10,13 +10,12 @@ import pandas as pd
 
 from ..core.gp.covariograms.anisotropy import Anisotropy
 from ..core.gp.covariograms.base import Covariogram
+from ..core.gp.means import DEGREES
 from ..core.job.option_table import PREDICT, READING, REUSE, without
 from ..core.job.order import Job
-from ..core.model.model_file import load_model, save_model
-from ..core.model.screening import COLUMNS as SUSPECT_COLUMNS
-from ..core.model.summary import method_name
-from ..core.model.trend import DEGREES
 from ..core.products.simulation import Ensemble
+from ..core.qc import COLUMNS as SUSPECT_COLUMNS
+from ..core.storage.model_file import load_model, save_model
 from ..core.support.feedback import collecting
 from ..core.support.files import PathLike, refuse_overwriting
 from ..io.polygons import read_polygons
@@ -38,39 +37,39 @@ class Model:
     """
 
     def __init__(self, sourced: SourcedJob) -> None:
-        self._sourced = sourced
+        self._sourced, self._fit = sourced, sourced.job.fitted
 
     @property
     def covariogram(self) -> Covariogram:
         """On the transformed scale, over distances in metres. With trend "anova", that of each step's departures."""
-        return self._sourced.model.components[-1].covariogram
+        return self._fit.model.terms[-1].covariance.covariogram
 
     @property
     def station_covariogram(self) -> Covariogram | None:
         """With trend "anova", the covariogram of the station effects."""
-        components = self._sourced.model.components
-        return components[0].covariogram if len(components) == 2 else None
+        terms = self._fit.model.terms
+        return terms[0].covariance.covariogram if len(terms) == 2 else None
 
     @property
     def anisotropy(self) -> Anisotropy:
         """The `azimuth` and `ratio` that go with `covariogram`. A ratio of 1 is isotropic."""
-        return self._sourced.model.components[-1].anisotropy
+        return self._fit.model.terms[-1].covariance.anisotropy
 
     @property
     def method(self) -> str:
         """The estimator's name, or "given" for a covariogram that was used as it is."""
-        return method_name(self._sourced.model)
+        return self._fit.data.options.method_name
 
     @property
     def transform(self) -> str:
         """One of "none", "sqrt", "log" and "boxcox"."""
-        return self._sourced.model.transform.name
+        return self._fit.model.transform.name
 
     @property
     def trend(self) -> str:
         """One of "constant", "linear", "quadratic" and "anova"."""
-        components = self._sourced.model.components
-        return "anova" if len(components) == 2 else DEGREES[components[0].degree]
+        terms = self._fit.model.terms
+        return "anova" if len(terms) == 2 else DEGREES[terms[0].mean.degree]
 
     @property
     def suspects(self) -> pd.DataFrame:
@@ -79,12 +78,12 @@ class Model:
         The columns are `station`, `step`, `observed`, `expected`, `score` (in standard errors), `reason`, and
         `action`, which says whether the map kept or dropped them.
         """
-        return pd.DataFrame(self._sourced.model.suspects, columns=list(SUSPECT_COLUMNS))
+        return pd.DataFrame(self._fit.screening.rows(self._fit.observations), columns=list(SUSPECT_COLUMNS))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was dropped, merged, approximated or assumed."""
-        return self._sourced.model.notes
+        return self._fit.data.notes
 
     @spelled_out(PREDICT)
     def predict(
@@ -176,7 +175,7 @@ class Model:
         with collecting():
             sourced = self._sourced.adjusted(keywords)
             sourced = replace(sourced, inputs=sourced.inputs + paths_among([zones]))
-            return sourced.average(read_polygons(zones, sourced.model.observations.crs, layer))
+            return sourced.average(read_polygons(zones, sourced.job.data.observations.crs, layer))
 
     @spelled_out()
     def cross_validate(
@@ -208,7 +207,7 @@ class Model:
 
         from ..core.report import draw_model
 
-        return draw_model(self._sourced.model, pyplot.figure(), self._sourced.job.preview())
+        return draw_model(self._fit, pyplot.figure(), self._sourced.job.preview())
 
     def report(self, path: PathLike) -> None:
         """Write a self-contained page with the maps, the variogram and the accuracy in plain words.
@@ -222,7 +221,7 @@ class Model:
         from ..core.report import write_report
 
         refuse_overwriting([path], self._sourced.inputs)
-        write_report(path, self._sourced.model, self._sourced.job.preview())
+        write_report(path, self._fit, self._sourced.job.preview())
 
     def save(self, path: PathLike) -> None:
         """Write the model with its data, but without covariate rasters.
@@ -234,7 +233,7 @@ class Model:
             >>> model.save("precip.json")
         """
         refuse_overwriting([path], self._sourced.inputs)
-        save_model(self._sourced.model, path)
+        save_model(self._fit, path)
 
     def __repr__(self) -> str:
         return self._sourced.job.summary_text()
@@ -242,7 +241,7 @@ class Model:
     def _repr_html_(self) -> str:
         from ..core.report import notebook_html
 
-        return notebook_html(self._sourced.model, self._sourced.job.preview())
+        return notebook_html(self._fit, self._sourced.job.preview())
 
     def _result(self, given: Mapping[str, Any], chunks: Any, engine: str = "geocov", **product: Any) -> Any:
         with collecting():
@@ -270,4 +269,4 @@ def load(path: PathLike) -> Model:
         >>> geocov.load("precip.json").transform == model.transform
         True
     """
-    return Model(SourcedJob(Job(load_model(path))))
+    return Model(SourcedJob(Job.of(load_model(path))))

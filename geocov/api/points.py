@@ -11,11 +11,10 @@ import pandas as pd
 
 from ..core.data.steps import Steps
 from ..core.geometry.regions import Regions
+from ..core.gp.distribution import check_levels
+from ..core.gp.sites import Sites
 from ..core.job.order import Job
-from ..core.model.fitted import check_summary
-from ..core.model.sites import Sites
-from ..core.products.extrapolation import Extrapolation
-from ..core.products.map_cells import reach_of
+from ..core.products.extrapolation import Extrapolation, Reach
 from ..core.products.simulation import Ensemble, Simulator
 from ..core.support.arrays import Array, slices
 from ..core.support.errors import GeocovError
@@ -47,7 +46,7 @@ class PointJob:
     wanted: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        check_summary(self.threshold, self.quantile)
+        check_levels(self.threshold, self.quantile)
         for name, (fault, remedy) in self._unfit_columns.items():
             if name not in self.job.rasters:
                 raise GeocovError(f"The points' {name} {fault}. {remedy}, or give --covariate {name}=STACK.")
@@ -75,7 +74,7 @@ class PointJob:
             by_step = [(rows[own[rows] == step], np.array([step])) for step in np.intersect1d(own[rows], steps)]
             parts = [(some[part], step) for some, step in by_step for part in slices(len(some), _VALUES_PER_BLOCK)]
         results = self._computed(parts or [(rows[:0], steps if own is None else steps[:1])])
-        table = with_results(self.job.model, points.table, results, steps if own is None else None)
+        table = with_results(self.job.fitted, points.table, results, steps if own is None else None)
         if points.columns:
             table.attrs[POINTS] = (*points.columns, None if points.crs is None else points.crs.to_wkt())
         table.attrs[INPUTS] = self.inputs
@@ -83,13 +82,13 @@ class PointJob:
 
     @cached_property
     def _own_steps(self) -> Array | None:
-        time = self.job.model.observations.steps
+        time = self.job.data.observations.steps
         return None if time is None else steps_of_rows(time, self.points.table)
 
     @cached_property
     def _unfit_columns(self) -> dict[str, tuple[str, str]]:
         """Covariate columns that are not on the model's steps, each with what is wrong and what to do."""
-        data, points, own = self.job.model.observations, self.points, self._own_steps
+        data, points, own = self.job.data.observations, self.points, self._own_steps
         columns = {name: column for name, column in points.covariates.items() if name in data.covariates}
         changing = [name for name in columns if data.covariates[name].ndim == 2]
         if data.steps is not None and own is None:
@@ -111,20 +110,20 @@ class PointJob:
     @cached_property
     def _simulator(self) -> Simulator:
         assert self.ensemble is not None
-        return Simulator(self.job.model, self.ensemble)
+        return Simulator(self.job.fitted, self.ensemble)
 
     def _computed(self, parts: list[tuple[Array, Array]]) -> dict[str, Array]:
         """Each variable as (points, steps), from parts that each name rows and steps."""
-        model, points = self.job.model, self.points
+        fit, points = self.job.fitted, self.points
         columns = {name: one for name, one in points.covariates.items() if name not in self._unfit_columns}
-        reach = None if self.max_distance is None else reach_of(model, self.max_distance)
+        reach = None if self.max_distance is None else Reach.of(fit, self.max_distance)
         results: dict[str, Array] = {}
         lost = beyond = 0
-        extrapolation, tally = Extrapolation(model), Counter[object]()
+        extrapolation, tally = Extrapolation(fit), Counter[object]()
         for done, (rows, steps) in enumerate(parts):
             progress("Kriging", done / len(parts))
             own = {name: column[rows] for name, column in columns.items()}
-            sites = model.locate(points.x[rows], points.y[rows], points.crs, own, self.job.rasters, steps)
+            sites = fit.data.locate(points.x[rows], points.y[rows], points.crs, own, self.job.rasters, steps)
             far = np.zeros((len(rows), len(steps)), dtype=bool)
             if reach is not None:
                 far[sites.usable] = ~reach.covers(sites.points[sites.usable], steps)

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 from pyproj import CRS
 
+from ..core.auto.fit import Fit
+from ..core.auto.options import Options
 from ..core.data.aggregating import Aggregation
 from ..core.data.names import ANY_HEIGHT
 from ..core.geometry.raster import Raster
@@ -14,9 +16,7 @@ from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
 from ..core.job.covariates import refuse_new_covariates
 from ..core.job.order import Job, reusable
-from ..core.model.fitted import FittedModel
-from ..core.model.model_file import load_model
-from ..core.model.options import Options
+from ..core.storage.model_file import load_model
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listed
 from ..io.options import ReadOptions
@@ -36,7 +36,7 @@ from .targets import TargetOptions, Targets, read_mask
 @dataclass(frozen=True, eq=False)
 class SourcedJob:
     """covariates, terrain: the job's rasters as they were given. inputs: files that no output may replace.
-    raster: the data of a draft, if they were gridded.
+    raster: the data before the fit, if they were gridded.
 
     Wherever a method takes `product`, that holds fields of `MapJob`, such as `threshold`.
     """
@@ -50,25 +50,25 @@ class SourcedJob:
 
     @classmethod
     def read(cls, data: Any, value: str | None, keywords: Mapping[str, Any], to_fill: bool = False) -> "SourcedJob":
-        """A draft, unless it is a saved model on its own data. `keywords` are those of `geocov.fit`."""
+        """Not yet fitted, unless it is a saved model on its own data. `keywords` are those of `geocov.fit`."""
         keywords = dict(keywords)
         given, aggregation = take(keywords, Options), Aggregation(**take(keywords, Aggregation))
         source, saved = keywords.get("model"), None
         if source is not None:
-            saved = reusable(source if isinstance(source, FittedModel) else load_model(source), given)
+            saved = reusable(source if isinstance(source, Fit) else load_model(source), given)
         if data is None:
             if saved is None:
                 raise GeocovError("There are no data. Give an INPUT file, or a saved --model.")
             if aggregation != Aggregation():
                 raise GeocovError("A saved model's own data cannot be aggregated anew. Give the INPUT too.")
-            return cls(Job(saved), inputs=paths_among([source])).adjusted(keywords)
+            return cls(Job.of(saved), inputs=paths_among([source])).adjusted(keywords)
         covariates, terrain = take_covariates(keywords), keywords.get("terrain")
         where, reading = selection(keywords.get("select")), ReadOptions(**take(keywords, ReadOptions))
         inputs = paths_among([data, source, terrain, reading.station_list, *covariates.values()])
-        options = Options(**given) if saved is None else saved.options
+        options = Options(**given) if saved is None else saved.data.options
         needed = [name for name in options.categorical if name not in covariates]
         if saved is not None:
-            refuse_new_covariates(saved, covariates)
+            refuse_new_covariates(saved.data, covariates)
             value, needed = value or saved.observations.name, list(saved.observations.covariates)
             needed = [name for name in needed if not is_terrain(name) and (name != ELEVATION or terrain is None)]
         # A covariate that has a raster is an optional column.
@@ -91,20 +91,14 @@ class SourcedJob:
             )
         return cls(job, reading, sources, terrain, inputs, found.raster)
 
-    @property
-    def model(self) -> FittedModel:
-        return self.job.model
-
     def fit(self, engine: str = "geocov") -> "SourcedJob":
-        """The fit is always geocov's own. `engine` solves from then on."""
-        solver = find_engine(engine, len(self.model.observations), self.model.options.neighbors)
-        job = self.job.fit()
-        return replace(self, job=replace(job, model=replace(job.model, engine=solver)) if solver else job, raster=None)
+        solver = find_engine(engine, len(self.job.data.observations), self.job.data.options.neighbors)
+        return replace(self, job=self.job.fit(solver), raster=None)
 
     def adjusted(self, keywords: Mapping[str, Any]) -> "SourcedJob":
         """With the keywords that need no new fit: the groups `REUSE` and `READING`."""
         keywords = dict(keywords)
-        model, data = reusable(self.model, take(keywords, Options)), self.model.observations
+        fit, data = reusable(self.job.fitted, take(keywords, Options)), self.job.data.observations
         select, covariates, terrain = (
             selection(keywords.get("select")),
             take_covariates(keywords),
@@ -113,11 +107,11 @@ class SourcedJob:
         if unknown := [name for name in select if not names_time(data.steps, name)]:
             time = f"its time is called {data.steps.name}" if data.steps else "it has no time steps"
             raise GeocovError(f"A fitted model cannot select by {listed(unknown)}: {time}. Select when fitting.")
-        refuse_new_covariates(model, covariates)
+        refuse_new_covariates(fit.data, covariates)
         if select:
-            model = replace(model, selected=select_steps(data.steps, select))
+            fit = replace(fit, data=replace(fit.data, selected=select_steps(data.steps, select)))
         sources = _with_rasters(covariates)
-        job, reading = replace(self.job, model=model), replace(self.reading, **take(keywords, ReadOptions))
+        job, reading = self.job.with_fit(fit), replace(self.reading, **take(keywords, ReadOptions))
         kept = {name: one for name, one in self.covariates.items() if terrain is None or name != ELEVATION}
         return replace(
             self,
@@ -135,14 +129,14 @@ class SourcedJob:
         return options.read(self.job, {ELEVATION: self.terrain, **self.covariates}, self.reading)
 
     def plan(self, targets: Targets, **product: Any) -> Surface | PointJob:
-        """A result that has yet to be computed. On a draft, this refuses what is impossible before the fit."""
+        """A result that has yet to be computed. This refuses what is impossible, also before the fit."""
         places, inputs = targets.places, self.inputs + targets.inputs
         if isinstance(places, Layout):
             return Surface(self.job.map(places.grid, targets.mask, targets.max_distance, **product), places, inputs)
         return PointJob(self.job, places, inputs, targets.mask, targets.max_distance, **product)
 
     def gaps(self, mask: Any = None) -> Surface:
-        """The draft's raster with its gaps kriged, yet to be computed."""
+        """The raster with its gaps kriged, yet to be computed."""
         assert self.raster is not None
         layout = self.raster.layout
         plan = self.job.gap_map(layout.grid, self.raster.values, read_mask(mask, layout.grid.crs))
@@ -151,7 +145,7 @@ class SourcedJob:
 
     def average(self, polygons: Polygons) -> pd.DataFrame:
         results = self.job.average(Regions(polygons.rings, polygons.crs, polygons.names))
-        table = with_results(self.model, polygons.table, results, self.job.steps)
+        table = with_results(self.job.fitted, polygons.table, results, self.job.steps)
         table.attrs[INPUTS] = self.inputs
         return table
 

@@ -80,7 +80,7 @@ class Surface:
 
     @property
     def _steps(self) -> Steps | None:
-        steps = self.job.model.observations.steps
+        steps = self.job.data.observations.steps
         return None if steps is None else steps.take(self.job.steps)
 
     @property
@@ -120,7 +120,7 @@ def _lazy_layers(job: MapJob, chunks: Any, dims: tuple[str, str]) -> dict[str, A
 
 
 def _sizes(job: MapJob, chunks: Any, dims: tuple[str, str]) -> tuple[int, ...]:
-    steps = job.model.observations.steps
+    steps = job.data.observations.steps
     axes = {"time": 0, "y": 1, "x": 2, dims[0]: 1, dims[1]: 2} | ({steps.name: 0} if steps else {})
     # The steps of a chunk share much of their work, but there must be chunks enough to go round.
     length = 1 if job.ensemble else min(max(len(job.steps) // _FEWEST_CHUNKS, 1), _MOST_STEPS)

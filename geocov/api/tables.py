@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..core.auto.fit import Fit, provenance
 from ..core.geometry.crs import is_degrees
 from ..core.job.order import Job
-from ..core.model.fitted import FittedModel
-from ..core.model.summary import provenance
 from ..core.products.validation import BASELINE, SCORES, Validation
 from ..core.support.arrays import Array
 from ..core.support.feedback import listed, note
@@ -17,11 +16,9 @@ from ..io.output import time_coordinate
 from ..io.output.tables import INPUTS, POINTS
 
 
-def with_results(
-    model: FittedModel, rows: pd.DataFrame, results: Mapping[str, Array], steps: Array | None
-) -> pd.DataFrame:
+def with_results(fit: Fit, rows: pd.DataFrame, results: Mapping[str, Array], steps: Array | None) -> pd.DataFrame:
     """`rows` once for each of `steps`, with a column for the time and for each (rows, steps) result."""
-    time = model.observations.steps
+    time = fit.observations.steps
     added = {name: values.T.ravel() for name, values in results.items()}
     table = rows.copy()
     if time is not None and steps is not None:
@@ -37,7 +34,7 @@ def with_results(
     if clashes:
         note(f"Added _input to the names of columns that the results also use: {listed(clashes)}.")
     table = pd.concat([table, pd.DataFrame(added, index=table.index)], axis=1)
-    table.attrs = provenance(model) | ({"units": model.observations.units} if model.observations.units else {})
+    table.attrs = provenance(fit) | ({"units": fit.observations.units} if fit.observations.units else {})
     return table
 
 
@@ -55,7 +52,7 @@ def filled_records(job: Job, inputs: tuple[str, ...]) -> pd.DataFrame:
     columns[unused(data.steps.name)] = np.tile(time_coordinate(data.steps.take(steps)).to_numpy(), len(data))
     columns[unused(data.name)] = results.pop("prediction").ravel()
     table = pd.DataFrame(columns | {name: values.ravel() for name, values in results.items()})
-    table.attrs = provenance(job.model) | ({"units": data.units} if data.units else {})
+    table.attrs = provenance(job.fitted) | ({"units": data.units} if data.units else {})
     table.attrs |= {INPUTS: inputs, POINTS: (x, y, None if data.crs is None else data.crs.to_wkt())}
     return table
 

@@ -54,14 +54,14 @@ class TargetOptions:
 
     def read(self, job: Job, covariates: Mapping[str, Any], reading: ReadOptions) -> Targets:
         """This needs no fit, so bad input is refused before one. `covariates` are the job's rasters as given."""
-        data, inputs = job.model.observations, paths_among([self.like, self.at, self.mask])
+        data, inputs = job.data.observations, paths_among([self.like, self.at, self.mask])
         mask, reach = read_mask(self.mask, data.crs), parse_distance(self.max_distance, data.crs)
         if self.at is None:
             return Targets(self._layout(job, covariates, reading, mask), mask, reach, inputs)
-        require_terrain(job.model, job.rasters)
+        require_terrain(job.data, job.rasters)
         columns = [name for name in data.covariates if name not in job.rasters]
         optional = [*job.rasters, *own_heights(job.rasters)]
-        points = read_points(self.at, reading, columns, optional, data.crs, job.model.options.categorical)
+        points = read_points(self.at, reading, columns, optional, data.crs, job.data.options.categorical)
         own = naming_heights(points, job.rasters, any(map(is_terrain, job.rasters)))
         return Targets(replace(points, covariates=own), mask, reach, inputs)
 
@@ -71,7 +71,7 @@ class TargetOptions:
 
     def _layout(self, job: Job, covariates: Mapping[str, Any], reading: ReadOptions, mask: Regions | None) -> Layout:
         """A grid that is borrowed from a raster keeps that raster's names and coordinates."""
-        crs, choice, template = job.model.observations.crs, self._choice, None
+        crs, choice, template = job.data.observations.crs, self._choice, None
         if self.like is not None:
             template = read_layout(self.like, reading, crs)
             choice = replace(choice, like=template.grid)

@@ -15,14 +15,14 @@ from ..api.sourced_job import SourcedJob
 from ..api.surface import Surface, is_geotiff
 from ..api.tables import as_tables, filled_records
 from ..api.targets import TargetOptions
+from ..core.auto.options import parse_tuning
 from ..core.estimators.methods import check_method
 from ..core.job.option import INPUT_KINDS
 from ..core.job.option_table import OPTIONS
-from ..core.model.model_file import save_model
-from ..core.model.options import parse_tuning
 from ..core.products.mapping import MapJob
 from ..core.products.simulation import Ensemble
 from ..core.products.validation import Validation
+from ..core.storage.model_file import save_model
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import note, progress
 from ..core.support.files import check_writable, refuse_overwriting, replacing
@@ -72,7 +72,7 @@ def check(terminal: Terminal, **given: Any) -> None:
 def fit(terminal: Terminal, output: str, report: str | None = None, **given: Any) -> None:
     with _producing(terminal, given, [], [output, report]):
         fitted = _fitted(terminal, _read(given))
-        save_model(fitted.model, output)
+        save_model(fitted.job.fitted, output)
         _report(terminal, report, fitted)
 
 
@@ -105,7 +105,7 @@ def average(terminal: Terminal, output: str, zones_layer: str | None = None, **g
         zones = given.pop("zones")
         draft = _read(given)
         draft.job.require_rasters()
-        polygons = read_polygons(zones, draft.model.observations.crs, zones_layer)
+        polygons = read_polygons(zones, draft.job.data.observations.crs, zones_layer)
         write(_fitted(terminal, draft).average(polygons), output)
 
 
@@ -130,7 +130,7 @@ def validate(
         draft.job.check_folds(scheme, folds, seed)
         fitted = _fitted(terminal, draft)
         validations = fitted.job.validate(scheme, folds, seed, methods)
-        tables, data = as_tables(validations, fitted.inputs), fitted.model.observations
+        tables, data = as_tables(validations, fitted.inputs), fitted.job.data.observations
         if output is not None:
             write(tables.residuals, output)
         _report(terminal, report, fitted, validation=validations[0])
@@ -204,7 +204,7 @@ def _report(
         from ..core.report import write_report
 
         progress("Writing the report")
-        write_report(path, fitted.model, job or fitted.job.preview(), validation, terminal.notes)
+        write_report(path, fitted.job.fitted, job or fitted.job.preview(), validation, terminal.notes)
 
 
 @contextmanager

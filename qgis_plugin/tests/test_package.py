@@ -116,7 +116,7 @@ def test_it_loads_and_says_what_is_missing(plugins, handicap, sentence):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_algorithm_has_help_and_all_of_cores_options(name):
-    from geocov_qgis.core.model.options import Options
+    from geocov_qgis.core.auto.options import Options
 
     assert len(algorithm(name).shortHelpString()) > 300
     elsewhere = {"optional", *(("method", "tuning") if name == "compare" else ())}
@@ -140,7 +140,7 @@ def test_each_first_screen_is_short():
     ],
 )
 def test_boxes_become_cores_keywords(boxes, keywords):
-    from geocov_qgis.core.model.options import Options
+    from geocov_qgis.core.auto.options import Options
     from geocov_qgis.running.arguments import given_fields
 
     assert given_fields(boxes, Options) == keywords

@@ -24,7 +24,7 @@ def days(scene):
 
 @pytest.fixture
 def no_fit(monkeypatch):
-    monkeypatch.setattr(order, "fit_draft", lambda model: pytest.fail("The fit was started."))
+    monkeypatch.setattr(order, "fit_new", lambda model: pytest.fail("The fit was started."))
 
 
 @pytest.mark.parametrize("how", ["sum", "mean", "max"])

@@ -53,10 +53,10 @@ def test_released_files_still_open_and_predict_the_same(name):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda document: document.update(version=3), "Upgrade geocov"),
+        (lambda document: document.update(version=4), "Upgrade geocov"),
         (lambda document: document.update(format="other"), "not a whole geocov model"),
-        (lambda document: document["data"]["x"].pop(), "damaged"),
-        (lambda document: document["components"][0]["parameters"]["weights"].__setitem__(0, -1), "negative"),
+        (lambda document: document["data"]["x"].pop("shape"), "damaged"),
+        (lambda document: document["model"]["terms"][0].update(inflation=2.0), "checksum"),
     ],
 )
 def test_damaged_files_are_refused(model, damage, message):

@@ -19,13 +19,13 @@ from geocov.api import type_hints
 from geocov.api.keywords import described
 from geocov.api.targets import TargetOptions
 from geocov.cli import main
+from geocov.core.auto.options import OUTLIERS, TRANSFORMS, TRENDS, Options
 from geocov.core.data.aggregating import AGGREGATES, PERIODS, Aggregation
 from geocov.core.estimators.empirical import LagOptions
 from geocov.core.estimators.empirical.options import CHOICES
 from geocov.core.estimators.methods import ESTIMATORS
 from geocov.core.job import option_table
 from geocov.core.job.grid_choice import GridChoice
-from geocov.core.model.options import OUTLIERS, TRANSFORMS, TRENDS, Options
 from geocov.core.products.validation import SCHEMES
 from geocov.io.options import ReadOptions
 

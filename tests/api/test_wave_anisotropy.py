@@ -1,7 +1,5 @@
 """A periodic field through the whole fit: its anisotropy and its model file."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,8 +23,7 @@ def fitted_rings(seed, truth):
 def test_anisotropy_is_fitted_with_the_wave_and_saved(seed, truth, tmp_path):
     model = fitted_rings(seed, truth)
     model.save(tmp_path / "model.json")
-    saved = json.loads((tmp_path / "model.json").read_text())["components"][0]
-    np.testing.assert_allclose(Anisotropy(**saved["anisotropy"]).matrix, truth.matrix, atol=0.03)
+    np.testing.assert_allclose(model.anisotropy.matrix, truth.matrix, atol=0.03)
     assert 2 * np.pi / model.covariogram.waves[0].frequency == pytest.approx(16.3, abs=0.4)
     places = pd.DataFrame({"x": [10.0, 50.0, 75.0], "y": [30.0, 50.0, 95.0]})
     pd.testing.assert_frame_equal(geocov.load(tmp_path / "model.json").predict(at=places), model.predict(at=places))

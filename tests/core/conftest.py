@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from geocov.core.auto.fitting import fit_observations
+from geocov.core.auto.options import Options
 from geocov.core.data.observations import Observations
 from geocov.core.data.steps import Steps
 from geocov.core.gp.covariograms.parametric import Parametric
-from geocov.core.model.fitting import fit_model
-from geocov.core.model.options import Options
 
 
 @pytest.fixture(autouse=True)
@@ -25,13 +25,27 @@ def scatter():
 
 
 @pytest.fixture
+def rain(draw):
+    """Amounts (points, steps) that are the square of a Gaussian field where it is positive, and dry elsewhere."""
+
+    def amounts(points, steps=1, level=-0.3, seed=0):
+        latent = draw(Parametric("exponential", variance=1.0, scale=30.0, nugget=0.03), points, steps, seed)
+        return np.round(np.maximum(2 * (latent + level), 0) ** 2, 1)
+
+    return amounts
+
+
+@pytest.fixture
 def fit():
     """A model of values at plane points. Several columns are time steps."""
 
-    def fitted(points, values, name="value", covariates=None, **options):
+    def fitted(points, values, name="value", covariates=None, units="", **options):
         values = np.reshape(values, (len(points), -1))
         steps = Steps("time", tuple(map(str, range(values.shape[1]))), "number") if values.shape[1] > 1 else None
-        return fit_model(Observations(*points.T, values, None, name, steps, covariates or {}), Options(**options))
+        return fit_observations(
+            Observations(*points.T, values, None, name, steps, covariates or {}, attributes={"units": units}),
+            Options(**options),
+        )
 
     return fitted
 
@@ -39,7 +53,9 @@ def fit():
 @pytest.fixture
 def predict():
     def at(model, points, covariates=None, threshold=None):
-        result = model.predict(model.locate(*points.T, None, covariates), model.all_steps, threshold)
+        result = model.posterior.predict(
+            model.data.locate(*points.T, None, covariates), model.data.all_steps
+        ).summarise(threshold)
         return {name: table.squeeze() for name, table in result.items()}
 
     return at

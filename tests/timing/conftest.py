@@ -17,7 +17,7 @@ class Read:
     def __init__(self, data, value="precip", **keywords):
         with collecting(forward=False) as notes:
             self.job = SourcedJob.read(data, value, keywords).job
-        self.data, self.notes = self.job.model.observations, " ".join(notes)
+        self.data, self.notes = self.job.data.observations, " ".join(notes)
         row = np.hypot(self.data.x - LON[0], self.data.y - LAT[0]).argmin()
         self.first, self.labels = self.data.values[row], self.data.steps and self.data.steps.labels
         self.radar = self.data.covariates["radar"][row] if "radar" in self.data.covariates else None

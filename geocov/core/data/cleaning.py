@@ -17,9 +17,17 @@ from ..support.linear_algebra import principal_axes
 from .observations import Observations
 
 FEW_STATIONS = 20
+#: Copies are looked for in networks of up to this size.
+_MOST_STATIONS = 20_000
+#: As shares of the distance to a station's fourth neighbour: within which an exact copy, or any other, may lie.
+_EXACT_COPY_DISTANCE, _COPY_DISTANCE = 0.1, 0.03
+#: Copies that are not exact need this share of the stations, and to differ by at most this share of what others do.
+_COPIED_SHARE, _COPY_DIFFERENCE = 0.1, 0.1
 
 
-def clean(observations: Observations, categorical: Sequence[str] = ()) -> tuple[Observations, Frame]:
+def clean(
+    observations: Observations, categorical: Sequence[str] = (), merge_copies: bool = True
+) -> tuple[Observations, Frame]:
     """Usable, distinct places in their original order, and the metric frame for them."""
     if infinite := int(np.isinf(observations.values).sum()):
         note(f"Treated {counted(infinite, 'infinite value')} as missing.")
@@ -38,7 +46,9 @@ def clean(observations: Observations, categorical: Sequence[str] = ()) -> tuple[
     observations = _with_whole_errors(observations)
     frame = choose_frame(observations.x, observations.y, observations.crs)
     points = frame.to_metric(observations.x, observations.y, observations.crs)
-    observations = _merge_coincident(observations, points, categorical)
+    has_copies = merge_copies and observations.footprint is None and 10 <= len(points) <= _MOST_STATIONS
+    copies = _copies(observations.values, points) if has_copies else np.empty((0, 2), dtype=int)
+    observations = _merge_coincident(observations, points, categorical, copies)
     _require_enough(observations)
     if len(observations) < FEW_STATIONS:
         note(
@@ -50,15 +60,20 @@ def clean(observations: Observations, categorical: Sequence[str] = ()) -> tuple[
     return observations, frame
 
 
-def flat_levels(values: Array) -> Array:
+def constant_steps(values: Array, is_amount: bool) -> Array:
     """For each step, the value that every station shares (a dry day), or NaN. A lone station counts only if dry."""
     low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
     same = high - low <= 1e-11 * np.abs(high)
-    return np.where(same & (((~np.isnan(values)).sum(axis=0) >= MINIMUM_PLACES) | (low == 0)), low, np.nan)
+    return np.where(
+        same & (((~np.isnan(values)).sum(axis=0) >= MINIMUM_PLACES) | ((low == 0) & is_amount)), low, np.nan
+    )
 
 
-def note_special_steps(observations: Observations) -> None:
-    levels, empty = flat_levels(observations.values), np.asarray(np.isnan(observations.values).all(axis=0))
+def note_special_steps(observations: Observations, is_amount: bool) -> None:
+    levels, empty = (
+        constant_steps(observations.values, is_amount),
+        np.asarray(np.isnan(observations.values).all(axis=0)),
+    )
     if observations.steps is None:
         if not np.isnan(levels[0]):
             note(f"All values are equal, so the map is constant at {levels[0]:g}, with no uncertainty.")
@@ -94,8 +109,28 @@ def _drop(observations: Observations, unusable: Array, reason: str) -> Observati
     return observations.take(~unusable)
 
 
-def _merge_coincident(observations: Observations, points: Array, categorical: Sequence[str]) -> Observations:
-    """Average places that are far closer than both the extent and the usual spacing."""
+def _copies(values: Array, points: Array) -> Array:
+    """Pairs of rows that are one station listed twice, as by two sources with different datums or rounding.
+
+    Taken for independent readings, they would say that the field is smooth and has no noise.
+    """
+    distances, nearest = cKDTree(points).query(points, k=[1, 2, 5])
+    rows = np.flatnonzero(distances[:, 1] < _EXACT_COPY_DISTANCE * distances[:, 2])
+    # At no distance at all, either of the two may come first.
+    twins, others = np.where(nearest[rows, 0] == rows, nearest[rows, 1], nearest[rows, 0]), nearest[rows, 2]
+    # The sum of the differences from the twin, and from another neighbour, in the steps that all three have.
+    apart = np.abs(values[rows] - values[np.stack([twins, others])])
+    own, usual = np.where(np.isnan(apart).any(axis=0), 0, apart).sum(axis=2)
+    close = (distances[rows, 1] < _COPY_DISTANCE * distances[rows, 2]) & (usual > 0)
+    many = close.sum() >= max(_COPIED_SHARE * len(points), 10)
+    alike = many and np.median(own[close]) < _COPY_DIFFERENCE * np.median(usual[close])
+    return np.column_stack([rows, twins])[((own == 0) & (usual > 0)) | (close & alike)]
+
+
+def _merge_coincident(
+    observations: Observations, points: Array, categorical: Sequence[str], copies: Array
+) -> Observations:
+    """Average the `copies`, and places that are far closer than both the extent and the usual spacing."""
     extent = float(np.linalg.norm(np.ptp(points, axis=0)))
     # Exact repeats go first: thousands of rows at one place would otherwise make millions of pairs.
     cells = np.round(points / (1e-10 * extent or 1.0))
@@ -108,6 +143,7 @@ def _merge_coincident(observations: Observations, points: Array, categorical: Se
     pairs = cKDTree(distinct, balanced_tree=False).query_pairs(
         min(1e-5 * extent, 1e-3 * extent / np.sqrt(len(distinct))), output_type="ndarray"
     )
+    pairs = np.concatenate([pairs, place[copies]])
     links = csr_matrix((np.ones(len(pairs)), pairs.T), shape=(len(distinct),) * 2)
     count, cluster = connected_components(links, directed=False)
     if count == len(points):

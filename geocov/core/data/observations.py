@@ -38,6 +38,8 @@ class Observations:
     scatter: Array | None = None
     #: (n, steps), true where the source marks a value as missing, rather than leaving it blank.
     failed: Array | None = None
+    #: The units of those covariates that state one.
+    covariate_units: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.x)

@@ -62,9 +62,7 @@ class Variable:
         return parse_unit(self.units)
 
     def describe(self) -> str:
-        text = (
-            self.quantity + (f" in {self.units}" if self.units else "") + (f" (from {self.source})" * bool(self.source))
-        )
+        text = self.quantity + f" in {self.units}" * bool(self.units) + f" (from {self.source})" * bool(self.source)
         if self.high is not None or self.low:
             low, high = -np.inf if self.low is None else self.low, np.inf if self.high is None else self.high
             return f"{text}; from {low:g} to {high:g}"
@@ -97,6 +95,8 @@ def resolve_variable(
     signed = low is None and (quantity != "other" or is_difference or bool((values < 0).any()))
     variable = Variable(data.name, quantity, data.units, low, high, signed, is_difference, source)
     if nonnegative is not None:
+        quantity = "amount" if nonnegative and quantity == "other" else quantity
+        variable = replace(variable, quantity=quantity, source=source or "--nonnegative")
         variable = replace(variable, low=0.0 if nonnegative else None, signed=not nonnegative)
     if limits is not None:
         low = variable.low if limits[0] is None else limits[0]

@@ -40,10 +40,13 @@ class Waves:
             self.frequencies = np.r_[self.frequencies, radii[:, None] * directions]
             self.amplitudes = np.r_[self.amplitudes, np.sqrt(weights[index] * mass / mass.sum())]
 
-    def add(self, other: "Waves") -> None:
-        """Add an independent field that has further coordinates, along which this one is constant."""
-        further = other.frequencies.shape[1] - self.frequencies.shape[1]
-        self.frequencies = np.r_[np.pad(self.frequencies, ((0, 0), (0, further))), other.frequencies]
+    def add(self, other: "Waves", columns: list[int]) -> None:
+        """Add an independent field over these coordinates. Each field is constant along those that it lacks."""
+        own, width = len(self.amplitudes), max(self.frequencies.shape[1], max(columns) + 1)
+        self.frequencies = np.pad(
+            self.frequencies, ((0, len(other.amplitudes)), (0, width - self.frequencies.shape[1]))
+        )
+        self.frequencies[own:, columns] = other.frequencies
         self.amplitudes = np.r_[self.amplitudes, other.amplitudes]
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:

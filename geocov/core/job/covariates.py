@@ -2,18 +2,18 @@
 
 from collections.abc import Collection
 
+from ..auto.covariates import Rasters
+from ..auto.preparing import Prepared
 from ..data.observations import Observations
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
 from ..geometry.terrain import ELEVATION, is_terrain, terrain_rasters
-from ..model.covariates import Rasters
-from ..model.fitted import FittedModel
 from ..support.errors import GeocovError
 from ..support.feedback import listed
 from .matching import matched
 
 
-def prepared(rasters: Rasters, terrain: Raster | None, data: Observations, saved: FittedModel | None) -> Rasters:
+def prepared(rasters: Rasters, terrain: Raster | None, data: Observations, saved: Prepared | None) -> Rasters:
     """With the covariates of the terrain, the elevation first, and with a layer of each stack for each step."""
     derived = {} if terrain is None else terrain_rasters(terrain)
     if saved is not None:
@@ -26,11 +26,11 @@ def prepared(rasters: Rasters, terrain: Raster | None, data: Observations, saved
     return ready
 
 
-def refuse_new_covariates(model: FittedModel, names: Collection[str]) -> None:
-    if unknown := [name for name in names if name not in model.observations.covariates]:
+def refuse_new_covariates(data: Prepared, names: Collection[str]) -> None:
+    if unknown := [name for name in names if name not in data.observations.covariates]:
         raise GeocovError(f"The model was fitted without the covariate {listed(unknown)}. Fit again to use it.")
 
 
-def require_terrain(model: FittedModel, available: Collection[str]) -> None:
-    if any(is_terrain(name) and name not in available for name in model.observations.covariates):
+def require_terrain(data: Prepared, available: Collection[str]) -> None:
+    if any(is_terrain(name) and name not in available for name in data.observations.covariates):
         raise GeocovError("The model follows the terrain. Give its elevation raster again, with --terrain.")

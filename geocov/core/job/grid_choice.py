@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
+from ..auto.covariates import Rasters
 from ..data.observations import Observations
 from ..geometry.crs import is_degrees, parse_crs, reproject, wrap_longitude
 from ..geometry.grid import Bounds, Grid, Window, covering_grid
 from ..geometry.raster import Raster
 from ..geometry.regions import Regions
-from ..model.covariates import Rasters
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import note

@@ -13,22 +13,21 @@ from typing import Any
 
 import numpy as np
 
+from ..auto.covariates import Rasters, note_units
+from ..auto.fit import Fit, summary_rows
+from ..auto.fitting import fit_like, fit_new, options_like
+from ..auto.options import Options
+from ..auto.preparing import Prepared, prepare
 from ..data.aggregating import Aggregation
 from ..data.observations import Observations
 from ..data.steps import Steps
 from ..geometry.grid import Grid
 from ..geometry.raster import Raster
 from ..geometry.regions import Regions
-from ..gp.solvers.kriger import check_neighbors
-from ..model.covariates import Rasters
-from ..model.fitted import FittedModel, check_summary
-from ..model.fitting import draft_model, fit_draft, fit_model
-from ..model.options import Options
-from ..model.reuse import condition_draft
-from ..model.sites import Sites
-from ..model.summary import method_name, summary_rows
+from ..gp.sites import Sites
+from ..gp.solvers.kriger import Engine, check_neighbors
 from ..products.averaging import average_zones
-from ..products.filling import fill_records, predict_at, with_missing_steps
+from ..products.filling import Gaps, fill_records, predict_at, with_missing_steps
 from ..products.mapping import MapJob
 from ..products.validation import Validation, assign_folds, cross_validate, headline
 from ..support.arrays import Array
@@ -46,38 +45,49 @@ WITHOUT_REFIT = ("exact", "neighbors")
 StepChooser = Callable[[Steps | None], Sequence[int] | Array | None]
 
 
-def reusable(saved: FittedModel, given: Mapping[str, Any]) -> FittedModel:
+def reusable(saved: Fit, given: Mapping[str, Any]) -> Fit:
     """A saved model with the fields of `Options` that the user gave beside it."""
     if fixed := [f"--{name.replace('_', '-')}" for name in given if name not in WITHOUT_REFIT]:
         raise GeocovError(f"A saved model has its {listed(fixed)} already. Leave that out, or leave out --model.")
     if not given:
         return saved
-    options = replace(saved.options, **given)
+    options = replace(saved.data.options, **given)
     check_neighbors(options.neighbors, len(saved.observations))
-    return replace(saved, options=options)
+    return replace(saved, data=replace(saved.data, options=options))
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A model and its covariate rasters.
+    """Prepared `data` and their covariate rasters, which are enough to refuse bad input; and after `fit`, the `result`.
 
-    Until `fit`, the model is a draft: clean data with nothing learned, which is enough to refuse bad input.
-    `saved` is a model to apply to these data in place of a new fit, and `combining` how they were aggregated.
+    `saved` is a fit to apply to these data in place of a new one, and `combining` how they were aggregated.
     `records` are stations to fill, before cleaning merged or dropped any.
     """
 
-    model: FittedModel
+    data: Prepared
     rasters: Rasters = field(default_factory=dict)
-    saved: FittedModel | None = None
-    is_fitted: bool = True
+    result: Fit | None = None
+    saved: Fit | None = None
     combining: Combining | None = None
     records: Observations | None = None
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Job":
+        return cls(fit.data, result=fit)
+
+    @property
+    def fitted(self) -> Fit:
+        assert self.result is not None
+        return self.result
+
+    def with_fit(self, fit: Fit) -> "Job":
+        return Job(fit.data, self.rasters, fit, records=self.records)
 
     @classmethod
     def check(
         cls,
         data: Observations,
-        options: Options | FittedModel,
+        options: Options | Fit,
         rasters: Rasters,
         choose_steps: StepChooser = lambda steps: None,
         earlier_notes: Sequence[str] = (),
@@ -86,14 +96,14 @@ class Job:
         terrain: Raster | None = None,
         to_fill: bool = False,
     ) -> "Job":
-        """A draft.
+        """A job that has yet to be fitted.
 
         options: may be a saved model, from `reusable`.
         earlier_notes: those of reading, for the model to keep.
         terrain: an elevation raster. The stations' own heights, if they have any, are their covariate "elevation".
         to_fill: the data are stations whose records `fill_records` is to complete.
         """
-        saved = options if isinstance(options, FittedModel) else None
+        saved = options if isinstance(options, Fit) else None
         with collecting() as notes:
             aggregation = aggregation or Aggregation()
             if to_fill and not aggregation.combines:
@@ -107,73 +117,75 @@ class Job:
                     "Filling gaps in stations' records needs several time steps. Name the time column with --time. "
                     "For a value at places without one, use interpolate with --at."
                 )
-            rasters = prepared(rasters, terrain, data, saved)
+            rasters = prepared(rasters, terrain, data, saved.data if saved else None)
             if saved is not None:
-                require_terrain(saved, rasters)
-                saved.require_covariates({*data.covariates, *rasters})
+                require_terrain(saved.data, rasters)
+                saved.data.require_covariates({*data.covariates, *rasters})
                 _note_other_periods(saved.observations, data)
-            draft = draft_model(data, options if isinstance(options, Options) else options.options, rasters)
-        draft = replace(draft, selected=selected, notes=tuple(dict.fromkeys([*earlier_notes, *notes])))
-        return cls(draft, rasters, saved, False, combining, data if to_fill else None)
+            options = options if isinstance(options, Options) else options_like(options, data)
+            ready = prepare(data, options, rasters, saved.data if saved else None)
+        ready = replace(ready, selected=selected, notes=tuple(dict.fromkeys([*earlier_notes, *notes])))
+        return cls(ready, rasters, None, saved, combining, data if to_fill else None)
 
     def with_rasters(self, rasters: Rasters, terrain: Raster | None = None) -> "Job":
         """With covariate rasters given anew. They come first, so that the map takes their grid."""
-        new = prepared(rasters, terrain, self.model.observations, self.model)
+        new = prepared(rasters, terrain, self.data.observations, self.data)
+        note_units({name: raster.units for name, raster in new.items()}, self.data.observations.covariate_units)
         return replace(self, rasters={**new, **{name: one for name, one in self.rasters.items() if name not in new}})
 
     @property
     def steps(self) -> Array:
         """The steps to produce."""
-        return self.model.all_steps if self.model.selected is None else np.array(self.model.selected)
+        return self.data.all_steps if self.data.selected is None else np.array(self.data.selected)
 
     def require_rasters(self) -> None:
         """Maps and zone means need every covariate everywhere."""
-        require_terrain(self.model, self.rasters)
-        self.model.require_covariates(set(self.rasters))
+        require_terrain(self.data, self.rasters)
+        self.data.require_covariates(set(self.rasters))
 
     def grid(self, choice: GridChoice, mask: Regions | None = None) -> Grid:
         self.require_rasters()
-        return choice.grid(self.model.observations, self.rasters, mask)
+        return choice.grid(self.data.observations, self.rasters, mask)
 
     def map(
         self, grid: Grid, mask: Regions | None = None, max_distance: str | float | None = None, **product: Any
     ) -> MapJob:
         """A map that has yet to be computed. `product` holds further fields of `MapJob`, such as `threshold`."""
-        check_summary(product.get("threshold"), product.get("quantile"))
-        reach = parse_distance(max_distance, self.model.observations.crs)
-        return MapJob(self.model, grid, self.steps, self.rasters, mask, max_distance=reach, **product)
+        reach = parse_distance(max_distance, self.data.observations.crs)
+        return MapJob(self.data, grid, self.steps, self.rasters, mask, max_distance=reach, bound=self.result, **product)
 
     def gap_map(self, grid: Grid, seen: Array, mask: Regions | None = None, **product: Any) -> MapJob:
-        """The raster `seen`, as (rows, columns, steps) before any aggregation, with its gaps kriged. For a draft."""
+        """The raster `seen`, as (rows, columns, steps) before any aggregation, with its gaps kriged."""
         seen = seen if self.combining is None else self.combining.cells(seen)
         if not np.isnan(seen).any():
             note("The raster has no gaps, so it comes back unchanged. If a number marks them, name it with --nodata.")
         return self.map(grid, mask, seen=seen, **product)
 
-    def fit(self) -> "Job":
-        if self.is_fitted:
+    def fit(self, engine: Engine | None = None) -> "Job":
+        """The fit is always geocov's own. `engine` solves from then on."""
+        if self.result is not None and engine is None:
             return self
-        model = fit_draft(self.model) if self.saved is None else condition_draft(self.saved, self.model)
-        return Job(model, self.rasters, records=self.records)
+        fit = self.result or (fit_new(self.data) if self.saved is None else fit_like(self.saved, self.data))
+        return self.with_fit(fit if engine is None else replace(fit, engine=engine))
 
     def bind(self, plan: MapJob) -> MapJob:
-        """A map that was planned on the draft, with this job's model."""
-        return replace(plan, model=self.model)
+        """A map that was planned before the fit."""
+        return replace(plan, data=self.data, bound=self.fitted)
 
     @cached_property
     def error(self) -> dict[str, float] | None:
         """The cross-validated `rmse` and `idw_rmse`, over `count` values; None if nothing can be scored."""
         progress("Cross-validating")
-        return headline(self.model)
+        return headline(self.fitted)
 
     def summary(self) -> list[tuple[str, str]]:
         """Labelled lines for the user to read after the fit."""
         if self.error is None:
-            return summary_rows(self.model)
-        units = f" {self.model.observations.units}".rstrip()
+            return summary_rows(self.fitted)
+        units = f" {self.data.observations.units}".rstrip()
         own, baseline = (f"{float(f'{self.error[name]:.3g}'):g}{units}" for name in ("rmse", "idw_rmse"))
         text = f"RMSE {own} at held-out stations; inverse-distance weighting has {baseline}"
-        return [*summary_rows(self.model), ("Error", text)]
+        return [*summary_rows(self.fitted), ("Error", text)]
 
     def summary_text(self) -> str:
         rows = self.summary()
@@ -184,38 +196,42 @@ class Job:
         self, sites: Sites, steps: Array, threshold: float | None = None, quantile: float | None = None
     ) -> dict[str, Array]:
         """At points. A station's own place gets what `fill_records` gives it."""
-        return predict_at(self.model, sites, steps, threshold, quantile)
+        return predict_at(self._gaps, sites, steps).summarise(threshold, quantile)
+
+    @cached_property
+    def _gaps(self) -> Gaps:
+        return Gaps(self.fitted)
 
     @property
     def filled_stations(self) -> Observations:
         """Whose rows `fill_records` gives."""
-        return self.model.observations if self.records is None else self.records
+        return self.data.observations if self.records is None else self.records
 
     def fill_records(self) -> dict[str, Array]:
         """prediction, std, lower, upper and filled, each as (stations, steps to produce)."""
-        tables = fill_records(self.model, self.records, self.rasters)
+        tables = fill_records(self.fitted, self.records, self.rasters)
         return {name: table[:, self.steps] for name, table in tables.items()}
 
     def average(self, zones: Regions) -> dict[str, Array]:
-        return average_zones(self.model, zones, self.steps, self.rasters)
+        return average_zones(self.fitted, zones, self.steps, self.rasters)
 
     def check_folds(self, scheme: str, folds: int, seed: int) -> None:
         if scheme != "loo":
-            assign_folds(self.model, scheme, folds, seed)
+            assign_folds(self.data, scheme, folds, seed)
 
     def validate(self, scheme: str, folds: int, seed: int, methods: Sequence[str] = ()) -> list[Validation]:
         """This model first, then each other method with the same data, options and splits."""
-        validations = [cross_validate(self.model, scheme, folds, seed)]
+        validations = [cross_validate(self.fitted, scheme, folds, seed)]
         for method in dict.fromkeys(methods):
-            if method != method_name(self.model):
+            if method != self.data.options.method_name:
                 with silenced():
-                    other = fit_model(self.model.observations, replace(self.model.options, method=method, tuning={}))
-                validations.append(cross_validate(replace(other, selected=self.model.selected), scheme, folds, seed))
+                    other = fit_new(replace(self.data, options=replace(self.data.options, method=method, tuning={})))
+                validations.append(cross_validate(other, scheme, folds, seed))
         return validations
 
     def preview(self) -> MapJob | None:
         """The map that plots and reports show when none was asked for, where the covariates allow one."""
-        if set(self.model.observations.covariates) - set(self.rasters):
+        if set(self.data.observations.covariates) - set(self.rasters):
             return None
         return self.map(self.grid(GridChoice()))
 

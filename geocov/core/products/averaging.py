@@ -4,33 +4,35 @@ import math
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.special import eval_hermitenorm, gammaincinv
+from scipy.special import eval_hermitenorm, gammaincinv, ndtri
 
+from ..auto.covariates import Rasters
+from ..auto.fit import Fit
 from ..geometry.regions import Regions, quadrature
-from ..model.covariates import Rasters
-from ..model.fitted import FittedModel
-from ..model.sites import Sites
-from ..model.transform import NODE_WEIGHTS, NODES, Z_95, Transform
+from ..gp.posterior import Posterior
+from ..gp.sites import Sites
+from ..gp.transforms import Transform, normal_quadrature
 from ..support.arrays import Array
-from ..support.feedback import checkpoint, listed, note, progress
+from ..support.feedback import listed, note, progress
 from ..support.parallel import single_threaded_blas
 
 #: Quadrature points for the variance, which costs their square, and for the mean: (fewest, per station, most).
 _FOR_VARIANCE, _FOR_MEAN = (600, 3, 2000), (1500, 4, 100_000)
 _HERMITE_TERMS = 8
 _FAR_IN_SPACINGS = 5
+Z_95 = float(ndtri(0.975))
 
 
-def average_zones(model: FittedModel, zones: Regions, steps: Array, rasters: Rasters | None = None) -> dict[str, Array]:
+def average_zones(fit: Fit, zones: Regions, steps: Array, rasters: Rasters | None = None) -> dict[str, Array]:
     """prediction, std, lower and upper, each (zones, steps), for the true areal mean: without measurement noise."""
     mean, variance = np.full((2, len(zones.rings), len(steps)), np.nan)
-    stations = cKDTree(model.stations.points)
+    stations = cKDTree(fit.data.stations.points)
     spacing = np.median(stations.query(stations.data[:: len(stations.data) // 5000 + 1], k=[3])[0])
     far = max(_FAR_IN_SPACINGS * spacing, 0.05 * np.linalg.norm(stations.maxes - stations.mins))
     trouble: dict[str, list[str]] = {}
     for index, rings in enumerate(zones.rings):
         progress("Averaging", index / len(zones.rings))
-        sites, weights, covered = _sites(model, zones, index, _FOR_VARIANCE[0], rasters, steps)
+        sites, weights, covered = _sites(fit, zones, index, _FOR_VARIANCE[0], rasters, steps)
         if not len(sites):
             if len(rings):
                 trouble.setdefault("have no area that the model can predict, so no average", []).append(
@@ -45,69 +47,61 @@ def average_zones(model: FittedModel, zones: Regions, steps: Array, rasters: Ras
         inside = int(((stations.data >= low) & (stations.data <= high)).all(axis=1).sum())
         coarse, fine = (int(np.clip(rate * inside, few, most)) for few, rate, most in (_FOR_VARIANCE, _FOR_MEAN))
         if coarse > _FOR_VARIANCE[0]:
-            sites, weights, _ = _sites(model, zones, index, coarse, rasters, steps)
-        if inside > _FOR_VARIANCE[2] and any(part.kriger.is_local(len(stations.data)) for part in model.fields):
+            sites, weights, _ = _sites(fit, zones, index, coarse, rasters, steps)
+        if inside > _FOR_VARIANCE[2] and any(term.kriger.is_local(len(stations.data)) for term in fit.posterior.terms):
             trouble.setdefault("hold too many places to use all in the std, which errs high", []).append(
                 zones.name(index)
             )
         with single_threaded_blas():
-            variance[index] = _variances(model, sites, weights, steps)
-        sites, weights, _ = _sites(model, zones, index, fine, rasters, steps)
-        mean[index] = weights @ model.transform.mean(*model.latent(sites, steps))
+            variance[index] = _variances(fit.posterior, sites, weights, steps)
+        sites, weights, _ = _sites(fit, zones, index, fine, rasters, steps)
+        mean[index] = weights @ fit.posterior.predict(sites, steps).mean
     for problem, names in trouble.items():
         note(f"{len(names):,} of the zones {problem}: {listed(names)}.")
-    return _with_interval(model.transform, mean, np.sqrt(variance))
+    return _with_interval(fit.model.transform, mean, np.sqrt(variance))
 
 
 def _sites(
-    model: FittedModel, zones: Regions, index: int, count: int, rasters: Rasters | None, steps: Array
+    fit: Fit, zones: Regions, index: int, count: int, rasters: Rasters | None, steps: Array
 ) -> tuple[Sites, Array, float]:
     """Usable quadrature sites, their shares of the ground area, and the share of the zone that they cover."""
     points, areas = quadrature(zones.rings[index], count)
-    sites = model.locate(points[:, 0], points[:, 1], zones.crs, rasters=rasters, steps=steps)
+    sites = fit.data.locate(points[:, 0], points[:, 1], zones.crs, rasters=rasters, steps=steps)
     if not sites.usable.any():
         return sites.take(sites.usable), np.empty(0), 0.0
     step = 1e-2 * np.sqrt(areas.mean())
-    east = model.frame.to_metric(points[:, 0] + step, points[:, 1], zones.crs) - sites.points
-    north = model.frame.to_metric(points[:, 0], points[:, 1] + step, zones.crs) - sites.points
+    east = fit.data.frame.to_metric(points[:, 0] + step, points[:, 1], zones.crs) - sites.points
+    north = fit.data.frame.to_metric(points[:, 0], points[:, 1] + step, zones.crs) - sites.points
     ground = areas * np.sqrt(np.maximum((east**2).sum(1) * (north**2).sum(1) - (east * north).sum(1) ** 2, 0))
     usable = sites.usable & np.isfinite(ground)
     return sites.take(usable), ground[usable] / ground[usable].sum(), areas[usable].sum() / areas.sum()
 
 
-def _variances(model: FittedModel, sites: Sites, weights: Array, steps: Array) -> Array:
+def _variances(posterior: Posterior, sites: Sites, weights: Array, steps: Array) -> Array:
     """The variance of a weighted sum of back-transformed values, by their Hermite expansion (Mehler's formula).
 
     The values' own variance includes the nugget and their covariance does not, so noise shifts the mean but adds no
     variance.
     """
-    latent, held = model.predictive.at(sites, steps), model.ranges.held(sites)
-    std = np.sqrt(np.maximum(latent.variance, 1e-300))
-    if model.transform.is_linear or (model.is_textbook and model.transform.is_identity):
-        expansion = [weights[:, None] * std]
+    latent, model = posterior.latent(sites, steps), posterior.model
+    if model.transform.is_identity and (
+        model.is_plain or (model.transform.is_linear and model.calibration.errors.is_normal)
+    ):
+        expansion = {1: np.sqrt(latent.variance)}
     else:
-        values = model.transform.inverse(latent.mean[..., None] + std[..., None] * NODES)
-        orders = range(1, _HERMITE_TERMS + 1)
-        expansion = [weights[:, None] * (values @ (NODE_WEIGHTS * eval_hermitenorm(k, NODES))) for k in orders]
-    root, shared = np.sqrt(latent.factor) / std, np.sqrt(latent.beyond) / std
-    *lasting, own = model.fields
-    effects = [part.kriger.error_covariance(*part.inputs(held, steps)[:2], 0) for part in lasting]
-    (points, design, _), scales = own.inputs(held, steps), [scale[steps] for scale in model.scales]
-    variances = np.where(np.isnan(model.levels[steps]), np.nan, 0.0)
-    for positions in own.kriger.alike(steps):
-        checkpoint()
-        covariance = None
-        for position in positions:
-            if covariance is None or design.ndim == 3:
-                terms = design if design.ndim == 2 else design[..., position]
-                covariance = own.kriger.error_covariance(points, terms, steps[position])
-            whole = sum(matrix * scale[position] for matrix, scale in zip([*effects, covariance], scales, strict=True))
-            correlation = whole * np.outer(root[:, position], root[:, position])
-            correlation += np.outer(shared[:, position], shared[:, position])
-            variances[position], power = 0.0, np.ones(correlation.shape)
-            for order, term in enumerate(expansion, start=1):
-                power *= correlation
-                variances[position] += term[:, position] @ power @ term[:, position] / math.factorial(order)
+        nodes, node_weights = normal_quadrature(32)
+        values = posterior.distribution(latent.mean, latent.variance, steps).from_normal(nodes)
+        # A linear transform leaves an odd function of the normal score, whose terms fall off quickly.
+        orders = (1, 3) if model.transform.is_linear else range(1, _HERMITE_TERMS + 1)
+        expansion = {order: values @ (node_weights * eval_hermitenorm(order, nodes)) for order in orders}
+    variances = np.where(np.isnan(posterior.data.constants[steps]), np.nan, 0.0)
+    for position, correlation in posterior.correlations(sites, steps, latent):
+        variances[position], power = 0.0, np.ones(correlation.shape)
+        for order in range(1, max(expansion) + 1):
+            power *= correlation
+            if order in expansion:
+                term = weights * expansion[order][:, position]
+                variances[position] += term @ power @ term / math.factorial(order)
     return np.maximum(variances, 0)
 
 

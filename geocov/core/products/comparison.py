@@ -1,14 +1,16 @@
 """Methods side by side: their ranking, and their fitted variograms over the empirical one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..auto.fit import Fit
 from ..estimators.empirical import LagEstimate
+from ..estimators.empirical.sample import Sample
 from ..estimators.least_squares.pooled_lags import lag_reach, pooled_lags
-from ..model.fitted import Field, FittedModel
-from ..model.screening import Suspect
+from ..gp.terms import TermPosterior
+from ..qc import Suspect
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import silenced
@@ -21,9 +23,9 @@ def ranked(validations: Sequence[Validation]) -> dict[str, Scores]:
     return dict(sorted(scores.items(), key=lambda pair: (pair[1]["rmse"] is None, pair[1]["rmse"] or 0)))
 
 
-def suspects_of(model: FittedModel, validation: Validation) -> list[Suspect]:
+def suspects_of(fit: Fit, validation: Validation) -> list[Suspect]:
     """What the screening found and then, worst first, the values of other stations that cross-validation doubts."""
-    found, results = list(model.screening.suspects), validation.results
+    found, results = list(fit.screening.suspects), validation.results
     if not all(suspect.dropped for suspect in found):
         # A bad value that stays in the map makes its good neighbours look wrong too.
         return found
@@ -38,7 +40,7 @@ def suspects_of(model: FittedModel, validation: Validation) -> list[Suspect]:
 
 @dataclass(frozen=True, eq=False)
 class FittedVariogram:
-    """One field of a model: its empirical variogram, and its fitted curve at `distances`.
+    """One term of a model: its empirical variogram, and its fitted curve at `distances`.
 
     `scale` is equal for two fits whose curves describe the same quantity, and so may share a plot.
     """
@@ -50,25 +52,27 @@ class FittedVariogram:
     is_transformed: bool
 
 
-def fitted_variograms(model: FittedModel) -> list[FittedVariogram | None]:
-    """One for each component; None where nothing varies."""
+def fitted_variograms(fit: Fit) -> list[FittedVariogram | None]:
+    """One for each term; None where nothing varies."""
     variograms: list[FittedVariogram | None] = []
-    for field in model.fields:
-        if (lags := field_lags(field)) is None:
+    for posterior in fit.posterior.terms:
+        if (lags := term_lags(posterior)) is None:
             variograms.append(None)
             continue
         # Close steps near zero, where the curve bends; but not zero itself, where the nugget makes it jump.
         distances = 1.04 * lags.lags.max() * np.linspace(1e-4, 1, 200) ** 2
-        component = field.component
-        scale = (model.transform, len(model.fields), component.degree, component.anisotropy)
-        curve = component.covariogram.variogram(distances)
-        variograms.append(FittedVariogram(lags, distances, curve, scale, not model.transform.is_identity))
+        term = posterior.term
+        # A slight difference in the stretch hardly changes what a distance means.
+        stretch = np.round(4 * np.log(term.covariance.anisotropy.ratio))
+        scale = (fit.model.transform, len(fit.model.terms), term.mean.degree, stretch)
+        curve = term.covariance.covariogram.variogram(distances)
+        variograms.append(FittedVariogram(lags, distances, curve, scale, not fit.model.transform.is_identity))
     return variograms
 
 
-def field_lags(field: Field) -> LagEstimate | None:
-    """The empirical variogram on the scale on which the field was fitted; None if nothing varies."""
-    sample = field.detrended()
+def term_lags(term: TermPosterior) -> LagEstimate | None:
+    """The empirical variogram on the scale on which the term was fitted; None if nothing varies."""
+    sample = _detrended(term)
     if not sample.values.size or sample.is_flat:
         return None
     sample = sample.take(np.flatnonzero(~np.isnan(sample.values).all(axis=1)))
@@ -80,3 +84,14 @@ def field_lags(field: Field) -> LagEstimate | None:
         # Tight clusters, or steps that share no pair of stations, can leave nothing to estimate.
         return None
     return LagEstimate(lags.distances, lags.semivariances, lags.pairs, "variogram", "matheron", sample.spread**2)
+
+
+def _detrended(term: TermPosterior) -> Sample:
+    """What the covariogram describes. Plain least squares can give covariates quite different slopes."""
+    kriger, used = term.kriger, np.flatnonzero(~np.isnan(term.values).all(axis=0))
+    design = term.design if term.design.ndim == 2 else term.design[..., used]
+    sample = Sample(term.values[:, used], design, term.places.shape[1], term.places)
+    if design.shape[1] == 1 or kriger.is_local(len(sample)) or sample.is_flat:
+        return sample
+    values = kriger.values[:, used] - kriger.fitted_trend(term.points, design, used)
+    return replace(sample, values=values, design=np.ones((len(sample), 1)))

@@ -11,21 +11,18 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.grid import Window
+from ..gp.sites import Sites
 from ..gp.solvers.boxes import mapping_cells
-from ..model.fitted import FittedModel
-from ..model.sites import Sites
 from ..support.arrays import Array, slices, spread_indices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
-from .extrapolation import Extrapolation
+from .extrapolation import Extrapolation, Reach
 from .lattice import refined
-from .reach import Reach
 from .simulation import Simulator
 
 if TYPE_CHECKING:
     from .mapping import MapJob
 
-_EARTH_RADIUS = 6_371_000.0
 #: The back-transform makes many passes over its arrays, so they have to stay in the processor's cache.
 _CACHED_VALUES = 16_384
 #: Boxes pay from this many cells for each station, and are used once exact variances take this many operations.
@@ -37,25 +34,18 @@ _LATTICE_ERROR, _POSITION_ERROR = 0.004, 1e-6
 _CORNERS_AND_MIDDLE = np.array([[[0, 0]], [[0, 2]], [[1, 1]]])
 
 
-def reach_of(model: FittedModel, max_distance: float) -> Reach:
-    """`max_distance` is in metres along the ground, or in the units of local coordinates."""
-    if model.frame.dimension == 3:
-        max_distance = 2 * _EARTH_RADIUS * np.sin(min(max_distance / (2 * _EARTH_RADIUS), np.pi / 2))
-    return Reach(model.stations.points, ~np.isnan(model.values), max_distance)
-
-
 class CellMapper:
     def __init__(self, job: "MapJob") -> None:
-        self._job, self._model, self._grid = job, job.model, job.grid
-        self._reach = None if job.max_distance is None else reach_of(job.model, job.max_distance)
-        self._simulator = None if job.ensemble is None else Simulator(job.model, job.ensemble)
-        self._extrapolation = Extrapolation(job.model)
-        cells, stations = np.prod(job.grid.shape, dtype=float), len(job.model.stations)
-        approximate = job.model.engine is None and job.seen is None
+        self._job, self._fit, self._grid = job, job.fit, job.grid
+        self._reach = None if job.max_distance is None else Reach.of(job.fit, job.max_distance)
+        self._simulator = None if job.ensemble is None else Simulator(job.fit, job.ensemble)
+        self._extrapolation = Extrapolation(job.fit)
+        cells, stations = np.prod(job.grid.shape, dtype=float), len(job.data.stations)
+        approximate = job.fit.engine is None and job.seen is None
         large = cells >= _CELLS_FOR_BOXES * stations and cells * stations**2 * len(job.steps) >= _WORK_FOR_BOXES
         self._cell_area = self._typical_area() if approximate and large else None
         fine = cells >= max(_CELLS_FOR_LATTICE[0], _CELLS_FOR_LATTICE[1] * stations)
-        smooth = job.grid.geotransform is not None and not job.model.observations.covariates and job.ensemble is None
+        smooth = job.grid.geotransform is not None and not job.data.observations.covariates and job.ensemble is None
         self._on_lattice = approximate and fine and smooth
 
     def compute(self, steps: Array, window: Window, tally: bool = False) -> tuple[dict[str, Array], Counter]:
@@ -98,13 +88,13 @@ class CellMapper:
             raise GeocovError(
                 "The mask covers no cell of the grid. Check its CRS, or set --bounds or a finer --resolution."
             )
-        lack = "a covariate" if self._model.observations.covariates else "a place on Earth"
+        lack = "a covariate" if self._fit.data.observations.covariates else "a place on Earth"
         if lost == inside:
             raise GeocovError(f"Every cell of the grid lacks {lack}. Check the grid's and the rasters' extent and CRS.")
         if lost:
             note(f"Left {counted(lost, 'cell')} empty for lack of {lack}.")
         if blanked:
-            distance, is_local = self._job.max_distance or 0, self._model.frame.kind == "local"
+            distance, is_local = self._job.max_distance or 0, self._fit.data.frame.kind == "local"
             beyond = f"more than {distance:g}" if is_local else f"more than {distance / 1000:g} km"
             if blanked == (inside - lost) * steps:
                 raise GeocovError(f"Every cell lies {beyond} from the stations. Give a larger --max-distance.")
@@ -116,27 +106,31 @@ class CellMapper:
         if self._on_lattice and wanted.any():
             points = refined(self._positions, _is_flat_enough, self._grid.shape, window, wanted)
             return Sites(points[..., 0], {})
-        return self._model.locate(x[wanted], y[wanted], self._grid.crs, rasters=self._job.rasters, steps=steps)
+        return self._fit.data.locate(x[wanted], y[wanted], self._grid.crs, rasters=self._job.rasters, steps=steps)
 
     def _values(self, sites: Sites, steps: Array, window: Window, wanted: Array) -> dict[str, Array]:
         """Each variable as (bands, sites)."""
-        job, model = self._job, self._model
+        job, posterior = self._job, self._fit.posterior
         if self._simulator is not None:
             return {"simulation": self._simulator.simulate(sites, steps).reshape(-1, len(steps) * job.bands_per_step).T}
         if self._on_lattice and wanted.any():
             mean, variance = self._latent_on_lattice(steps, window, wanted)
         else:
-            mean, variance = model.latent(sites, steps)
+            latent = posterior.latent(sites, steps)
+            mean, variance = latent.mean, latent.variance
         tables = {name: np.empty((len(steps), len(sites))) for name in job.variables}
         for part in slices(len(sites), _CACHED_VALUES // len(steps)):
-            found = model.summarise(mean[part], variance[part], steps, job.threshold, job.quantile, job.variables)
+            found = posterior.distribution(mean[part], variance[part], steps).summarise(
+                job.threshold, job.quantile, job.variables
+            )
             for name, table in tables.items():
                 table[:, part] = found[name].T
         return tables
 
     def _latent_on_lattice(self, steps: Array, window: Window, wanted: Array) -> tuple[Array, Array]:
         def latent(rows: Array, columns: Array) -> Array:
-            return np.stack(self._model.latent(Sites(self._positions(rows, columns)[..., 0], {}), steps), axis=1)
+            found = self._fit.posterior.latent(Sites(self._positions(rows, columns)[..., 0], {}), steps)
+            return np.stack((found.mean, found.variance), axis=1)
 
         values = refined(latent, self._is_smooth_enough, self._grid.shape, window, wanted)
         return values[:, 0], np.maximum(values[:, 1], 0)
@@ -146,7 +140,7 @@ class CellMapper:
         smooth = (errors[:, 0] <= _LATTICE_ERROR * np.sqrt(least)) & (errors[:, 1] <= 2 * _LATTICE_ERROR * least)
         # A station's cusp, or a peak narrower than the lattice, can hide between the nodes.
         within = np.minimum(corners + side // 2 * _CORNERS_AND_MIDDLE, np.subtract(self._grid.shape, 1))
-        points = self._positions(*within.reshape(-1, 2).T).reshape(3, len(corners), self._model.frame.dimension)
+        points = self._positions(*within.reshape(-1, 2).T).reshape(3, len(corners), self._fit.data.frame.dimension)
         radius = np.linalg.norm(points[:2] - points[2], axis=2).max(axis=0)
         clear = np.isfinite(radius)
         clear[clear] = self._stations.query(points[2, clear])[0] > 1.3 * radius[clear]
@@ -156,7 +150,7 @@ class CellMapper:
         """(cells, dimensions, 1) in the metric frame."""
         x, y, crs = self._grid.x, self._grid.y, self._grid.crs
         x, y = (x[columns], y[rows]) if x.ndim == 1 else (x[rows, columns], y[rows, columns])
-        return self._model.frame.to_metric(x, y, crs)[..., None]
+        return self._fit.data.frame.to_metric(x, y, crs)[..., None]
 
     def _typical_area(self) -> float | None:
         if min(self._grid.shape) < 2:
@@ -171,7 +165,7 @@ class CellMapper:
 
     @cached_property
     def _stations(self) -> cKDTree:
-        return cKDTree(self._model.stations.points)
+        return cKDTree(self._fit.data.stations.points)
 
 
 def _is_flat_enough(values: Array, errors: Array, corners: Array, side: int) -> Array:

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..auto.fit import Fit, provenance
+from ..auto.preparing import Prepared
 from ..geometry.grid import Grid, Window
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
 from ..geometry.regions import Regions
-from ..model.fitted import FittedModel, check_summary
-from ..model.summary import provenance
+from ..gp.distribution import STATISTICS, check_levels
 from ..support.arrays import Array, slices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, progress
@@ -23,7 +24,6 @@ from ..support.parallel import parallel_map
 from .map_cells import CellMapper
 from .simulation import Ensemble
 
-VARIABLES = ("prediction", "std", "lower", "upper")
 #: Limits on cells x bands x variables: for a result held in memory (8 GB), and for one streamed to a file.
 MOST_IN_MEMORY, MOST_IN_FILES = 1_000_000_000, 100_000_000_000
 _VALUES_PER_BLOCK, _VALUES_PER_ENSEMBLE = 2**19, 8_000_000
@@ -42,9 +42,10 @@ class MapJob:
     max_distance: leaves cells empty that lie further than this from every station that reports in the step. It is in
         metres, or in the units of local coordinates.
     seen: (rows, columns, all steps) of a raster to fill. Its cells that are not NaN are kept, with no uncertainty.
+    bound: the fit of the `data`. A map is planned before there is one, so that an impossible map is refused early.
     """
 
-    model: FittedModel
+    data: Prepared
     grid: Grid
     steps: Array
     rasters: Mapping[str, Raster | RasterStack] = field(default_factory=dict)
@@ -55,25 +56,35 @@ class MapJob:
     quantile: float | None = None
     max_distance: float | None = None
     wanted: tuple[str, ...] | None = None
+    bound: Fit | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, grid: Grid, steps: Array, **product: Any) -> "MapJob":
+        return cls(fit.data, grid, steps, bound=fit, **product)
 
     def __post_init__(self) -> None:
-        check_summary(self.threshold, self.quantile)
+        check_levels(self.threshold, self.quantile)
         if self.max_distance is not None and not self.max_distance > 0:
             raise GeocovError(f"--max-distance must be more than zero, but is {self.max_distance:g}.")
         # Locating one cell finds a missing covariate or an unrelated CRS before any work is done.
         x, y = self.grid.centres((slice(1), slice(1)))
-        self.model.locate(x.ravel(), y.ravel(), self.grid.crs, rasters=self.rasters, steps=self.steps[:1])
+        self.data.locate(x.ravel(), y.ravel(), self.grid.crs, rasters=self.rasters, steps=self.steps[:1])
         self._require_at_most(MOST_IN_FILES, "Choose a coarser --resolution or fewer steps with --select.")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @property
+    def fit(self) -> Fit:
+        assert self.bound is not None
+        return self.bound
+
+    @property
     def variables(self) -> tuple[str, ...]:
         if self.ensemble is not None:
             return ("simulation",)
         extras = {"exceedance": self.threshold, "quantile": self.quantile}
-        offered = (*VARIABLES, *(name for name, level in extras.items() if level is not None))
+        offered = (*STATISTICS, *(name for name, level in extras.items() if level is not None))
         return tuple(name for name in offered if self.wanted is None or name in self.wanted)
 
     @property
@@ -111,7 +122,7 @@ class MapJob:
         """The steps of a block and the side of its window. Steps share the work that depends on position alone."""
         if self.ensemble is not None:
             return 1, _side_within(_VALUES_PER_ENSEMBLE / self.ensemble.count)
-        krigers = [part.kriger for part in self.model.fields]
+        krigers = [term.kriger for term in self.fit.posterior.terms]
         most = min(_MOST_STEPS, *(kriger.steps_at_once() for kriger in krigers))
         # Local tiles that straddle windows are solved for each, and a stack of rasters is read for each.
         large_windows = any(kriger.is_local(len(kriger.points)) for kriger in krigers)
@@ -140,11 +151,11 @@ class MapJob:
     def provenance(self) -> dict[str, str]:
         """Text tags for an output file."""
         seed = {} if self.ensemble is None else {"geocov_seed": str(self.ensemble.seed)}
-        return provenance(self.model) | seed
+        return provenance(self.fit) | seed
 
     def attributes(self) -> dict[str, dict[str, Any]]:
         """Each variable's long name, units and period. The prediction keeps all of the input's attributes."""
-        data = self.model.observations
+        data = self.data.observations
         name = str(data.attributes.get("long_name", data.name))
         period = {key: text for key, text in data.attributes.items() if key.startswith("time_coverage_")}
         units = period | ({"units": data.units} if data.units else {})

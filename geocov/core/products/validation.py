@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
+from ..auto.design import Design
+from ..auto.fit import Fit
+from ..auto.fitting import fit_like, fit_observations
+from ..auto.preparing import Prepared
 from ..data.observations import Observations
+from ..gp.distribution import Distribution
+from ..gp.likelihoods import standardised_errors
 from ..gp.solvers.kriger import GLOBAL_UP_TO
-from ..model.censoring import truncated
-from ..model.fitted import FittedModel
-from ..model.fitting import fit_model, redrafted
-from ..model.reuse import condition_draft
-from ..model.summary import method_name
 from ..support.arrays import Array, group_by_presence, slices
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, note, progress, silenced
@@ -66,7 +67,7 @@ class Validation:
         ]
 
 
-def cross_validate(model: FittedModel, scheme: str = "loo", folds: int = 5, seed: int = 0) -> Validation:
+def cross_validate(fit: Fit, scheme: str = "loo", folds: int = 5, seed: int = 0) -> Validation:
     """Leave out each station in closed form ("loo"), or refit without random ("kfold") or spatial ("blocks") folds.
 
     A station leaves with all its steps. Steps in which all values are equal are not scored, and nor are values that
@@ -74,61 +75,60 @@ def cross_validate(model: FittedModel, scheme: str = "loo", folds: int = 5, seed
     """
     if scheme not in SCHEMES:
         raise GeocovError(f"{scheme!r} is not a validation scheme. Choose from {', '.join(SCHEMES)}.")
-    fold = None if scheme == "loo" else assign_folds(model, scheme, folds, seed)
-    observed = _observed(model, model.observations.values)
-    results = _left_out(model, observed, seed) if fold is None else _refitted(model, fold, observed, whole=False)
+    fold = None if scheme == "loo" else assign_folds(fit.data, scheme, folds, seed)
+    observed = _observed(fit, fit.observations.values)
+    results = _left_out(fit, observed, seed) if fold is None else _refitted(fit, fold, observed, whole=False)
     results = {
         name: np.where(np.isfinite(results["prediction"] + observed), table, np.nan) for name, table in results.items()
     }
-    kept = _observed(model, model.values)
-    scored, baseline = np.isfinite(results["prediction"] + kept), inverse_distance(model.stations.points, kept, fold)
+    kept = _observed(fit, fit.values)
+    scored, baseline = np.isfinite(results["prediction"] + kept), inverse_distance(fit.data.stations.points, kept, fold)
     scores = {
-        method_name(model): score(observed[scored], {name: table[scored] for name, table in results.items()}),
+        fit.data.options.method_name: score(observed[scored], {name: table[scored] for name, table in results.items()}),
         BASELINE: score(observed[scored], {"prediction": baseline[scored]}),
     }
     del results["crps"]
     results["residual"] = observed - results["prediction"]
-    return Validation(model.observations, scheme, method_name(model), results, scores)
+    return Validation(fit.observations, scheme, fit.data.options.method_name, results, scores)
 
 
-def _left_out(model: FittedModel, observed: Array, seed: int) -> dict[str, Array]:
-    if is_small(model):
+def _left_out(fit: Fit, observed: Array, seed: int) -> dict[str, Array]:
+    if is_small(fit):
         try:
-            return _refitted(model, assign_folds(model, "kfold", _REFITS, seed), observed, whole=True)
+            return _refitted(fit, assign_folds(fit.data, "kfold", _REFITS, seed), observed, whole=True)
         except GeocovError:
             note("Too few stations are left to fit the model without some, so leave-one-out flatters it.")
     progress("Cross-validating")
-    return judge(model, *model.leave_one_out(gaps=bool(np.isnan(model.values[~np.isnan(observed)]).any())), observed)
+    return judge(fit, fit.posterior.leave_one_out(gaps=bool(np.isnan(fit.values[~np.isnan(observed)]).any())), observed)
 
 
-def is_small(model: FittedModel) -> bool:
+def is_small(fit: Fit) -> bool:
     """Whether leave-one-out refits the model, rather than holding it fixed."""
     few = (
-        len(model.observations) >= _REFIT_FROM + len(model.trend(0).sources)
-        and np.isfinite(model.values).sum() <= _REFIT_UP_TO
+        len(fit.observations) >= _REFIT_FROM + len(Design(fit.data).mean(0).labels)
+        and np.isfinite(fit.values).sum() <= _REFIT_UP_TO
     )
-    return bool(few) and not model.is_textbook and bool(np.isfinite(model.transformed).any())
+    return bool(few) and not fit.model.is_plain and bool(np.isfinite(fit.posterior.z).any())
 
 
-def headline(model: FittedModel) -> dict[str, float] | None:
+def headline(fit: Fit) -> dict[str, float] | None:
     """The cross-validated `rmse` and that of IDW, `idw_rmse`, over `count` values; None if nothing can be scored.
 
     Where kriging is local, a sample of the stations is held out at once, which is far quicker than each in turn.
     """
-    observed, count = _observed(model, model.values), len(model.observations)
+    observed, count = _observed(fit, fit.values), len(fit.observations)
     with silenced():
-        if is_small(model):
-            predicted, fold = cross_validate(model).results["prediction"], None
+        if is_small(fit):
+            predicted, fold = cross_validate(fit).results["prediction"], None
         elif count <= GLOBAL_UP_TO:
-            predicted, fold = model.transform.mean(*model.leave_one_out()), None
+            predicted, fold = fit.posterior.leave_one_out().mean, None
         else:
             rows = np.random.default_rng(0).choice(count, min(_HEADLINE_PLACES, count // 10), replace=False)
             fold = np.full(count, -1)
-            fold[model.order[rows]] = 0
-            predicted, rest = np.full(observed.shape, np.nan), model.without(fold == 0)
-            held = rest.latent(model.stations.take(fold == 0), model.all_steps)
-            predicted[fold == 0] = model.transform.mean(*held)
-    baseline = inverse_distance(model.stations.points, observed, fold)
+            fold[fit.data.order[rows]] = 0
+            predicted, rest = np.full(observed.shape, np.nan), fit.posterior.take(fold != 0)
+            predicted[fold == 0] = rest.predict(fit.data.stations.take(fold == 0), fit.data.all_steps).mean
+    baseline = inverse_distance(fit.data.stations.points, observed, fold)
     scored = np.isfinite(observed + predicted + baseline)
     if not scored.any():
         return None
@@ -136,11 +136,11 @@ def headline(model: FittedModel) -> dict[str, float] | None:
     return {name: float(np.sqrt(np.mean(error**2))) for name, error in errors.items()} | {"count": int(scored.sum())}
 
 
-def _observed(model: FittedModel, values: Array) -> Array:
+def _observed(fit: Fit, values: Array) -> Array:
     """The values that are to be predicted."""
-    observed = np.where(np.isnan(model.levels), values, np.nan)
-    if model.selected is not None:
-        observed[:, np.setdiff1d(model.all_steps, model.selected)] = np.nan
+    observed = np.where(np.isnan(fit.training.constants), values, np.nan)
+    if fit.data.selected is not None:
+        observed[:, np.setdiff1d(fit.data.all_steps, fit.data.selected)] = np.nan
     return observed
 
 
@@ -183,67 +183,50 @@ def inverse_distance(points: Array, values: Array, fold: Array | None) -> Array:
     return predicted
 
 
-def judge(model: FittedModel, mean: Array, variance: Array, observed: Array) -> dict[str, Array]:
+def judge(fit: Fit, predicted: Distribution, observed: Array) -> dict[str, Array]:
     """A censored value's z-score is the one expected of all that it may stand for."""
-    transform, std = model.transform, np.sqrt(variance)
-    z_score = np.where(std > 0, truncated(*model.bounds(observed), mean, variance)[0], np.nan)
-    if transform.is_linear:
-        z = np.nan_to_num(z_score)
-        crps = np.abs(observed - mean) * np.abs(2 * ndtr(z) - 1) + std * (
-            np.sqrt(2) * np.exp(-z * z / 2) - 1
-        ) / np.sqrt(np.pi)
-        crps = np.where(std > 0, crps, np.abs(observed - mean))
-    else:
-        # CRPS is twice the mean quantile loss.
-        crps, levels = np.zeros(mean.shape), (np.arange(100) + 0.5) / 100
-        for level in levels:
-            excess = observed - transform.inverse(mean + std * ndtri(level))
-            crps += 2 * excess * (level - (excess < 0)) / len(levels)
-    return transform.summarise(mean, variance) | {"z_score": z_score, "crps": crps}
+    errors = standardised_errors(*fit.model.likelihood.latent(observed), predicted.location, predicted.variance)[0]
+    return predicted.summarise() | {
+        "z_score": np.where(predicted.variance > 0, errors, np.nan),
+        "crps": predicted.crps(observed),
+    }
 
 
-def _refitted(model: FittedModel, fold: Array, observed: Array, whole: bool) -> dict[str, Array]:
+def _refitted(fit: Fit, fold: Array, observed: Array, whole: bool) -> dict[str, Array]:
     """Each fold from a fit without it. With `whole`, that fit then kriges each of its stations from all the others."""
-    data = model.observations
     results: dict[str, Array] = {}
     for index in range(fold.max() + 1):
         progress("Cross-validating", index / (fold.max() + 1))
-        held, test = fold == index, data.take(fold == index)
+        held, test = fold == index, fit.observations.take(fold == index)
         with silenced():
-            refit = fit_model(data.take(~held), replace(model.options, exact=False))
-            if whole and _can_take(refit, model):
-                refit = condition_draft(refit, redrafted(model), held)
-                mean, variance = (table[held] for table in refit.leave_one_out(gaps=True))
+            refit = fit_observations(fit.observations.take(~held), replace(fit.data.options, exact=False))
+            if whole and _can_take(refit, fit):
+                refit = fit_like(refit, fit.data, held)
+                predicted = refit.posterior.leave_one_out(gaps=True).take(held)
             else:
-                mean, variance = refit.latent(refit.locate(test.x, test.y, test.crs, test.covariates), refit.all_steps)
-        for name, table in judge(refit, mean, variance, observed[held]).items():
+                sites = refit.data.locate(test.x, test.y, test.crs, test.covariates)
+                predicted = refit.posterior.predict(sites, refit.data.all_steps)
+        for name, table in judge(refit, predicted, observed[held]).items():
             results.setdefault(name, np.full(observed.shape, np.nan))[held] = table
     return results
 
 
-def _can_take(refit: FittedModel, model: FittedModel) -> bool:
-    """Whether a fit to part of a model's data applies to all: the rest may be all that varies, or the only zero."""
-    varies = any(one.covariogram.variance + one.covariogram.nugget for one in refit.components)
-    return (
-        varies
-        and refit.roles.plain == model.roles.plain
-        and (
-            refit.transform.is_identity
-            or np.nanmin(model.values) > 0
-            or bool(refit.transform.power and np.nanmin(model.values) == 0)
-        )
-    )
+def _can_take(refit: Fit, fit: Fit) -> bool:
+    """Whether a fit to part of the data applies to all: the rest may be all that varies, or the only zero."""
+    transform, lowest = refit.model.transform, np.nanmin(fit.values)
+    varies = not all(term.covariance.is_zero for term in refit.model.terms)
+    return varies and bool(transform.is_identity or lowest > 0 or (transform.power and lowest == 0))
 
 
-def assign_folds(model: FittedModel, scheme: str, folds: int, seed: int) -> Array:
-    count = len(model.observations)
+def assign_folds(data: Prepared, scheme: str, folds: int, seed: int) -> Array:
+    count = len(data.observations)
     if not (isinstance(folds, int | np.integer) and 2 <= folds <= count and seed >= 0):
         raise GeocovError(
             f"--folds must be from 2 to the {count:,} stations and --seed 0 or more, not {folds} and {seed}."
         )
-    order = model.order
+    order = data.order
     groups = (
-        list(order[:, None]) if scheme == "kfold" else _blocks(model.stations.points, order, folds * _BLOCKS_PER_FOLD)
+        list(order[:, None]) if scheme == "kfold" else _blocks(data.stations.points, order, folds * _BLOCKS_PER_FOLD)
     )
     fold = np.empty(count, dtype=int)
     drawn = np.random.default_rng(seed).permutation(len(groups)) % folds

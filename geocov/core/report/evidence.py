@@ -5,15 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ..auto.fit import Fit
 from ..estimators.empirical import LagEstimate
-from ..model.fitted import FittedModel
-from ..products.comparison import field_lags
+from ..gp.posterior import Posterior
+from ..products.comparison import term_lags
 from ..products.mapping import MapJob
 from ..products.validation import Scores, Validation, cross_validate
 from ..support.arrays import Array
 from ..support.feedback import progress, silenced
 from .preview import Preview, make_preview
-from .sampling import is_large, thinned_model, validate_patches
+from .sampling import is_large, thinned_fit, validate_patches
 
 #: More stations than this would hide the map beneath them, and are more likely cells or soundings.
 MANY_STATIONS = 2500
@@ -23,9 +24,9 @@ NOTABLE_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`lags` has an entry for each of the model's components: None where nothing varies."""
+    """`lags` has an entry for each of the model's terms: None where nothing varies."""
 
-    model: FittedModel
+    fit: Fit
     preview: Preview
     validation: Validation
     lags: list[LagEstimate | None]
@@ -36,15 +37,15 @@ class Evidence:
     def residuals(self) -> Array:
         """Those of the values that were scored, which the dropped ones were not."""
         residuals = self.validation.results["residual"]
-        return residuals if self.is_sampled else np.where(np.isnan(self.model.values), np.nan, residuals)
+        return residuals if self.is_sampled else np.where(np.isnan(self.fit.values), np.nan, residuals)
 
     @cached_property
     def screened(self) -> Array:
         """Which of the validation's values the screening named."""
-        named = self.model.screening.suspect(self.model.values.shape)
+        named = self.fit.screening.suspect(self.fit.values.shape)
         if not self.is_sampled:
             return named
-        data, part = self.model.observations, self.validation.observations
+        data, part = self.fit.observations, self.validation.observations
         rows = np.flatnonzero(named.any(axis=1))
         return np.isin(part.x + 1j * part.y, data.x[rows] + 1j * data.y[rows])[:, None] & np.isfinite(part.values)
 
@@ -57,12 +58,12 @@ class Evidence:
 
     @property
     def has_dropped(self) -> bool:
-        return any(suspect.dropped for suspect in self.model.screening.suspects)
+        return any(suspect.dropped for suspect in self.fit.screening.suspects)
 
     @property
     def is_censored(self) -> bool:
         """Whether some values, such as those of dry gauges, stand for anything beyond a limit."""
-        return self.model.readings.values is not None
+        return self.fit.posterior.is_censored
 
     @property
     def scores(self) -> Scores:
@@ -74,41 +75,41 @@ class Evidence:
 
     @property
     def is_constant(self) -> bool:
-        return bool(np.isnan(self.model.transformed).all())
+        return bool(np.isnan(self.fit.posterior.z).all())
 
     @property
     def is_metric(self) -> bool:
-        return self.model.frame.kind != "local"
+        return self.fit.data.frame.kind != "local"
 
     @property
     def noun(self) -> str:
         """What to call a place with a measurement."""
         if self.preview.fills_gaps:
             return "cell"
-        return "point" if len(self.model.observations) > MANY_STATIONS else "station"
+        return "point" if len(self.fit.observations) > MANY_STATIONS else "station"
 
     @property
     def step_name(self) -> str:
         """The step on the map, such as "year 1990"; empty for data without time."""
-        steps = self.model.observations.steps
+        steps = self.fit.observations.steps
         return "" if steps is None else f"{steps.name} {steps.labels[self.preview.step]}"
 
 
-def gather(model: FittedModel, job: MapJob | None, validation: Validation | None) -> Evidence:
+def gather(fit: Fit, job: MapJob | None, validation: Validation | None) -> Evidence:
     progress("Drawing the map")
-    preview = make_preview(model, job)
-    is_sampled = validation is None and is_large(model)
+    preview = make_preview(fit, job)
+    is_sampled = validation is None and is_large(fit)
     if validation is None:
         progress("Cross-validating")
         with silenced():
-            validation = validate_patches(model) if is_sampled else cross_validate(model)
+            validation = validate_patches(fit) if is_sampled else cross_validate(fit)
     progress("Drawing the variogram")
-    return Evidence(model, preview, validation, [field_lags(field) for field in _as_fitted(model).fields], is_sampled)
+    return Evidence(fit, preview, validation, [term_lags(term) for term in _as_fitted(fit).terms], is_sampled)
 
 
-def _as_fitted(model: FittedModel) -> FittedModel:
+def _as_fitted(fit: Fit) -> Posterior:
     """Without the stations whose suspect values are in the map, unless that would leave few: the fit ignored those."""
-    if is_large(model):
-        return thinned_model(model)
-    kept = (model.screening.suspect(model.values.shape) & ~np.isnan(model.values)).any(axis=1)
-    return model.without(np.asarray(kept)) if 0 < kept.mean() < 0.3 else model
+    if is_large(fit):
+        return thinned_fit(fit).posterior
+    kept = (fit.screening.suspect(fit.values.shape) & ~np.isnan(fit.values)).any(axis=1)
+    return fit.posterior.take(np.flatnonzero(~kept)) if 0 < kept.mean() < 0.3 else fit.posterior

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..geometry.crs import is_degrees, unit_size
-from ..model.screening import Suspect
+from ..qc import Suspect
 from ..support.arrays import Array
 from .evidence import MANY_STATIONS, Evidence
 from .preview import Preview
@@ -29,7 +29,7 @@ _THINNEST = np.array([1.15, 6])
 
 
 def draw_prediction(evidence: Evidence, axes: Axes) -> None:
-    data, preview = evidence.model.observations, evidence.preview
+    data, preview = evidence.fit.observations, evidence.preview
     rows = _reporting(evidence)
     measured = data.values[rows, preview.step]
     shown = preview.layers.get("prediction", measured)
@@ -49,7 +49,7 @@ def draw_prediction(evidence: Evidence, axes: Axes) -> None:
 
 
 def draw_uncertainty(evidence: Evidence, axes: Axes) -> None:
-    data, preview = evidence.model.observations, evidence.preview
+    data, preview = evidence.fit.observations, evidence.preview
     std = preview.layers["std"]
     # The zeros of cells that were kept would use up the colours that the gaps need.
     std = np.where(std > 0, std, np.nan) if preview.fills_gaps and (std > 0).any() else std
@@ -91,26 +91,26 @@ def draw_extrapolation(evidence: Evidence, axes: Axes) -> None:
 def draw_errors(evidence: Evidence, axes: Axes) -> None:
     data, residuals = evidence.validation.observations, evidence.residuals
     rows = thinned(np.flatnonzero(~np.isnan(residuals).all(axis=1)), _MOST_DOTS)
-    preview = evidence.preview.of_stations(evidence.model.observations)
+    preview = evidence.preview.of_stations(evidence.fit.observations)
     errors = np.nanmean(residuals[rows], axis=1)
     limit = float(np.quantile(np.abs(errors), 0.98)) or 1.0
     norm = Normalize(-limit, limit)
     colours = _draw_dots(axes, *preview.place(data, rows), errors, "RdBu_r", norm)
     worst = np.array([row for row, _ in evidence.surprises[:MOST_MARKS]], dtype=int)
     axes.scatter(*preview.place(data, worst), 130, facecolors="none", edgecolors="black", linewidths=1.1)
-    _mark_suspects(evidence, axes, preview, evidence.model.screening.suspects)
+    _mark_suspects(evidence, axes, preview, evidence.fit.screening.suspects)
     quantity = "Measured − predicted" + (", mean" if residuals.shape[1] > 1 else "")
     _finish(axes, preview, "Where the errors are", colours, with_units(quantity, data.units), _extension(errors, norm))
 
 
 def suspects_on_map(evidence: Evidence) -> list[Suspect]:
     step = evidence.preview.step
-    return [suspect for suspect in evidence.model.screening.suspects if suspect.first <= step <= suspect.last]
+    return [suspect for suspect in evidence.fit.screening.suspects if suspect.first <= step <= suspect.last]
 
 
 def _mark_suspects(evidence: Evidence, axes: Axes, preview: Preview, suspects: Sequence[Suspect]) -> None:
     """A cross where a value was dropped and a ring where one was kept, with names if they are few."""
-    data, suspects = evidence.model.observations, suspects[:MOST_MARKS]
+    data, suspects = evidence.fit.observations, suspects[:MOST_MARKS]
     for dropped, style in _MARKS.items():
         if rows := [suspect.row for suspect in suspects if suspect.dropped == dropped]:
             axes.scatter(*preview.place(data, np.array(rows)), **style)
@@ -125,18 +125,18 @@ def _mark_suspects(evidence: Evidence, axes: Axes, preview: Preview, suspects: S
 
 
 def _reporting(evidence: Evidence) -> Array:
-    return thinned(np.flatnonzero(~np.isnan(evidence.model.values[:, evidence.preview.step])), _MOST_DOTS)
+    return thinned(np.flatnonzero(~np.isnan(evidence.fit.values[:, evidence.preview.step])), _MOST_DOTS)
 
 
 def _draw_places(evidence: Evidence, axes: Axes) -> None:
     rows = _reporting(evidence)
-    places = evidence.preview.place(evidence.model.observations, rows)
+    places = evidence.preview.place(evidence.fit.observations, rows)
     axes.scatter(*places, _dot_area(len(rows)) / 4, color="#222222", linewidths=0)
 
 
 def shows_stations(evidence: Evidence) -> bool:
     preview = evidence.preview
-    return not preview.layers or not (preview.fills_gaps or len(evidence.model.observations) > MANY_STATIONS)
+    return not preview.layers or not (preview.fills_gaps or len(evidence.fit.observations) > MANY_STATIONS)
 
 
 def thinned(indices: Array, most: int) -> Array:

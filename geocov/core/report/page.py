@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..model.fitted import FittedModel
-from ..model.summary import summary_rows
+from ..auto.fit import Fit, summary_rows
 from ..products.mapping import MapJob
 from ..products.validation import BASELINE, Validation, is_small
 from ..support.files import PathLike, replacing
@@ -32,13 +31,13 @@ _SCORES = {
 
 
 def render_report(
-    model: FittedModel, job: MapJob | None = None, validation: Validation | None = None, notes: Sequence[str] = ()
+    fit: Fit, job: MapJob | None = None, validation: Validation | None = None, notes: Sequence[str] = ()
 ) -> str:
     """The page. `job` says where to map; without a `validation`, each station is left out in turn."""
-    evidence = gather(model, job, validation)
-    data = model.observations
+    evidence = gather(fit, job, validation)
+    data = fit.observations
     title = f"Kriging report: {data.attributes.get('long_name') or data.name}"
-    distinct = list(dict.fromkeys([*model.notes, *notes]))
+    distinct = list(dict.fromkeys([*fit.data.notes, *notes]))
     variograms = variogram_panels(evidence)
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -57,7 +56,7 @@ def render_report(
         element("h2", "What was dropped or assumed"),
         bullets(distinct) if distinct else element("p", "Nothing was dropped, merged or assumed."),
         element("h2", "The model"),
-        table(summary_rows(model)),
+        table(summary_rows(fit)),
         element("p", f"Made with geocov {__version__}.", "aside"),
         "</main>\n</body>\n</html>\n",
     ]
@@ -66,23 +65,23 @@ def render_report(
 
 def write_report(
     path: PathLike,
-    model: FittedModel,
+    fit: Fit,
     job: MapJob | None = None,
     validation: Validation | None = None,
     notes: Sequence[str] = (),
 ) -> None:
     with replacing(path) as (draft,):
         # A note may quote a file name whose bytes are not valid text.
-        draft.write_text(render_report(model, job, validation, notes), encoding="utf-8", errors="replace")
+        draft.write_text(render_report(fit, job, validation, notes), encoding="utf-8", errors="replace")
 
 
-def notebook_html(model: FittedModel, job: MapJob | None = None) -> str:
+def notebook_html(fit: Fit, job: MapJob | None = None) -> str:
     """A fragment with the findings, the summary and the report's plots; for a large model, the summary alone."""
-    summary = table(summary_rows(model))
-    if len(model.observations) > _MOST_PLACES_IN_NOTEBOOK:
+    summary = table(summary_rows(fit))
+    if len(fit.observations) > _MOST_PLACES_IN_NOTEBOOK:
         parts = [STYLE, summary, element("p", "The plots of so many places take a while: call plot().", "aside")]
     else:
-        evidence = gather(model, job, None)
+        evidence = gather(fit, job, None)
         parts = [STYLE, _findings(evidence), summary, plots(all_panels(evidence))]
     return f'<div class="geocov">{"".join(parts)}</div>'
 
@@ -112,7 +111,7 @@ def _validation(evidence: Evidence) -> list[str]:
 def _scheme(evidence: Evidence) -> str:
     scheme = evidence.validation.scheme
     text = _SCHEMES[scheme]
-    if scheme == "loo" and is_small(evidence.model):
+    if scheme == "loo" and is_small(evidence.fit):
         text = "Leave-one-out, each station predicted by a model that was fitted without it"
     elif evidence.is_sampled:
         text += ", in random patches"

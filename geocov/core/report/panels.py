@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..auto.fit import Fit
 from ..geometry.terrain import is_terrain
-from ..model.fitted import FittedModel
-from ..model.screening import Suspect
 from ..products.mapping import MapJob
 from ..products.validation import Validation
+from ..qc import Suspect
 from . import maps, residuals
 from .curves import draw_dependence
 from .evidence import MANY_STATIONS, NOTABLE_SHARE, Evidence, gather
@@ -28,10 +28,10 @@ class Panel:
 
 
 def draw_model(
-    model: FittedModel, figure: Figure | None = None, job: MapJob | None = None, validation: Validation | None = None
+    fit: Fit, figure: Figure | None = None, job: MapJob | None = None, validation: Validation | None = None
 ) -> Figure:
     """The report's plots on one figure. A given figure is cleared, and sized to hold them."""
-    panels = all_panels(gather(model, job, validation))
+    panels = all_panels(gather(fit, job, validation))
     columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3 if len(panels) < 7 else 4
     rows = -(-len(panels) // columns)
     figure = new_figure() if figure is None else figure
@@ -51,18 +51,18 @@ def map_panels(evidence: Evidence) -> list[Panel]:
     preview, noun = evidence.preview, evidence.noun
     marks = _marks(maps.suspects_on_map(evidence))
     if not preview.layers:
-        covariates = evidence.model.observations.covariates
+        covariates = evidence.fit.observations.covariates
         names = ", ".join(dict.fromkeys("the terrain" if is_terrain(name) else name for name in covariates))
         reason = f"it needs {names} in each cell" if names else "the preview's coarse cells all fall outside it"
         caption = f"The {noun}s and their values. No map is drawn here, because {reason}."
         return [Panel("Measurements", caption + marks, partial(maps.draw_prediction, evidence))]
     shown = f"A preview of the map{f' for {evidence.step_name}' if evidence.step_name else ''}."
-    if not np.isnan(evidence.model.levels[preview.step]):
+    if not np.isnan(evidence.fit.training.constants[preview.step]):
         shown += " It is flat because all the values are equal."
     if maps.shows_stations(evidence):
         shown += " Dots are the stations, coloured by what they measured."
     doubt = "A new measurement should fall within about two standard deviations of the map, 19 times out of 20."
-    if not evidence.model.transform.is_linear:
+    if not evidence.fit.model.transform.is_linear:
         doubt = "The standard deviation of a new measurement. Errors are skewed: for intervals, use the bounds."
     if preview.is_thinned:
         shown += f" It rests on a random {SAMPLE:,} of the {noun}s, so the real map has more detail."
@@ -90,14 +90,14 @@ def _marks(suspects: Sequence[Suspect]) -> str:
 
 
 def variogram_panels(evidence: Evidence) -> list[Panel]:
-    model, panels = evidence.model, []
+    fit, panels = evidence.fit, []
     parts = [("Variogram", "two measurements")]
-    if len(model.components) == 2:
+    if len(fit.model.terms) == 2:
         parts = [
             ("Variogram of the station effects", f"two {evidence.noun}s' long-term levels"),
             ("Variogram of the departures", f"two {evidence.noun}s' departures from those levels in one step"),
         ]
-    for (title, subject), component, lags in zip(parts, model.components, evidence.lags, strict=True):
+    for (title, subject), term, lags in zip(parts, fit.model.terms, evidence.lags, strict=True):
         if lags is None:
             continue
         caption = (
@@ -105,22 +105,22 @@ def variogram_panels(evidence: Evidence) -> list[Panel]:
             "Larger dots rest on more pairs. The line is the model: it matters most at short distances, and may "
             "part from the dots at long ones."
         )
-        if len(model.observations) > MANY_STATIONS:
+        if len(fit.observations) > MANY_STATIONS:
             caption += " With many thousands of places, the dots come from a random sample."
-        units = model.observations.units
-        if not model.transform.is_identity:
-            caption += f" Values are transformed: {model.transform.describe()}."
+        units = fit.observations.units
+        if not fit.model.transform.is_identity:
+            caption += f" Values are transformed: {fit.model.transform.describe()}."
             units = ""
-        if evidence.is_censored and component is model.components[-1]:
+        if evidence.is_censored and term is fit.model.terms[-1]:
             caption += " Values at a limit, such as zero rain, enter with estimates, so the dots may lie low."
-        if component.degree or model.observations.covariates:
+        if term.mean.degree or fit.observations.covariates:
             caption += " The trend is taken out."
-        if component.anisotropy.ratio != 1:
+        if term.covariance.anisotropy.ratio != 1:
             caption += " Distances are stretched to undo the anisotropy."
         draw = partial(
             draw_dependence,
             estimate=lags,
-            covariogram=component.covariogram,
+            covariogram=term.covariance.covariogram,
             metric=evidence.is_metric,
             title=title,
             units=units,
@@ -137,7 +137,7 @@ def validation_panels(evidence: Evidence) -> list[Panel]:
     if (evidence.scores["count"] or 0) > residuals.MOST_DOTS:
         agreement += f" A random {residuals.MOST_DOTS:,} are drawn."
     places = f"Red {noun}s measured more than predicted, and blue ones less. Patches of one colour are missed patterns."
-    places += _marks(evidence.model.screening.suspects)
+    places += _marks(evidence.fit.screening.suspects)
     if evidence.surprises:
         places += " Black rings mark other values that surprised the model."
     spread = (

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from pyproj import CRS
 
+from ..auto.fit import Fit
 from ..data.observations import Observations
 from ..geometry.crs import is_degrees, longitude_span, reproject, wrap_longitude
 from ..geometry.grid import Grid, covering_grid
-from ..model.fitted import FittedModel
 from ..products.extrapolation import Extrapolation
 from ..products.mapping import MapJob
 from ..support.arrays import Array
 from ..support.feedback import silenced
-from .sampling import is_large, thinned_model
+from .sampling import is_large, thinned_fit
 
 _CELLS = 40_000
 _MOST_ACROSS = 500
@@ -57,21 +57,21 @@ class Preview:
         return Preview(crs, self.step, _unbroken(x, crs), y, {})
 
 
-def make_preview(model: FittedModel, job: MapJob | None) -> Preview:
-    data = model.observations
-    steps = model.all_steps if job is None else job.steps
-    step = _step_to_show(model, steps)
+def make_preview(fit: Fit, job: MapJob | None) -> Preview:
+    data = fit.observations
+    steps = fit.data.all_steps if job is None else job.steps
+    step = _step_to_show(fit, steps)
     if job is None and not data.covariates:
-        job = MapJob(model, covering_grid(data.x, data.y, data.crs, data.crs), steps)
+        job = MapJob.of(fit, covering_grid(data.x, data.y, data.crs, data.crs), steps)
     preview = None if job is None else _coarse_map(job, step)
     return preview or Preview(data.crs, step, _unbroken(data.x, data.crs), data.y, {})
 
 
-def _step_to_show(model: FittedModel, steps: Array) -> int:
+def _step_to_show(fit: Fit, steps: Array) -> int:
     """The first that varies or, as most days of rain are almost dry, the wettest."""
-    values = model.values[:, steps]
-    rank = ~np.isnan(values).all(axis=0) * (1.0 + np.isnan(model.levels[steps]))
-    if model.transform.nonnegative and np.any(values == 0):
+    values = fit.values[:, steps]
+    rank = ~np.isnan(values).all(axis=0) * (1.0 + np.isnan(fit.training.constants[steps]))
+    if fit.model.transform.nonnegative and np.any(values == 0):
         rank = rank + np.nansum(values, axis=0)
     return int(steps[np.argmax(rank)])
 
@@ -86,10 +86,10 @@ def _coarse_map(job: MapJob, step: int) -> Preview | None:
     cells = np.ix_(rows, columns)
     coarse = Grid(*((grid.x[columns], grid.y[rows]) if grid.x.ndim == 1 else (grid.x[cells], grid.y[cells])), grid.crs)
     seen = None if job.seen is None else job.seen[cells]
-    is_thinned = seen is None and is_large(job.model)
+    is_thinned = seen is None and is_large(job.fit)
     with silenced():
-        model = thinned_model(job.model) if is_thinned else job.model
-        small = replace(job, model=model, grid=coarse, steps=np.array([step]), ensemble=None, seen=seen, wanted=None)
+        fit = thinned_fit(job.fit) if is_thinned else job.fit
+        small = replace(job, bound=fit, grid=coarse, steps=np.array([step]), ensemble=None, seen=seen, wanted=None)
         layers = {name: bands[0] for name, bands in small.compute(slice(1), (slice(None), slice(None))).items()}
     if np.isnan(layers["prediction"]).all():
         return None
@@ -108,12 +108,12 @@ def _coarse_map(job: MapJob, step: int) -> Preview | None:
 
 
 def _extrapolated(job: MapJob, x: Array, y: Array, mapped: Array) -> dict[str, Array]:
-    if np.isnan(job.model.transformed).all():
+    if np.isnan(job.fit.posterior.z).all():
         return {}
     if job.seen is not None:
         mapped = mapped & np.isnan(job.seen[:, :, job.steps[0]])
-    sites = job.model.locate(x[mapped], y[mapped], job.grid.crs, rasters=job.rasters, steps=job.steps)
-    judge = Extrapolation(job.model)
+    sites = job.fit.data.locate(x[mapped], y[mapped], job.grid.crs, rasters=job.rasters, steps=job.steps)
+    judge = Extrapolation(job.fit)
     kinds = {"far from the data": judge.is_far(sites.points)}
     for (name, side), excess in judge.excesses(sites).items():
         kinds[f"a new class of {name}" if side == "class" else f"{name} {side} its measured range"] = excess > 0

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import bdtr, betaincinv
 
-from ..model.screening import Screening
 from ..products.validation import BASELINE
+from ..qc import Screening
 from ..support.feedback import counted, listed
 from .curves import distance_unit
 from .evidence import NOTABLE_SHARE, Evidence
@@ -32,7 +32,7 @@ def findings(evidence: Evidence) -> list[str]:
     """Short paragraphs: what was mapped, how far off it is likely to be, and whether its uncertainty holds."""
     if evidence.is_constant:
         return list(filter(None, [_constant(evidence), _screened(evidence)]))
-    values = evidence.model.values
+    values = evidence.fit.values
     paragraphs = [[_scope(evidence), _structure(evidence)]]
     if evidence.is_scored and (evidence.scores["rmse"] or 0) <= 1e-11 * np.nanmax(np.abs(values)):
         paragraphs.append(
@@ -47,11 +47,11 @@ def findings(evidence: Evidence) -> list[str]:
 
 
 def _amount(evidence: Evidence, value: float, scale: float | None = None) -> str:
-    return f"{number(value, scale)} {evidence.model.observations.units}".strip()
+    return f"{number(value, scale)} {evidence.fit.observations.units}".strip()
 
 
 def _constant(evidence: Evidence) -> str:
-    data, level = evidence.model.observations, evidence.model.levels[evidence.preview.step]
+    data, level = evidence.fit.observations, evidence.fit.training.constants[evidence.preview.step]
     same = f"is {level:.7g} {data.units}".strip() if data.steps is None else "in a time step is the same"
     return (
         f"Every value of {data.name} {same}, so the map is flat. There is no variation from which to learn a "
@@ -60,8 +60,8 @@ def _constant(evidence: Evidence) -> str:
 
 
 def _scope(evidence: Evidence) -> str:
-    data = evidence.model.observations
-    low, high = float(np.nanmin(evidence.model.values)), float(np.nanmax(evidence.model.values))
+    data = evidence.fit.observations
+    low, high = float(np.nanmin(evidence.fit.values)), float(np.nanmax(evidence.fit.values))
     steps = "" if data.steps is None else f" over {counted(len(data.steps.labels), 'time step')}"
     return (
         f"The model estimates {data.name} from {counted(len(data), evidence.noun)}{steps}, whose values run from "
@@ -70,24 +70,24 @@ def _scope(evidence: Evidence) -> str:
 
 
 def _structure(evidence: Evidence) -> str:
-    model, noun = evidence.model, evidence.noun
-    if not any(component.covariogram.variance for component in model.components):
-        if model.observations.covariates or any(component.degree for component in model.components):
+    fit, noun = evidence.fit, evidence.noun
+    if not any(term.covariance.covariogram.variance for term in fit.model.terms):
+        if fit.observations.covariates or any(term.mean.degree for term in fit.model.terms):
             return f"Apart from the trend, near {noun}s are no more alike than far ones, so the map is the trend alone."
         return f"Near {noun}s are no more alike than far ones, so the best map is flat: their average."
-    component, lags = model.components[0], evidence.lags[0]
-    if lags is None or not component.covariogram.variance:
+    term, lags = fit.model.terms[0], evidence.lags[0]
+    if lags is None or not term.covariance.covariogram.variance:
         return ""
     # Many variograms never level off, so they have no range. All have a point halfway up.
     distances = float(lags.lags.max()) * np.linspace(0, 1, 500) ** 2
-    rise = component.covariogram.variance - component.covariogram.covariance(distances)
+    rise = term.covariance.covariogram.variance - term.covariance.covariogram.covariance(distances)
     distance = float(distances[np.argmax(rise >= rise.max() / 2)])
     size, unit = distance_unit(distance, evidence.is_metric)
     length = f"{float(f'{distance / size:.2g}'):,.10g} {unit}"
     text = f"{noun.capitalize()}s within about {length} of each other are more alike than distant ones"
-    if component.anisotropy.ratio >= 1.1:
-        axis = _AXES[round(component.anisotropy.azimuth / 45) % 4]
-        text += f", and patterns stretch {component.anisotropy.ratio:.1f} times as far {axis} as across"
+    if term.covariance.anisotropy.ratio >= 1.1:
+        axis = _AXES[round(term.covariance.anisotropy.azimuth / 45) % 4]
+        text += f", and patterns stretch {term.covariance.anisotropy.ratio:.1f} times as far {axis} as across"
     return text + "."
 
 
@@ -112,13 +112,13 @@ def _accuracy(evidence: Evidence) -> str:
 
 
 def _caveat(evidence: Evidence) -> str:
-    count = len(evidence.model.observations)
+    count = len(evidence.fit.observations)
     if count < _FEW_STATIONS:
         return f"With only {counted(count, evidence.noun)}, these figures and the uncertainty are themselves rough."
     if evidence.validation.scheme == "blocks":
         return ""
     where = "inside large gaps" if evidence.preview.fills_gaps else f"far from any {evidence.noun}"
-    has_pattern = any(component.covariogram.variance for component in evidence.model.components)
+    has_pattern = any(term.covariance.covariogram.variance for term in evidence.fit.model.terms)
     return f"Expect larger errors {where}." if has_pattern else ""
 
 
@@ -159,9 +159,9 @@ def _beyond_limits(evidence: Evidence) -> str:
 
 
 def _screened(evidence: Evidence) -> str:
-    data, sentences = evidence.model.observations, []
+    data, sentences = evidence.fit.observations, []
     for dropped, fate in ((True, "Dropped as wrong"), (False, "Suspect, but kept in the map")):
-        suspects = [suspect for suspect in evidence.model.screening.suspects if suspect.dropped == dropped]
+        suspects = [suspect for suspect in evidence.fit.screening.suspects if suspect.dropped == dropped]
         if rows := list(dict.fromkeys(suspect.row for suspect in suspects)):
             count = int((Screening(tuple(suspects)).named(data.values.shape) & ~np.isnan(data.values)).sum())
             names = listed([data.label(row) for row in rows[:3]] + [""] * (len(rows) - 3), 3)
@@ -173,7 +173,7 @@ def _surprises(evidence: Evidence) -> str:
     count = len(evidence.surprises)
     if not count:
         return ""
-    noun = f"other {evidence.noun}" if len(evidence.model.screening) else evidence.noun
+    noun = f"other {evidence.noun}" if len(evidence.fit.screening) else evidence.noun
     return f"At {counted(count, noun)}, a value is further from its prediction than the model expects."
 
 

@@ -1,6 +1,6 @@
 """The report's section on suspect values and stations."""
 
-from ..model.screening.notes import REASONS, figures
+from ..qc.notes import REASONS, figures
 from ..support.feedback import counted
 from .evidence import Evidence
 from .markup import element, table
@@ -18,7 +18,7 @@ def suspects_section(evidence: Evidence) -> list[str]:
 
 
 def _header(evidence: Evidence) -> list[str]:
-    steps = evidence.model.observations.steps
+    steps = evidence.fit.observations.steps
     return [evidence.noun.capitalize(), *([steps.name] if steps else []), "Measured"]
 
 
@@ -27,7 +27,7 @@ def _worst_of(count: int) -> str:
 
 
 def _screened(evidence: Evidence) -> list[str]:
-    data, suspects = evidence.model.observations, evidence.model.screening.suspects
+    data, suspects = evidence.fit.observations, evidence.fit.screening.suspects
     if not suspects:
         return []
     # A whole station matters more than one value, whatever their scores.

@@ -77,3 +77,10 @@ def compact_blocks(points: Array, indices: Array, size: int, wanted: Array | Non
     cut = half // size
     before, after = (None, None) if wanted is None else (wanted[wanted < cut], wanted[wanted >= cut] - cut)
     return compact_blocks(points, ranked[:half], size, before) + compact_blocks(points, ranked[half:], size, after)
+
+
+def is_skewed(table: Array) -> bool:
+    """Whether the known entries are an amount with a long upper tail: none negative, and a skewness above one."""
+    values = table.ravel()[spread_indices(table.size, 200_000)]
+    values = values[np.isfinite(values)]
+    return bool(len(values) and values.min() >= 0 and ((values - values.mean()) ** 3).mean() > values.std() ** 3 > 0)

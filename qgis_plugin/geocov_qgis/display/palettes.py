@@ -13,7 +13,7 @@ from .look import Look
 # Cynthia Brewer's ColorBrewer schemes YlGnBu, RdYlBu, Oranges, Blues and RdBu.
 _PALETTES = {
     "values": ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"),
-    "rain": ("#edf8b1", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494", "#081d58"),
+    "precipitation": ("#edf8b1", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494", "#081d58"),
     "temperature": ("#313695", "#4575b4", "#74add1", "#abd9e9", "#ffffbf", "#fdae61", "#f46d43", "#d73027", "#a50026"),
     "uncertainty": ("#fff5eb", "#fdd0a2", "#fd8d3c", "#d94801", "#7f2704"),
     "probability": ("#f7fbff", "#c6dbef", "#6baed6", "#2171b5", "#08306b"),
@@ -41,10 +41,10 @@ def limits(look: Look) -> tuple[float, float, int]:
 def colour_stops(look: Look) -> list[tuple[float, QColor]]:
     """Values and their colours, rising."""
     low, high, _ = limits(look)
-    colours = [QColor(colour) for colour in _PALETTES[look.palette]]
+    colours = [QColor(colour) for colour in _PALETTES.get(look.palette, _PALETTES["values"])]
     shares = [index / (len(colours) - 1) for index in range(len(colours))]
     dry = min(_DRY, _DRY_SHARE * high)
-    if look.palette != "rain" or not 0 <= low < dry:
+    if look.palette != "precipitation" or not 0 <= low < dry:
         return [(low + (high - low) * share, colour) for share, colour in zip(shares, colours, strict=True)]
     clear = QColor(colours[0])
     clear.setAlpha(0)

@@ -8,9 +8,9 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingUtils, QgsRasterLayer
 
+from ..core.auto.options import parse_tuning
 from ..core.job.option import Option
 from ..core.job.option_table import OPTIONS
-from ..core.model.options import parse_tuning
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed
 from .loaded_files import file_of

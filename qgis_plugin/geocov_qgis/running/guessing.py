@@ -8,7 +8,8 @@ from qgis.core import QgsFeatureRequest, QgsWkbTypes
 
 from ..core.data import names
 from ..core.data.stacking import numbered
-from ..core.model.kinds import kind_of_variable, names_height
+from ..core.data.variable import named_quantities
+from ..core.geometry.terrain import height_column
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import silenced
 from ..core.tables.columns import ArrayColumns, holds_numbers
@@ -30,9 +31,11 @@ def likely_fields(layer: Any) -> tuple[str | None, list[str]]:
         bookkeeping = {*names.station_columns(fields), *names.coordinate_columns(fields)}
         time = _time(rows, has_points, bookkeeping)
     bookkeeping |= {field for field in fields if (names.words(field) or ("",))[-1] in _COUNTERS}
-    bookkeeping |= {*time, *(field for field in fields if names.has_time_name(field) and not kind_of_variable(field))}
+    bookkeeping |= {*time, *(field for field in fields if names.has_time_name(field) and not named_quantities(field))}
     measured = [field for field in fields if field not in bookkeeping and _varies(rows.table, field)]
-    return min(measured, key=lambda field: (not kind_of_variable(field), names_height(field)), default=None), time
+    return min(
+        measured, key=lambda field: (not named_quantities(field), bool(height_column([field]))), default=None
+    ), time
 
 
 def _time(rows: Rows, has_points: bool, taken: set[str]) -> list[str]:
@@ -48,4 +51,4 @@ def _time(rows: Rows, has_points: bool, taken: set[str]) -> list[str]:
 
 def _varies(table: ArrayColumns, field: str) -> bool:
     """Rain may well be zero in every row that was read."""
-    return holds_numbers(table, field) and (len(table.texts(field)[0]) > 1 or bool(kind_of_variable(field)))
+    return holds_numbers(table, field) and (len(table.texts(field)[0]) > 1 or bool(named_quantities(field)))

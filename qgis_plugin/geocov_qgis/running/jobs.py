@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core.auto.fit import Fit
+from ..core.auto.options import Options
 from ..core.data.aggregating import Aggregation
 from ..core.data.observations import Observations
 from ..core.data.timing import Timing
@@ -16,9 +18,7 @@ from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
 from ..core.job.grid_choice import GridChoice
 from ..core.job.order import WITHOUT_REFIT, Job, reusable
-from ..core.model.fitted import FittedModel
-from ..core.model.model_file import load_model
-from ..core.model.options import Options
+from ..core.storage.model_file import load_model
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note
@@ -67,7 +67,7 @@ def raster_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Grid, A
 def _checked_job(
     data: Observations,
     covariates: list[Covariate],
-    saved: FittedModel | None,
+    saved: Fit | None,
     arguments: Arguments,
     notes: list[str],
     to_fill: bool = False,
@@ -89,17 +89,17 @@ def aggregation(arguments: Arguments) -> Aggregation:
 
 
 def grid_choice(arguments: Arguments, job: Job) -> GridChoice:
-    like = arguments["LIKE"] and RasterFile(arguments["LIKE"]).grid(job.model.observations.crs)
+    like = arguments["LIKE"] and RasterFile(arguments["LIKE"]).grid(job.data.observations.crs)
     return GridChoice(arguments["RESOLUTION"], arguments["EXTENT"], arguments["OUT_CRS"], like, bool(arguments["CROP"]))
 
 
 def regions(polygons: Polygons, job: Job) -> Regions:
     x, y = np.concatenate([ring for own in polygons.rings for ring in own]).T
-    crs = overlay_crs(polygons.crs, x, y, polygons.layer, job.model.observations.crs)
+    crs = overlay_crs(polygons.crs, x, y, polygons.layer, job.data.observations.crs)
     return Regions(polygons.rings, crs, polygons.names)
 
 
-def _needed(saved: FittedModel | None, arguments: Arguments) -> list[str] | None:
+def _needed(saved: Fit | None, arguments: Arguments) -> list[str] | None:
     """A saved model's covariates, but for those that the terrain gives."""
     if saved is None:
         return None
@@ -107,7 +107,7 @@ def _needed(saved: FittedModel | None, arguments: Arguments) -> list[str] | None
     return [name for name in names if name != ELEVATION or not arguments["TERRAIN"]]
 
 
-def _saved_model(arguments: Arguments) -> FittedModel | None:
+def _saved_model(arguments: Arguments) -> Fit | None:
     if arguments.get("MODEL") is None:
         return None
     # The dialog fills in every box, so a default cannot count as something that the user gave.

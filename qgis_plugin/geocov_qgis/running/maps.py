@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.job.order import Job
-from ..core.model.kinds import kind_of
 from ..core.products.bands import check_band_count
 from ..core.products.mapping import MapJob
 from ..core.support.errors import GeocovError
@@ -39,7 +38,7 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob,
     plan = replace(job.bind(plan), wanted=tuple(variables.values()))
     double = plan.seen is not None and not np.array_equal(plan.seen.astype(np.float32), plan.seen, equal_nan=True)
     files = write_geotiffs(plan, {variable: arguments[output] for output, variable in variables.items()}, double)
-    name = plan.model.observations.name if plan.seen is None else arguments["INPUT"].name
+    name = plan.data.observations.name if plan.seen is None else arguments["INPUT"].name
     looks = {output: _look(plan, variable, files[variable], name, verb) for output, variable in variables.items()}
     tables = {}
     if arguments.get("CONTOURS"):
@@ -51,10 +50,10 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob,
 
 
 def _look(plan: MapJob, variable: str, file: GeoTiff, name: str, verb: str) -> Look:
-    data = plan.model.observations
+    data = plan.data.observations
     times = () if plan.ensemble else periods(data, plan.steps)
     main = Look(
-        f"{name} {verb}", kind_of(data) or "values", file.low, file.high, name, data.units, "", times, plan.shape[0]
+        f"{name} {verb}", plan.data.variable.quantity, file.low, file.high, name, data.units, "", times, plan.shape[0]
     )
     if variable == "std":
         quantity = f"standard deviation of {name}"

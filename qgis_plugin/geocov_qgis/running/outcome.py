@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..core.job.order import Job
-from ..core.model.model_file import save_model
 from ..core.products.mapping import MapJob
 from ..core.products.validation import BASELINE, Validation
+from ..core.storage.model_file import save_model
 from ..core.support.arrays import Array
 from ..core.support.feedback import progress
 from ..display.look import Look
@@ -61,12 +61,12 @@ def write_documents(
     relay.phase(100)
     if arguments["OUTPUT_MODEL"]:
         progress("Saving the model")
-        save_model(job.model, arguments["OUTPUT_MODEL"])
+        save_model(job.fitted, arguments["OUTPUT_MODEL"])
     if arguments["REPORT"]:
         progress("Writing the report")
         from ..core.report import write_report
 
-        write_report(arguments["REPORT"], job.model, plan or job.preview(), validation, relay.notes)
+        write_report(arguments["REPORT"], job.fitted, plan or job.preview(), validation, relay.notes)
 
 
 def span(values: Array) -> tuple[float, float]:

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.auto.options import parse_tuning
 from ..core.data.aggregating import aggregate_selected
 from ..core.estimators.empirical import LagOptions
 from ..core.job.order import Job
-from ..core.model.kinds import kind_of
-from ..core.model.options import parse_tuning
 from ..core.products.comparison import ranked
 from ..core.products.diagnostics import lag_estimate
 from ..core.products.simulation import Ensemble
@@ -95,7 +94,7 @@ def compare(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
             columns[name] = np.array([scores[name] for scores in ranking.values()], int if name == "count" else float)
         best = next(method for method in ranking if method != BASELINE)
         values = {"BEST": best, "RMSE": ranking[best]["rmse"], "IDW_RMSE": ranking[BASELINE]["rmse"]}
-        look = Look(f"{job.model.observations.name}: methods ranked")
+        look = Look(f"{job.data.observations.name}: methods ranked")
         return Outcome({"OUTPUT": look}, {"OUTPUT": plain_table(columns)}, values)
 
     if not (methods := arguments["METHODS"]):
@@ -130,10 +129,10 @@ def average(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         draft.require_rasters()
         areas = regions(zones, draft)
         job = fit(draft, relay)
-        scores, results, data = map_scores(job), job.average(areas), job.model.observations
+        scores, results, data = map_scores(job), job.average(areas), job.data.observations
         write_documents(arguments, relay, job)
         limits = span(results["prediction"])
-        look = Look(f"{data.name} by zone", kind_of(data) or "values", *limits, data.name, data.units, "prediction")
+        look = Look(f"{data.name} by zone", job.data.variable.quantity, *limits, data.name, data.units, "prediction")
         return Outcome({"OUTPUT": look}, {"OUTPUT": zone_table(zones, results, data.steps, job.steps)}, scores)
 
     draft, zones = points_job(arguments, relay)[0], read_polygons(arguments["ZONES"])

@@ -130,12 +130,12 @@ class FitTask(QgsTask):
             self.failed.emit(self._method, str(error))
             return None
 
-    def _trial(self, draft: Job, stations: Stations) -> Trial:
-        options = replace(draft.model.options, method=self._method)
-        job = replace(draft, model=replace(draft.model, options=options)).fit()
+    def _trial(self, unfitted: Job, stations: Stations) -> Trial:
+        options = replace(unfitted.data.options, method=self._method)
+        job = replace(unfitted, data=replace(unfitted.data, options=options)).fit()
         (validation,) = job.validate("loo", 5, 0)
         data, points = validation.observations, stations.places
         row_at = {place: row for row, place in enumerate((data.x + 1j * data.y).tolist())}
         rows = np.array([row_at.get(place, -1) for place in (points.x + 1j * points.y).tolist()])
-        variograms, suspects = fitted_variograms(job.model), suspect_stations(job.model, validation, stations.names)
+        variograms, suspects = fitted_variograms(job.fitted), suspect_stations(job.fitted, validation, stations.names)
         return Trial(self._method, validation, variograms, suspects, job.summary(), [], points.feature_ids, rows)

@@ -13,7 +13,7 @@ from qgis.gui import QgsMapCanvasItem
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, QPen
 
-from ..core.model.fitted import FittedModel
+from ..core.auto.fit import Fit
 from ..core.products.comparison import suspects_of
 from ..core.products.validation import Validation
 from ..running.typed_text import coordinates_of
@@ -49,11 +49,11 @@ class Station:
     reason: str
 
 
-def suspect_stations(model: FittedModel, validation: Validation, names: Mapping[str, str]) -> list[Station]:
+def suspect_stations(fit: Fit, validation: Validation, names: Mapping[str, str]) -> list[Station]:
     """Each with its worst finding, the worst first."""
     data, stations = validation.observations, {}
     namesakes = Counter(() if data.labels is None else map(str, data.labels))
-    for suspect in suspects_of(model, validation):
+    for suspect in suspects_of(fit, validation):
         row, label = suspect.row, data.label(suspect.row)
         if row not in stations:
             key = label if namesakes[label] == 1 and ";" not in label else coordinates_of(data, row)

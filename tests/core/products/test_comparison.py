@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from geocov.core.auto.fitting import fit_observations
+from geocov.core.auto.options import Options
 from geocov.core.data.observations import Observations
-from geocov.core.model.fitting import fit_model
-from geocov.core.model.options import Options
 from geocov.core.products.comparison import fitted_variograms, ranked, suspects_of
 from geocov.core.products.validation import cross_validate
 from geocov.core.support.feedback import silenced
@@ -17,7 +17,7 @@ def fitted(typo=0.0, **options):
     values = 50 + 12 * np.sin(x / 5) + 9 * np.cos(y / 6) + generator.normal(0, 1, 110)
     values[7] += typo
     with silenced():
-        return fit_model(Observations(x, y, values[:, None], None), Options(**{"method": "gaussian"} | options))
+        return fit_observations(Observations(x, y, values[:, None], None), Options(**{"method": "gaussian"} | options))
 
 
 def test_the_ranking_follows_the_errors_and_has_the_baseline():

@@ -8,15 +8,15 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 from scipy.stats import truncnorm
 
+from geocov.core.auto.fitting import fit_observations
+from geocov.core.auto.options import Options
 from geocov.core.data.observations import Observations
 from geocov.core.data.steps import Steps
-from geocov.core.model.fitting import fit_model
-from geocov.core.model.options import Options
-from geocov.core.products.filling import fill_records, predict_at, with_missing_steps
+from geocov.core.products.filling import Gaps, fill_records, predict_at, with_missing_steps
+from geocov.core.products.filling.autocorrelation import Autocorrelation
 from geocov.core.products.filling.baseline import evidence
 from geocov.core.products.filling.clock import Clock
 from geocov.core.products.filling.neighbours import _completed
-from geocov.core.products.filling.persistence import Persistence
 from geocov.core.support.errors import GeocovError
 from geocov.core.support.feedback import collecting, silenced
 
@@ -40,7 +40,7 @@ def weather(generator):
 
 def fitted(points, truth, steps, cut, name="temp", options=QUICK):
     with silenced():
-        return fit_model(Observations(*points.T, np.where(cut, np.nan, truth), None, name, steps), options)
+        return fit_observations(Observations(*points.T, np.where(cut, np.nan, truth), None, name, steps), options)
 
 
 def gaps(length=4):
@@ -53,6 +53,18 @@ def gaps(length=4):
 
 def rmse(prediction, truth, cut):
     return np.sqrt(np.mean((prediction - truth)[cut] ** 2))
+
+
+def test_a_suspect_value_that_stays_in_the_map_teaches_the_filling_nothing():
+    generator = np.random.default_rng(0)
+    (points, truth), cut = weather(generator), gaps()
+    truth = truth + habit("drift", generator)[0] + NOISE * generator.normal(size=truth.shape)
+    typo, options = truth.copy(), replace(QUICK, outliers="keep")
+    # Just before the first gap of a station whose errors persist.
+    typo[0, 2] += 60
+    clean, kept = (fill_records(fitted(points, one, dates(STEPS), cut, options=options)) for one in (truth, typo))
+    assert kept["prediction"][0, 2] == typo[0, 2]
+    np.testing.assert_allclose(kept["prediction"][0, 3:7], clean["prediction"][0, 3:7], atol=0.5)
 
 
 def habit(name, generator):
@@ -79,7 +91,9 @@ def test_each_habit_is_learned(name, reachable):
     truth = field + added + NOISE * generator.normal(size=field.shape)
     model = fitted(points, truth, steps, cut)
     result = fill_records(model)
-    kriged = rmse(model.predict(model.stations, model.all_steps)["prediction"], truth, cut)
+    kriged = rmse(
+        model.posterior.predict(model.data.stations, model.data.all_steps).summarise()["prediction"], truth, cut
+    )
     assert NOISE < rmse(result["prediction"], truth, cut) < min(reachable, 0.95 * kriged)
     assert 0.92 < np.mean(((result["lower"] < truth) & (truth < result["upper"]))[cut]) < 0.98
 
@@ -110,18 +124,21 @@ def test_measured_values_stay_and_every_gap_is_filled(plain):
 def test_a_point_on_a_station_gets_the_filled_value(plain):
     model, _, cut = plain
     data, steps = model.observations, np.array([4, 9, 100, 200])
-    sites = model.locate(np.r_[data.x[[1, 0]], data.x[0] + 50, np.nan], data.y[[1, 0, 0, 0]], None)
+    sites = model.data.locate(np.r_[data.x[[1, 0]], data.x[0] + 50, np.nan], data.y[[1, 0, 0, 0]], None)
     with silenced():
-        filled, got = fill_records(model), predict_at(model, sites, steps, threshold=1.0, quantile=0.5)
-    kriged, own = model.predict(sites, steps), np.ix_([1, 0], steps)
+        filled, got = fill_records(model), predict_at(Gaps(model), sites, steps).summarise(1.0, 0.5)
+    kriged, own = model.posterior.predict(sites, steps).summarise(), np.ix_([1, 0], steps)
     for name in ("prediction", "std", "lower", "upper"):
         assert got[name][:2] == pytest.approx(np.where(cut[own], filled[name][own], kriged[name][:2]))
         assert np.array_equal(got[name][2:], kriged[name][2:], equal_nan=True)
     assert got["quantile"][:2] == pytest.approx(got["prediction"][:2])
     assert np.array_equal(got["exceedance"][:2] > 0.5, got["prediction"][:2] > 1)
-    assert set(predict_at(model, sites, steps, variables=["std"])) == {"std"}
-    old = replace(model, format=1)
-    assert np.array_equal(predict_at(old, sites, steps)["std"], old.predict(sites, steps)["std"], equal_nan=True)
+    old = replace(model, model=replace(model.model, errors_persist=False))
+    assert np.array_equal(
+        predict_at(Gaps(old), sites, steps).summarise()["std"],
+        old.posterior.predict(sites, steps).summarise()["std"],
+        equal_nan=True,
+    )
 
 
 def test_stations_that_the_model_merged_or_left_out_keep_their_records(plain):
@@ -132,7 +149,7 @@ def test_stations_that_the_model_merged_or_left_out_keep_their_records(plain):
     x, y = np.r_[data.x, data.x[0], np.nan, data.x[2] + 100], np.r_[data.y, data.y[:3]]
     records = Observations(x, y, values, None, "temp", dates(40), errors=0.1 + 0 * values)
     with collecting(forward=False) as notes:
-        result = fill_records(fit_model(records, QUICK), records)
+        result = fill_records(fit_observations(records, QUICK), records)
     seen = ~np.isnan(values)
     assert np.array_equal(result["prediction"][seen], values[seen])
     assert np.array_equal(result["filled"], ~seen & np.isfinite(x)[:, None]) and "remain at 1 station" in notes[-1]
@@ -148,7 +165,10 @@ def test_rain_keeps_its_floor_and_its_dry_days():
     cut[:, 100] = True
     model = fitted(points, truth, dates(STEPS), cut, "rain", Options())
     with silenced():
-        result, kriged = fill_records(model), model.predict(model.stations, model.all_steps)["prediction"]
+        result, kriged = (
+            fill_records(model),
+            model.posterior.predict(model.data.stations, model.data.all_steps).summarise()["prediction"],
+        )
     assert result["lower"].min() == 0 and np.isfinite(result["upper"]).all()
     assert result["prediction"][1:, 100].mean() == pytest.approx(truth[1:].mean(), rel=0.35)
     cut[:, 100] = False
@@ -205,7 +225,7 @@ def test_the_seasons_repeat_each_year():
 
 def test_persistence_is_that_of_an_autoregression():
     errors = lfilter([0.6], [1, -0.8], np.random.default_rng(5).normal(size=(30, 2000)))
-    persistence = Persistence.of(errors, Clock(np.arange(2000)))
+    persistence = Autocorrelation.of(errors, Clock(np.arange(2000)))
     assert persistence.correlation(np.arange(4)) == pytest.approx(0.8 ** np.arange(4), abs=0.02)
     ((steps, around, weights, left),) = persistence.across_gaps(np.r_[0:50, 51:99], np.array([50]))
     assert weights[0, np.isin(around, [49, 51])] == pytest.approx(0.8 / 1.64, abs=0.05)

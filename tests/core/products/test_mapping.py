@@ -6,13 +6,13 @@ import pytest
 from pyproj import CRS, Geod
 from scipy.spatial.distance import cdist
 
+from geocov.core.auto.fitting import fit_observations
+from geocov.core.auto.options import Options
 from geocov.core.data.observations import Observations
 from geocov.core.geometry.grid import Grid
 from geocov.core.gp.covariograms.parametric import Parametric
+from geocov.core.gp.posterior import Posterior
 from geocov.core.gp.solvers.expansion import Expansion
-from geocov.core.model.fitted import FittedModel
-from geocov.core.model.fitting import fit_model
-from geocov.core.model.options import Options
 from geocov.core.products import map_cells, mapping
 from geocov.core.products.extrapolation import Extrapolation
 from geocov.core.products.mapping import MapJob
@@ -28,7 +28,7 @@ def square(cells):
 
 def exact_at(job, rows, columns):
     x, y = (axis[rows, columns] for axis in job.grid.centres())
-    return job.model.predict(job.model.locate(x, y, job.grid.crs), job.steps)
+    return job.fit.posterior.predict(job.fit.data.locate(x, y, job.grid.crs), job.steps).summarise()
 
 
 def assert_close_to_exact_and_free_of_chunking(job, cells):
@@ -57,9 +57,9 @@ def test_a_fine_grid_comes_from_a_lattice(scatter, draw, fit, covariogram, monke
     points = scatter(12)
     values = np.column_stack([draw(covariogram, points, 2), np.full(12, 3.0)])
     values[:3, 1] = np.nan
-    job = MapJob(fit(points, values, method=covariogram), square(330), np.arange(3))
-    counts, latent = [], FittedModel.latent
-    monkeypatch.setattr(FittedModel, "latent", lambda *given: counts.append(len(given[1])) or latent(*given))
+    job = MapJob.of(fit(points, values, method=covariogram), square(330), np.arange(3))
+    counts, latent = [], Posterior.latent
+    monkeypatch.setattr(Posterior, "latent", lambda *given: counts.append(len(given[1])) or latent(*given))
     assert_close_to_exact_and_free_of_chunking(job, np.indices((330, 330)).reshape(2, -1))
     assert sum(counts) < 1.7 * 330**2
 
@@ -70,16 +70,16 @@ def test_the_lattice_checks_both_the_mean_and_the_variance(scatter, fit, size, m
     values = size * np.random.default_rng(0).normal(size=(6, 2))
     model = fit(scatter(6), values, method=Parametric("wave", 1, 2.5, 0.01), outliers="keep")
     assert_close_to_exact_and_free_of_chunking(
-        MapJob(model, square(200), np.arange(2)), np.indices((200, 200)).reshape(2, -1)
+        MapJob.of(model, square(200), np.arange(2)), np.indices((200, 200)).reshape(2, -1)
     )
 
 
 def test_the_lattice_keeps_the_distances_of_a_grid_that_bends(monkeypatch):
     x, y, crs = np.array([0.0, 5, 100, -120]), np.array([0.0, 3, 80, -80]), CRS.from_epsg(4326)
-    model = fit_model(
+    model = fit_observations(
         Observations(x, y, np.arange(4.0)[:, None], crs, "value"), Options(method=Parametric("exponential", 1, 1e6))
     )
-    job = MapJob(
+    job = MapJob.of(
         model, Grid.from_geotransform((-180, 5, 0, 90, 0, -2.5), (72, 72), crs), np.arange(1), max_distance=5e6
     )
     exact = job.assemble()["std"]
@@ -91,7 +91,7 @@ def test_a_large_map_uses_boxes_and_a_small_one_is_exact(scatter, draw, truth, f
     points = scatter(250)
     values = draw(truth, points, 2)
     values[::2, 1] = np.nan
-    job, cells = MapJob(fit(points, values, method=truth), square(150), np.arange(2)), np.indices((50, 50)) * 3
+    job, cells = MapJob.of(fit(points, values, method=truth), square(150), np.arange(2)), np.indices((50, 50)) * 3
     counts, features = [], Expansion.features
     monkeypatch.setattr(Expansion, "features", lambda *given: counts.append(len(given[1])) or features(*given))
     replace(job, grid=square(125)).assemble()
@@ -102,7 +102,7 @@ def test_a_large_map_uses_boxes_and_a_small_one_is_exact(scatter, draw, truth, f
 
 
 def test_blocks_on_threads_cover_the_map_once_with_steady_progress(gappy, monkeypatch):
-    job = MapJob(gappy, square(50), np.array([2, 0, 1]))
+    job = MapJob.of(gappy, square(50), np.array([2, 0, 1]))
     expected, threads, compute = job.compute(slice(None), (slice(None),) * 2), set(), map_cells.CellMapper.compute
     monkeypatch.setattr(parallel, "_blas", lambda: (None, 2))
     monkeypatch.setattr(mapping, "_MOST_STEPS", 2)
@@ -130,7 +130,7 @@ def test_a_lazy_map_keeps_only_just_ahead_of_its_reader(monkeypatch):
 @pytest.mark.parametrize("distance", [7, 45])
 @pytest.mark.parametrize("ensemble", [None, Ensemble(2)])
 def test_cells_far_from_every_station_that_reports_are_empty(gappy, heard, distance, ensemble):
-    job = MapJob(gappy, square(30), np.array([1, 2, 0]), ensemble=ensemble)
+    job = MapJob.of(gappy, square(30), np.array([1, 2, 0]), ensemble=ensemble)
     whole, result = job.assemble(), replace(job, max_distance=distance).assemble()
     data, cells = gappy.observations, np.column_stack([axis.ravel() for axis in job.grid.centres()])
     near = cdist(np.column_stack([data.x, data.y]), cells) <= distance
@@ -143,9 +143,9 @@ def test_cells_far_from_every_station_that_reports_are_empty(gappy, heard, dista
 def test_the_greatest_distance_is_along_the_ground_on_a_globe():
     x, y, crs = np.array([0.0, 5, 100, -120]), np.array([0.0, 3, 80, -80]), CRS.from_epsg(4326)
     data = Observations(x, y, np.arange(4.0)[:, None], crs, "value")
-    model = fit_model(data, Options(method=Parametric("exponential", 1, 1e6)))
+    model = fit_observations(data, Options(method=Parametric("exponential", 1, 1e6)))
     grid = Grid.from_geotransform((-60, 0.25, 0, 0.125, 0, -0.25), (1, 200), crs)
-    result = MapJob(model, grid, np.arange(1), max_distance=5e6).assemble()["prediction"][0, 0]
+    result = MapJob.of(model, grid, np.arange(1), max_distance=5e6).assemble()["prediction"][0, 0]
     distances = Geod(ellps="WGS84").inv(grid.x, *np.zeros((3, 200)))[2]
     np.testing.assert_array_equal(np.isnan(result), distances > 5e6)
 
@@ -160,11 +160,11 @@ def test_the_greatest_distance_is_along_the_ground_on_a_globe():
 )
 def test_a_distance_or_quantile_that_makes_no_map_is_refused(gappy, keywords, message):
     with pytest.raises(GeocovError, match=message):
-        MapJob(gappy, square(5), np.arange(3), **keywords).assemble()
+        MapJob.of(gappy, square(5), np.arange(3), **keywords).assemble()
 
 
 def test_only_the_wanted_variables_are_given(gappy):
-    job = MapJob(gappy, square(5), np.arange(3), quantile=0.975)
+    job = MapJob.of(gappy, square(5), np.arange(3), quantile=0.975)
     result = replace(job, wanted=("quantile", "std")).assemble()
     assert list(result) == ["std", "quantile"]
     np.testing.assert_allclose(result["quantile"], job.assemble()["upper"])
@@ -172,7 +172,7 @@ def test_only_the_wanted_variables_are_given(gappy):
 
 def test_extrapolated_cells_are_counted_once_and_not_where_they_are_left_empty(gappy, heard, monkeypatch):
     monkeypatch.setattr(mapping, "_MOST_STEPS", 1)
-    job, data = MapJob(gappy, square(30), np.arange(3)), gappy.observations
+    job, data = MapJob.of(gappy, square(30), np.arange(3)), gappy.observations
     replace(job, max_distance=10).assemble()
     assert "Extrapolated" not in heard()
     job.assemble()
@@ -183,7 +183,7 @@ def test_extrapolated_cells_are_counted_once_and_not_where_they_are_left_empty(g
 
 def test_every_variable_says_which_period_it_covers(gappy):
     given = {"time_coverage_start": "2020-01-01", "time_coverage_end": "2020-12-31", "cell_methods": "time: sum"}
-    model = replace(gappy, observations=replace(gappy.observations, attributes=given))
-    described = MapJob(model, square(5), np.arange(3), threshold=0, quantile=0.5).attributes()
+    model = replace(gappy, data=replace(gappy.data, observations=replace(gappy.observations, attributes=given)))
+    described = MapJob.of(model, square(5), np.arange(3), threshold=0, quantile=0.5).attributes()
     assert [one["time_coverage_end"] for one in described.values()] == ["2020-12-31"] * 6
     assert [name for name, one in described.items() if "cell_methods" not in one] == ["std", "exceedance"]

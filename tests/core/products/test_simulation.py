@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -11,7 +13,9 @@ from geocov.core.products.simulation import Ensemble, Simulator
 
 
 def simulate(model, targets, *ensemble):
-    return Simulator(model, Ensemble(*ensemble)).simulate(model.locate(*targets.T, None), model.all_steps)[:, 0]
+    return Simulator(model, Ensemble(*ensemble)).simulate(model.data.locate(*targets.T, None), model.data.all_steps)[
+        :, 0
+    ]
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
@@ -61,7 +65,7 @@ def test_fields_depend_on_the_seed_and_not_on_the_tiling_or_count(scatter, draw,
     model = fit(scatter(100), draw(truth, scatter(100)), method=truth, neighbors=neighbors)
     grid = Grid.from_geotransform((0, 4, 0, 100, 0, -4), (25, 25), None)
     whole, fewer, other = (
-        MapJob(model, grid, model.all_steps, ensemble=Ensemble(*choice)) for choice in ((4, 7), (2, 7), (4, 8))
+        MapJob.of(model, grid, model.data.all_steps, ensemble=Ensemble(*choice)) for choice in ((4, 7), (2, 7), (4, 8))
     )
     expected = whole.assemble()["simulation"]
     for window in grid.windows(11):
@@ -89,7 +93,8 @@ def test_interaction_enters_prediction_and_simulation_as_in_a_dense_solve(scatte
     named = {f"c{index}": column for index, column in enumerate(covariates.T)}
     seen = {name: column[:80] for name, column in named.items()}
     model = fit(points[:80], values[:80], covariates=seen, method="exponential", interaction=True, neighbors=neighbors)
-    covariogram, term = model.components[0].covariogram, model.components[0].interaction
+    model = replace(model, model=replace(model.model, restraint=None))
+    covariogram, term = model.model.terms[0].covariance.covariogram, model.model.terms[0].covariance.kernels[0]
     joint = np.column_stack([points / term.reach, covariates / term.widths])
     matrix = covariogram.covariance(cdist(points, points)) + term.variance * np.exp(-cdist(joint, joint))
     matrix += covariogram.nugget * np.eye(100)
@@ -99,12 +104,12 @@ def test_interaction_enters_prediction_and_simulation_as_in_a_dense_solve(scatte
         np.block([[matrix[:80, :80], design[:80]], [design[:80].T, np.zeros((count + 1,) * 2)]]), right
     )
     std = np.sqrt(np.diag(matrix[80:, 80:] - weights.T @ right))
-    sites = model.locate(*points.T, None, named).take(np.arange(80, 100))
-    result = model.predict(sites, model.all_steps)
+    sites = model.data.locate(*points.T, None, named).take(np.arange(80, 100))
+    result = model.posterior.predict(sites, model.data.all_steps).summarise()
     np.testing.assert_allclose(
         result["prediction"][:, 0], weights[:80].T @ values[:80], atol=0.05 if neighbors else 1e-8
     )
     np.testing.assert_allclose(result["std"][:, 0], std, atol=0.01 if neighbors else 1e-8)
     np.testing.assert_allclose(
-        Simulator(model, Ensemble(2000)).simulate(sites, model.all_steps).std(axis=2)[:, 0], std, rtol=0.07
+        Simulator(model, Ensemble(2000)).simulate(sites, model.data.all_steps).std(axis=2)[:, 0], std, rtol=0.07
     )

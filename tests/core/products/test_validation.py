@@ -32,7 +32,8 @@ def test_leave_one_out_equals_solving_without_each_station(scatter, draw, truth,
 def test_crps_is_in_the_datas_units_under_a_transform(scatter, draw, truth, fit):
     points = scatter(30)
     model = fit(points, np.exp(draw(truth, points)), method=truth, transform="log")
-    mean, variance = model.leave_one_out()
+    predicted = model.posterior.leave_one_out()
+    mean, variance = predicted.location, predicted.variance
     first, second = np.exp(mean + np.sqrt(variance) * np.random.default_rng(0).normal(size=(2, 30, 20_000)))
     expected = np.abs(first - model.observations.values).mean() - np.abs(first - second).mean() / 2
     assert cross_validate(model).scores["given"]["crps"] == pytest.approx(expected, rel=0.02)

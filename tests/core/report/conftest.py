@@ -3,10 +3,10 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from geocov.core.auto.fitting import fit_observations
+from geocov.core.auto.options import Options
 from geocov.core.data.observations import Observations
 from geocov.core.gp.covariograms.parametric import Parametric
-from geocov.core.model.fitting import fit_model
-from geocov.core.model.options import Options
 from geocov.core.support.feedback import silenced
 
 
@@ -53,6 +53,6 @@ def fit():
     def fitted(x, y, values, crs=None, options=None, **described):
         options = options or Options(Parametric("exponential", variance=1.0, scale=8.0, nugget=0.01))
         with silenced():
-            return fit_model(Observations(x, y, values.reshape(len(x), -1), crs, **described), options)
+            return fit_observations(Observations(x, y, values.reshape(len(x), -1), crs, **described), options)
 
     return fitted

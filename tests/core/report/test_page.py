@@ -1,15 +1,14 @@
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from geocov.core.auto.options import Options
 from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid, covering_grid
 from geocov.core.geometry.raster import Raster
 from geocov.core.gp.covariograms.parametric import Parametric
-from geocov.core.model.options import Options
 from geocov.core.products.mapping import MapJob
 from geocov.core.products.validation import cross_validate
 from geocov.core.report import notebook_html, render_report, write_report
@@ -55,9 +54,9 @@ def test_scores_are_those_of_the_given_validation(stations, fit, parse):
 
 def test_each_note_appears_once_and_the_preview_adds_none(stations, fit, parse):
     x, y, values = stations
-    model = replace(fit(x, y, values, covariates={"height": x}), notes=("Dropped a thing.",))
+    model = fit(x, y, values, covariates={"height": x}).noting(["Dropped a thing."])
     half = Raster(Grid.from_geotransform((0, 1, 0, 10, 0, -1), (10, 5), None), np.tile(np.arange(5.0), (10, 1)))
-    job = MapJob(model, covering_grid(x, y, None, None), model.all_steps, {"height": half})
+    job = MapJob.of(model, covering_grid(x, y, None, None), model.data.all_steps, rasters={"height": half})
     with collecting(forward=False) as heard:
         page = parse(render_report(model, job, notes=["Dropped a thing.", "Assumed another."]))
     assert heard == []
@@ -85,7 +84,7 @@ def test_verdict_on_uncertainty_follows_the_truth(fit, nugget, verdict):
     x, y = generator.uniform(size=(2, 800))
     options = Options(Parametric("exponential", variance=0.001, scale=1.0, nugget=nugget))
     model = fit(x, y, generator.normal(size=800), options=options)
-    job = MapJob(model, covering_grid(x, y, None, None, 0.2), model.all_steps)
+    job = MapJob.of(model, covering_grid(x, y, None, None, 0.2), model.data.all_steps)
     assert verdict in findings(gather(model, job, None))[2]
 
 

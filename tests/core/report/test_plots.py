@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from pyproj import CRS
 from scipy.spatial.distance import pdist
 
+from geocov.core.auto.options import Options
 from geocov.core.data.steps import Steps
 from geocov.core.estimators.empirical import LagEstimate
 from geocov.core.estimators.least_squares.spectral import Spectral
 from geocov.core.gp.covariograms.parametric import Parametric
-from geocov.core.model.options import Options
-from geocov.core.products.comparison import field_lags
+from geocov.core.products.comparison import term_lags
 from geocov.core.report import draw_lags, draw_model, draw_spectrum
 from geocov.core.report.style import png
 from geocov.core.support.errors import GeocovError
@@ -42,7 +42,7 @@ def test_lags_and_curve_share_kind_and_kilometres(kind, formula):
 def test_empirical_variogram_is_on_the_transformed_and_stretched_scale(stations, fit):
     x, y, values = stations
     options = Options(EXPONENTIAL, transform="log", anisotropy=(0, 4))
-    lags = field_lags(fit(1000 * x, 1000 * y, np.exp(values), CRS(32613), options).fields[0])
+    lags = term_lags(fit(1000 * x, 1000 * y, np.exp(values), CRS(32613), options).posterior.terms[0])
     distances = pdist(np.column_stack([2000 * x, 500 * y]))
     halves = pdist(values[:, None], "sqeuclidean")[np.argsort(distances)] / 2
     expected = [part.mean() for part in np.split(halves, np.cumsum(lags.pairs).astype(int))[:-1]]
@@ -57,9 +57,9 @@ def test_each_component_is_drawn_on_the_given_figure_from_a_thread(stations, fit
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(draw_model, model, figure).result() is figure
     variograms = [axes for axes in figure.axes if axes.get_title("left").startswith("Variogram")]
-    for axes, component in zip(variograms, model.components, strict=True):
+    for axes, component in zip(variograms, model.model.terms, strict=True):
         distances, curve = axes.lines[0].get_data()
-        np.testing.assert_allclose(curve, component.covariogram.variogram(distances))
+        np.testing.assert_allclose(curve, component.covariance.covariogram.variogram(distances))
     assert dict.__eq__(settings, matplotlib.rcParams)
 
 

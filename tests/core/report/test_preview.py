@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from pyproj import CRS
 
+from geocov.core.auto.options import Options
 from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid
 from geocov.core.geometry.regions import Regions
-from geocov.core.model.options import Options
 from geocov.core.products.mapping import MapJob
 from geocov.core.products.simulation import Ensemble
 from geocov.core.report import draw_model
@@ -19,7 +19,9 @@ def square(side):
 def test_a_huge_grid_keeps_its_extent_and_mask(stations, fit):
     model = fit(*stations)
     triangle = Regions([[np.array([[0, 0], [10, 0], [0, 10], [0, 0.0]])]], None)
-    preview = make_preview(model, MapJob(model, square(20_000), model.all_steps, mask=triangle, ensemble=Ensemble(2)))
+    preview = make_preview(
+        model, MapJob.of(model, square(20_000), model.data.all_steps, mask=triangle, ensemble=Ensemble(2))
+    )
     assert preview.x.size <= 40_000
     assert [(side.min(), side.max()) for side in preview.corners] == [(0, 10), (0, 10)]
     mapped, side = np.isfinite(preview.layers["prediction"]), preview.x + preview.y
@@ -31,7 +33,7 @@ def test_the_preview_samples_the_real_map_at_its_first_step_with_data(stations, 
     model = fit(x, y, np.column_stack([values, np.nan * values, -values]), steps=Steps("day", ("a", "b", "c")))
     seen = np.random.default_rng(0).normal(size=(300, 300, 3))
     seen[100:150, 30:90] = np.nan
-    job = MapJob(model, square(300), np.array([1, 2]), seen=seen)
+    job = MapJob.of(model, square(300), np.array([1, 2]), seen=seen)
     preview, real = make_preview(model, job), job.assemble()
     rows, columns = ((10 - preview.y) * 30).astype(int), (preview.x * 30).astype(int)
     assert preview.step == 2
@@ -55,7 +57,7 @@ def test_a_map_across_the_antimeridian_is_in_one_piece(stations, fit, kind):
     if kind == "holed":
         across[3, 3] = np.nan
     grid = Grid(across[0], up[:1, 0], CRS(4326)) if kind == "one row" else Grid(across, up, CRS(4326))
-    figure = draw_model(model, job=None if kind == "none" else MapJob(model, grid, model.all_steps))
+    figure = draw_model(model, job=None if kind == "none" else MapJob.of(model, grid, model.data.all_steps))
     west, east = figure.axes[0].get_xlim()
     dots = figure.axes[0].collections[-1].get_offsets()[:, 0]
     assert east - west < 12 and ((west < dots) & (dots < east)).mean() > 0.9

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from geocov.core.auto.options import Options
 from geocov.core.data.steps import Steps
 from geocov.core.geometry.grid import Grid
 from geocov.core.geometry.raster import Raster
-from geocov.core.model.options import Options
 from geocov.core.products.mapping import MapJob
 from geocov.core.products.validation import cross_validate
 from geocov.core.report import sampling
@@ -23,7 +23,7 @@ LABELS = np.array([f"<S{row}>" for row in range(60)])
 
 
 def evidence_of(model, grid=GRID, validation=None, **job):
-    return gather(model, MapJob(model, grid, model.all_steps, **job), validation)
+    return gather(model, MapJob.of(model, grid, model.data.all_steps, **job), validation)
 
 
 def drawn(evidence, name):

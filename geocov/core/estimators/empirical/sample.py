@@ -37,7 +37,7 @@ class Sample:
         It is (n, p, replicates) if the terms change from one replicate to the next.
     noise: (n, 1) or (n, replicates), a known variance of each value that likelihoods add to the nugget.
     dimension: of the space in which the estimate must be valid.
-    interaction: a known part of the covariance, over `points` and `covariates` (n, k), that likelihoods add.
+    kernel: a known part of the covariance, over `points` and `covariates` (n, k), that likelihoods add.
     guess: where a fit may start, to save steps.
     """
 
@@ -46,7 +46,7 @@ class Sample:
     dimension: int
     points: Array | None = None
     matrix: Array | None = None
-    interaction: KnownCovariance | None = None
+    kernel: KnownCovariance | None = None
     covariates: Array | None = None
     noise: Array | None = None
     guess: Guess | None = None
@@ -62,10 +62,10 @@ class Sample:
         return cdist(self.points[rows], self.points[columns])
 
     def known_covariances(self, blocks: Array) -> Array:
-        """The interaction's matrix for each row of place indices."""
-        assert self.interaction is not None and self.points is not None and self.covariates is not None
-        embedded = (self.interaction.embed(self.points[rows], self.covariates[rows]) for rows in blocks)
-        return np.array([self.interaction.between(points, points) for points in embedded])
+        """The kernel's matrix for each row of place indices."""
+        assert self.kernel is not None and self.points is not None and self.covariates is not None
+        embedded = (self.kernel.embed(self.points[rows], self.covariates[rows]) for rows in blocks)
+        return np.array([self.kernel.between(points, points) for points in embedded])
 
     def take(self, rows: Array) -> "Sample":
         return replace(

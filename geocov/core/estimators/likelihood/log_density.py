@@ -21,7 +21,7 @@ def log_likelihood(covariogram: Covariogram, sample: Sample) -> float:
 
     def rows_of(group: Group, batch: Batch) -> tuple[Array, float]:
         matrices = table.at_squared(squared_distances(sample, batch))
-        if sample.interaction is not None:
+        if sample.kernel is not None:
             matrices += sample.known_covariances(batch.places)
         try:
             whitening = whiten(matrices, covariogram.nugget + group.noise[batch.places])

@@ -51,7 +51,7 @@ class Likelihood:
         self.knots = Knots(1e-3 * sample.spacing / sample.extent, 1.5 if metric is None else 12.0, frequency)
         self._known = [
             sample.known_covariances(batch.places).ravel() / sample.spread**2
-            for _, batch in (self.parts if sample.interaction else [])
+            for _, batch in (self.parts if sample.kernel else [])
         ]
         if metric is None:
             self._stencils = list(parallel_map(self._stencil, [batch for _, batch in self.parts]))
@@ -71,7 +71,7 @@ class Likelihood:
     def evaluate(self, curve: Array, nugget: float, extras: Array = _NONE) -> "Evaluation":
         """Raises LinAlgError where the curve is not positive definite.
 
-        `extras` holds the metric's parameters or, without a metric, may hold a log factor on the sample's interaction.
+        `extras` holds the metric's parameters or, without a metric, may hold a log factor on the sample's kernel.
         """
 
         def factor(index: int) -> _Part:

@@ -163,3 +163,22 @@ def checked_weights(weights: ArrayLike) -> Array:
     if checked.ndim != 1 or not checked.size or not (np.isfinite(checked) & (checked >= 0)).all():
         raise GeocovError("A covariogram's weights must be a list of finite numbers, none of them negative.")
     return checked
+
+
+class Rescaled(Covariogram):
+    """`factor` times another covariogram, as for the same variable in another unit."""
+
+    kind = "rescaled"
+
+    def __init__(self, original: Covariogram, factor: float) -> None:
+        super().__init__(original.nugget * factor)
+        self.original, self.factor, self.max_dimension = original, factor, original.max_dimension
+
+    def _evaluate(self, distances: Array) -> Array:
+        return self.factor * self.original._evaluate(distances)
+
+    def parameters(self) -> dict[str, Any]:
+        return {"original": self.original, "factor": self.factor}
+
+    def describe(self) -> str:
+        return self.original.describe()

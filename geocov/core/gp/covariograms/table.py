@@ -1,11 +1,12 @@
 """Fast evaluation of a covariogram from squared distances, whatever its number of terms."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...support.arrays import Array, slices
 from .base import Covariogram
-from .interaction import Interaction
 
 _OCTAVES_BELOW, _OCTAVES_ABOVE = 64, 4
 _TOLERANCE = 2e-11
@@ -15,6 +16,18 @@ _CACHED_PAIRS = 40_000
 _NOISE_FOR_SINGLE = 0.01
 
 
+class Addend(Protocol):
+    """A stationary covariance that is added to a covariogram, over position and some further coordinates."""
+
+    @property
+    def variance(self) -> float: ...
+
+    @property
+    def further_coordinates(self) -> int: ...
+
+    def between(self, first: Array, second: Array) -> Array: ...
+
+
 class CovarianceTable:
     """Cubic pieces over squared distance, up to four times `extent`.
 
@@ -22,9 +35,9 @@ class CovarianceTable:
     to log or sqrt. The table checks itself against the exact form, which it uses wherever it is not good enough.
     """
 
-    def __init__(self, covariogram: Covariogram, extent: float, interaction: Interaction | None = None) -> None:
-        self.covariogram, self.interaction = covariogram, interaction
-        self.variance = covariogram.variance + (interaction.variance if interaction else 0)
+    def __init__(self, covariogram: Covariogram, extent: float, addend: Addend | None = None) -> None:
+        self.covariogram, self.addend = covariogram, addend
+        self.variance = covariogram.variance + (addend.variance if addend else 0)
         self.nugget, self._extent = covariogram.nugget, extent
         self._pieces: Array | None = None
         if not covariogram.cheap:
@@ -33,24 +46,22 @@ class CovarianceTable:
             self._build()
 
     @classmethod
-    def for_points(
-        cls, covariogram: Covariogram, points: Array, interaction: Interaction | None = None
-    ) -> "CovarianceTable":
-        table = cls(covariogram, float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0, interaction)
+    def for_points(cls, covariogram: Covariogram, points: Array, addend: Addend | None = None) -> "CovarianceTable":
+        table = cls(covariogram, float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0, addend)
         covariogram.require_dimension(table.places(points).shape[1])
         return table
 
     def places(self, points: Array) -> Array:
-        """The geographic coordinates of points, which an interaction's coordinates may follow."""
-        return points if self.interaction is None else points[..., : -len(self.interaction.widths)]
+        """The geographic coordinates of points, which further coordinates may follow."""
+        return points if self.addend is None else points[..., : points.shape[-1] - self.addend.further_coordinates]
 
     def between(self, first: Array, second: Array) -> Array:
         """The covariances between two sets of points, without the nugget."""
         result = np.empty((len(first), len(second)))
         for rows in slices(len(first), _CACHED_PAIRS // max(len(second), 1)):
             result[rows] = self.at_squared(cdist(self.places(first[rows]), self.places(second), "sqeuclidean"))
-            if self.interaction is not None:
-                result[rows] += self.interaction.between(first[rows], second)
+            if self.addend is not None:
+                result[rows] += self.addend.between(first[rows], second)
         return result
 
     def between_stacks(self, first: Array, second: Array, noise: float = 0.0) -> Array:
@@ -63,8 +74,8 @@ class CovarianceTable:
         for part in slices(len(flat), _CACHED_PAIRS):
             squared = flat[part].astype(np.float32) if single else flat[part]
             flat[part] = self.at_squared(np.maximum(squared, 0, out=squared))
-        if self.interaction is not None:
-            result += [self.interaction.between(one, other) for one, other in zip(first, second, strict=True)]
+        if self.addend is not None:
+            result += [self.addend.between(one, other) for one, other in zip(first, second, strict=True)]
         return result
 
     def at_squared(self, squared: Array) -> Array:

@@ -141,7 +141,7 @@ class Kriger:
         return means, variances
 
     def fitted_trend(self, targets: Array, design: Array, steps: Array) -> Array:
-        """The generalised least-squares trend with the interaction's share of the prediction. Global kriging only."""
+        """The generalised least-squares trend with any further kernel's share. Global kriging only."""
         trend = np.full((len(targets), len(steps)), np.nan)
         with single_threaded_blas():
             for group, positions in self._groups.split(steps).items():

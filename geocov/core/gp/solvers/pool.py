@@ -97,8 +97,8 @@ class Solvers:
     def expansions(self) -> Expansions | None:
         """For the large map that is being made, if one is."""
         area = cell_area()
-        # An interaction follows the covariates, so it is not smooth across a map.
-        if area is None or self._table.interaction is not None or self._groups.points.shape[1] not in (2, 3):
+        # A further kernel follows the covariates, so it is not smooth across a map.
+        if area is None or self._table.addend is not None or self._groups.points.shape[1] not in (2, 3):
             return None
         with self._lock:
             if self._envelope is not None and (self._expansions is None or self._expansions.area != area):

@@ -68,7 +68,7 @@ class System:
     @cached_property
     def _precision(self) -> Array | None:
         """The inverse covariance matrix, where compressing far stations pays and loses no accuracy to rounding."""
-        if len(self.points) < _FEWEST_TO_COMPRESS or self.table.interaction is not None or self._certain:
+        if len(self.points) < _FEWEST_TO_COMPRESS or self.table.addend is not None or self._certain:
             return None
         if row_squares(self.whitening.T).max() * self.table.variance > _WORST_CONDITION_TO_COMPRESS:
             return None
@@ -82,9 +82,9 @@ class System:
         return self.table.between(targets, targets) - white @ white.T + (not self._certain) * trend @ trend.T
 
     def fitted_trend(self, targets: Array, design: Array) -> Array:
-        """The generalised least-squares trend with the interaction's share of the prediction, (targets, replicates)."""
-        trend, interaction = design[:, self._terms] @ self._inverse_root @ self._trend, self.table.interaction
-        return trend if interaction is None else trend + interaction.between(targets, self.points) @ self._dual
+        """The generalised least-squares trend with any further kernel's share, (targets, replicates)."""
+        trend, addend = design[:, self._terms] @ self._inverse_root @ self._trend, self.table.addend
+        return trend if addend is None else trend + addend.between(targets, self.points) @ self._dual
 
     def coefficients(self) -> tuple[Array, Array]:
         """Means (terms, replicates) and variances (terms,)."""

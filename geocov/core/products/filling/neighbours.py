@@ -18,17 +18,19 @@ _FAULT = 6.0
 
 
 class Neighbours:
-    """`points` are stretched so that `covariogram` is isotropic. `cuts` are the ends of what can be measured."""
+    """`points` are stretched so that `covariogram` is isotropic. `thresholds` are the ends of what can be measured."""
 
-    def __init__(self, baseline: Baseline, points: Array, covariogram: Covariogram, cuts: tuple[float, float]) -> None:
-        self._baseline, self._points, self._covariogram, self._cuts = baseline, points, covariogram, cuts
+    def __init__(
+        self, baseline: Baseline, points: Array, covariogram: Covariogram, thresholds: tuple[float, float]
+    ) -> None:
+        self._baseline, self._points, self._covariogram, self._thresholds = baseline, points, covariogram, thresholds
         self._tree = cKDTree(points)
         self.count = min(NEIGHBOURS, len(points) - 1)
 
     def contrasts(self, station: int) -> Array:
         """(steps, count), nearest first, about their means. A neighbour's gap gets what the others imply."""
         nearest = self._tree.query(self._points[station], np.arange(2, self.count + 2))[1]
-        table = (self._baseline.values[nearest] - np.clip(self._baseline.mean[station], *self._cuts)).T
+        table = (self._baseline.values[nearest] - np.clip(self._baseline.mean[station], *self._thresholds)).T
         table = _centred(table)
         table = _centred(np.where(np.abs(table) > _FAULT * np.sqrt(_mean(table**2)), np.nan, table))
         places = self._points[np.r_[station, nearest]]

@@ -41,7 +41,7 @@ def write_geotiffs(job: MapJob, paths: Mapping[str, str], double: bool = False) 
 
 
 def mapped_steps(job: MapJob) -> Steps | None:
-    steps = job.model.observations.steps
+    steps = job.data.observations.steps
     return None if steps is None else steps.take(job.steps)
 
 

@@ -39,7 +39,7 @@ class Network:
 
     def covariance(self, first, second):
         result = self.table.covariogram.covariance(cdist(self.table.places(first), self.table.places(second)))
-        return result if self.table.interaction is None else result + self.table.interaction.between(first, second)
+        return result if self.table.addend is None else result + self.table.addend.between(first, second)
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from geocov.core.gp.covariograms.interaction import Interaction
 from geocov.core.gp.covariograms.multiscale import Multiscale
 from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.gp.covariograms.table import CovarianceTable
+from geocov.core.gp.kernels import Interaction, KernelSum
 from geocov.core.gp.solvers import expansion, pool
 from geocov.core.gp.solvers.boxes import Boxes, mapping_cells
 from geocov.core.gp.solvers.envelope import Envelope
@@ -50,7 +50,7 @@ def errors_in_boxes(kriger, targets, design, area=0.05):
     return (np.abs(approximate[0] - mean) / std).max(), np.abs(np.sqrt(approximate[1] + 1e-12) / std - 1).max()
 
 
-@pytest.mark.parametrize("interaction", [None, Interaction(0.3, 40, (1.0,))])
+@pytest.mark.parametrize("interaction", [None, KernelSum((Interaction(0.3, ("height",), 40, (1.0,)),))])
 def test_downdates_equal_a_dense_solve(network, scatter, interaction, monkeypatch):
     made, targets = with_few_changes(network()), scatter(30, 5)
     made.design, design = made.design[..., 0], made.design_at(targets)[..., 0]

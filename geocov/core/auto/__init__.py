@@ -1,0 +1,1 @@
+"""Every heuristic and threshold on the way from observations to a model."""

@@ -1,0 +1,100 @@
+"""Pseudo-observations for a term's censored values: on a sample of them to learn from, and on all of them to krige."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..estimators.station_effects import censored_two_way
+from ..gp.likelihoods import PseudoObservations, first_guess, propagate
+from ..gp.terms import Solver, Term, TermData, TermPosterior
+from ..support.arrays import Array, spread_indices
+from .design import Design, Response
+
+#: Every step has its own noise and so its own factorisation. Learning uses about this many pairs of values.
+_PAIRS, _FEWEST_PLACES, _MOST_STEPS = 700_000, 110, 100
+#: A step to learn from has at least this share of its values uncensored, if enough steps do.
+_INFORMATIVE_SHARE = 0.15
+_LEARNING_ROUNDS, _FINAL_ROUNDS = 4, 8
+
+
+class CensoredSample:
+    """A sample of a response, with its pseudo-observations."""
+
+    def __init__(self, design: Design, response: Response) -> None:
+        self._design, self._response = design, response.masked(_to_learn_from(design, response))
+        self._pseudo = _independent(self._response)
+
+    @property
+    def scales(self) -> Array:
+        return self._pseudo.scales
+
+    def improve(self, term: Term) -> None:
+        self._pseudo = _propagated(self._design, self._response, term, self._pseudo, _LEARNING_ROUNDS, False)
+
+    def standardised(self) -> Response:
+        """As ordinary values with known noise, each step divided by its own spread."""
+        pseudo = _with_known_noise(self._pseudo, self._response)
+        return replace(self._response, z=pseudo.values / np.sqrt(self.scales), censoring=None, noise=pseudo.noise)
+
+    def plain(self) -> Response:
+        """The same with the thresholds as values, which keeps the covariogram's shape roughly, but not its size."""
+        return replace(self._response, z=self._response.z / np.sqrt(self.scales), censoring=None, noise=None)
+
+
+def pseudo_observations(design: Design, response: Response, term: Term) -> PseudoObservations:
+    """For the whole response. The noise includes its own."""
+    return _with_known_noise(_propagated(design, response, term, _independent(response), _FINAL_ROUNDS, True), response)
+
+
+def _independent(response: Response) -> PseudoObservations:
+    assert response.censoring is not None
+    _, means, spreads = censored_two_way(response.z, response.censoring, with_effects=False)
+    return first_guess(response.z, response.censoring, means, spreads)
+
+
+def _with_known_noise(pseudo: PseudoObservations, response: Response) -> PseudoObservations:
+    return pseudo if response.noise is None else replace(pseudo, noise=pseudo.noise + response.noise / pseudo.scales)
+
+
+def _propagated(
+    design: Design, response: Response, term: Term, start: PseudoObservations, rounds: int, final: bool
+) -> PseudoObservations:
+    assert response.censoring is not None
+    posterior = TermPosterior(term, design.stations, TermData(start.values), Solver(design.data.options.neighbors))
+
+    def leave_one_out(pseudo: PseudoObservations) -> tuple[Array, Array, Array, int]:
+        noise = _with_known_noise(pseudo, response).noise
+        kriger = posterior.kriger_for(TermData(pseudo.values, noise))
+        kriged = posterior.leave_one_out(kriger=kriger)
+        variance = kriged.variance + term.nugget + (noise - pseudo.noise)
+        least = 1e-12 * kriger.table.variance + 1e-300
+        return kriger.values, kriged.mean, np.maximum(variance, least), posterior.flat_coefficients
+
+    return propagate(response.z, response.censoring, start, leave_one_out, rounds, final)
+
+
+def _to_learn_from(design: Design, response: Response) -> Array:
+    """A boolean array. Among many stations, the steps take turns at a compact group and at a scattered one."""
+    assert response.censoring is not None
+    seen, order = ~np.isnan(response.z), design.rows(response)
+    shares = (seen & (response.censoring == 0)).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    usable = shares[seen.sum(axis=0) > 1]
+    least = min(_INFORMATIVE_SHARE, float(np.sort(usable)[-min(len(usable), 20)]))
+    steps = np.flatnonzero((shares >= least) & (shares > 0) & (seen.sum(axis=0) > 1))
+    places = int(np.median(seen[:, steps].sum(axis=0))) if len(steps) else 0
+    if len(steps) <= 2 or len(steps) * places**2 <= _PAIRS:
+        return (
+            seen & np.isin(np.arange(len(shares)), steps[spread_indices(len(steps), _MOST_STEPS)])
+            if len(steps)
+            else seen
+        )
+    size = min(max(int((_PAIRS / len(steps)) ** 0.5), _FEWEST_PLACES), places)
+    kept, generator = np.zeros(seen.shape, dtype=bool), np.random.default_rng(0)
+    for turn, step in enumerate(steps[spread_indices(len(steps), min(_PAIRS // size**2 + 1, _MOST_STEPS))]):
+        rows = generator.permutation(order[seen[order, step]])
+        if turn % 2 and len(rows) > size:
+            centre = design.stations.points[rows[np.argmax(response.censoring[rows, step] == 0)]]
+            rows = rows[cKDTree(design.stations.points[rows]).query(centre, k=size)[1]]
+        kept[rows[:size], step] = (response.censoring[rows[:size], step] == 0).any()
+    return kept if kept.any() else seen

@@ -1,0 +1,122 @@
+"""How the covariates enter a model, and the sample that an estimator sees of one term."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..estimators.empirical.sample import Sample
+from ..geometry.terrain import ELEVATION, FLOOR, HEIGHTS, SLOPES, is_terrain
+from ..gp.covariograms.anisotropy import Anisotropy
+from ..gp.kernels import Kernel, KernelSum
+from ..gp.means import Basis, Classes, Linear, Mean, Polynomial, Terrain
+from ..gp.model import CovariateTransform, transformed
+from ..gp.sites import Sites
+from ..support.arrays import Array
+from .preparing import Prepared
+
+#: A valley's own climate, such as its pool of cold air, fades by a factor of e in this many metres above its floor.
+_VALLEY_DEPTH = 150.0
+_DERIVED = dict.fromkeys(HEIGHTS.values(), "surrounding heights") | dict.fromkeys(SLOPES, "broad slopes")
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """What one term is fitted to, under a `name` for messages.
+
+    z: (n, columns), with the threshold in place of a censored value. censoring: its indicator; None if no value is.
+    noise: a known variance, added to the nugget.
+    """
+
+    name: str
+    z: Array
+    censoring: Array | None = None
+    noise: Array | None = None
+    is_static: bool = False
+
+    @property
+    def columns(self) -> Array:
+        """Those that say something about differences between places."""
+        return np.flatnonzero((~np.isnan(self.z)).sum(axis=0) > 1)
+
+    def masked(self, training: Array) -> "Response":
+        """With just the values of a boolean (n, steps) array, or the effects of the stations that have one."""
+        kept = training.any(axis=1, keepdims=True) if self.is_static else training
+        return replace(self, z=np.where(kept, self.z, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The covariates of some data, under their transforms."""
+
+    data: Prepared
+    transforms: dict[str, CovariateTransform] = field(default_factory=dict)
+
+    @cached_property
+    def stations(self) -> Sites:
+        return transformed(self.data.stations, self.transforms)
+
+    @property
+    def static(self) -> tuple[str, ...]:
+        """The continuous covariates that do not change with the step."""
+        return tuple(name for name in self.data.continuous if name not in self.data.changing)
+
+    @property
+    def interacting(self) -> tuple[str, ...]:
+        """Weather follows a ridge more than one spot, so the terrain's broad heights are among them."""
+        return (*self.static, *(name for name in (HEIGHTS[6], HEIGHTS[16]) if name in self.stations.covariates))
+
+    @property
+    def restrained(self) -> tuple[str, ...]:
+        """The static ones, but for any that is about proportional to the variable, as radar is to rain."""
+        if self.data.variable.signed:
+            return self.static
+        data = self.data.observations
+        return tuple(name for name in self.static if not _is_proportional(data.covariates[name], data.values))
+
+    def mean(self, degree: int, is_static: bool = False) -> Mean:
+        """A static term leaves out the covariates that change."""
+        data, covariates, bases = self.data, self.stations.covariates, list[Basis]()
+        for name, column in covariates.items():
+            if not (is_terrain(name) or (is_static and name in data.changing)):
+                bases.append(Linear.of(name, column) if name in data.continuous else Classes.of(name, column))
+        if any(map(is_terrain, covariates)):
+            bases.append(Terrain.of(covariates, ELEVATION, FLOOR, _DERIVED, _VALLEY_DEPTH))
+        if degree:
+            bases.append(Polynomial.of(degree, self.stations.points[:, : 3 if data.frame.kind == "globe" else 2]))
+        return Mean(tuple(bases))
+
+    def rows(self, response: Response) -> Array:
+        """The stations with a value, in the order of their positions."""
+        rows = self.data.order
+        return rows[~np.isnan(response.z[rows]).all(axis=1)]
+
+    def sample(
+        self,
+        response: Response,
+        anisotropy: Anisotropy | None = None,
+        degree: int = 0,
+        kernels: tuple[Kernel, ...] = (),
+    ) -> Sample:
+        rows, columns, noise = self.rows(response), response.columns, response.noise
+        stations, kernel = self.stations.take(rows).at_steps(columns), KernelSum(kernels)
+        noise = noise if noise is None or noise.shape[1] == 1 else noise[:, columns]
+        return Sample(
+            response.z[np.ix_(rows, columns)],
+            self.mean(degree, response.is_static).design(stations),
+            self.data.frame.dimension,
+            (anisotropy or Anisotropy()).stretch(stations.points),
+            kernel=kernel if kernels else None,
+            covariates=stations.table(kernel.covariates),
+            noise=None if noise is None else noise[rows],
+        )
+
+
+def _is_proportional(column: Array, values: Array) -> bool:
+    """Whether the two are closely correlated, with like coefficients of variation."""
+    seen = ~np.isnan(values)
+    column, values = np.broadcast_to(column[:, None], values.shape)[seen], values[seen]
+    if column.min() < 0 or not min(column.std(), values.std(), values.mean()) > 0:
+        return False
+    variation = column.std() / column.mean() / (values.std() / values.mean())
+    return bool(0.5 < variation < 2 and np.corrcoef(column, values)[0, 1] > 0.8)

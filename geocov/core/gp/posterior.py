@@ -1,0 +1,311 @@
+"""A model given its data. Maps, points, zone means, ensembles and leave-one-out all come from here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..support.arrays import Array
+from ..support.feedback import checkpoint
+from .distribution import Distribution
+from .likelihoods import standardised_errors
+from .restraint import Slope
+from .sites import Sites
+from .terms import Kriged, Solver, TermData, TermPosterior
+
+if TYPE_CHECKING:
+    from .model import Model
+
+#: A station that extends a covariate's range by less than this share is left out in closed form, like any other.
+_NEGLIGIBLE_EXCESS = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    """values: (n, steps) at the `stations`, in the data's units, NaN where missing.
+    constants: (steps,), the value of each step in which all stations read the same, and NaN for the others.
+    effects: the static term's data, if there is one.
+    noise: (n, 1) or (n, steps), added to the last term's nugget.
+    pseudo_values: (n, steps), the last term's data where values are censored. `noise` is then theirs.
+    """
+
+    stations: Sites
+    values: Array
+    constants: Array
+    effects: TermData | None = None
+    noise: Array | None = None
+    pseudo_values: Array | None = None
+
+    def take(self, rows: Array) -> "TrainingData":
+        noise, pseudo_values = (None if table is None else table[rows] for table in (self.noise, self.pseudo_values))
+        effects = None if self.effects is None else self.effects.take(rows)
+        return TrainingData(self.stations.take(rows), self.values[rows], self.constants, effects, noise, pseudo_values)
+
+
+@dataclass(frozen=True, eq=False)
+class Latent:
+    """A new measurement on the transformed scale. All are (sites, steps), NaN at unusable sites.
+
+    variance = factor * kriged + shared, where `kriged` is the terms' own kriging variance, and `shared` that of one
+    error which all sites have in common: of how the trend goes on beyond the stations.
+    """
+
+    mean: Array
+    variance: Array
+    kriged: Array
+    shared: Array | float = 0.0
+
+    @property
+    def factor(self) -> Array:
+        return np.maximum(self.variance - self.shared, 0) / np.maximum(self.kriged, 1e-300)
+
+
+#: Some rows, and a variance for them that all sites share.
+Shared = tuple[Array, Array]
+
+
+class Posterior:
+    def __init__(self, model: "Model", data: TrainingData, solver: Solver, exact: bool) -> None:
+        self.model, self.data, self.solver, self.exact = model, data, solver, exact
+        self.all_steps = np.arange(data.values.shape[1])
+
+    def take(self, rows: Array) -> "Posterior":
+        """The same parameters, given only these stations."""
+        model = replace(self.model, calibration=self.model.calibration.take(rows))
+        return model.condition(self.data.take(rows), self.solver)
+
+    @cached_property
+    def z(self) -> Array:
+        """The transformed values. NaN in constant steps, which say nothing about the covariance."""
+        return np.where(np.isnan(self.data.constants), self.model.transform.forward(self.data.values), np.nan)
+
+    @cached_property
+    def stations(self) -> Sites:
+        """With their covariates as the terms see them."""
+        return self.model.transformed(self.data.stations)
+
+    @cached_property
+    def terms(self) -> list[TermPosterior]:
+        data, terms = self.data, self.model.terms
+        values = self.z if data.pseudo_values is None else data.pseudo_values
+        if data.effects is not None and data.pseudo_values is None:
+            values = values - data.effects.values * terms[0].loading(self.all_steps)
+        tables = [one for one in (data.effects, TermData(values, data.noise)) if one is not None]
+        return [TermPosterior(term, self.stations, one, self.solver) for term, one in zip(terms, tables, strict=True)]
+
+    @property
+    def is_censored(self) -> bool:
+        return self.data.pseudo_values is not None
+
+    def distribution(self, mean: Array, variance: Array, steps: Array) -> Distribution:
+        model = self.model
+        return Distribution(mean, variance, model.transform, model.calibration.errors, self.data.constants[steps])
+
+    def predict(self, sites: Sites, steps: Array) -> Distribution:
+        latent = self.latent(sites, steps)
+        return self.distribution(latent.mean, latent.variance, steps)
+
+    def latent(self, sites: Sites, steps: Array) -> Latent:
+        usable = sites.usable
+        if not usable.all():
+            part, whole = self.latent(sites.take(usable), steps), np.full((4, len(sites), len(steps)), np.nan)
+            for table, known in zip(whole, (part.mean, part.variance, part.kriged, part.shared), strict=True):
+                table[usable] = known
+            return Latent(*whole)
+        latent = self._uncertain(sites, steps)
+        mean, variance = latent.mean, latent.variance
+        if self.exact:
+            tree = self._station_tree
+            reach = 1e-7 * float(np.linalg.norm(tree.maxes - tree.mins))
+            distance, station = tree.query(sites.points, distance_upper_bound=reach)
+            rows = np.flatnonzero(np.isfinite(distance))
+            measured = self.z[np.ix_(station[rows], steps)]
+            mean[rows] = np.where(np.isnan(measured), mean[rows], measured)
+            variance[rows] *= np.isnan(measured)
+        constants = self.data.constants[steps]
+        flat = ~np.isnan(constants)
+        mean[:, flat], variance[:, flat], latent.kriged[:, flat] = self.model.transform.forward(constants[flat]), 0, 0
+        return latent if isinstance(latent.shared, float) else replace(latent, shared=latent.shared * (variance > 0))
+
+    def leave_one_out(self, gaps: bool = False) -> Distribution:
+        """What `predict` gives at each station once it is taken out, but with its own known noise.
+
+        NaN in constant steps, and where a station has no value unless `gaps` asks for those.
+        """
+        kriged = [term.leave_one_out(gaps) for term in self.terms]
+        factor = self.model.calibration.left_out_factor(self.squared_errors)
+        latent = self._combined(kriged, self.all_steps, factor, None)
+        mean, variance = latent.mean, latent.variance
+        for row in self._stations_beyond_the_others():
+            others = self.take(np.delete(np.arange(len(mean)), row))
+            alone = others.latent(self.data.stations.take(np.array([row])), self.all_steps)
+            mean[row], variance[row] = (one[0] + 0 * mean[row] for one in (alone.mean, alone.variance))
+        return self.distribution(mean, variance + factor * self._known_noise, self.all_steps)
+
+    @cached_property
+    def squared_errors(self) -> Array:
+        """The squared standardised leave-one-out errors of the terms alone, before any calibration or restraint."""
+        mean, variance = self.kriged_left_out()
+        return standardised_errors(*self.model.likelihood.latent(self.data.values), mean, variance)[1]
+
+    def kriged_left_out(self, gaps: bool = False) -> tuple[Array, Array]:
+        mean, variance = np.zeros((2, *self.data.values.shape))
+        for posterior in self.terms:
+            term, kriged = posterior.term, posterior.leave_one_out(gaps)
+            mean += kriged.mean * term.loading(self.all_steps)
+            variance += (kriged.variance + term.nugget) * term.scale(self.all_steps)
+        return mean, variance + self._known_noise
+
+    def correlations(self, sites: Sites, steps: Array, latent: Latent) -> Iterator[tuple[int, Array]]:
+        """For each position in `steps` with data, the covariances of the surface's errors over those of measurements.
+
+        The diagonal is under one, since the surface lacks the nugget.
+        """
+        std, inside = np.sqrt(np.maximum(latent.variance, 1e-300)), self.clipped(sites)
+        root, shared = np.sqrt(latent.factor) / std, np.sqrt(latent.shared) / std
+        *static, own = self.terms
+        effects = [term.kriger.error_covariance(*term.inputs(inside, steps)[:2], 0) for term in static]
+        (points, design, _), scales = own.inputs(inside, steps), [term.scale(steps) for term in self.model.terms]
+        for positions in own.kriger.alike(steps):
+            checkpoint()
+            covariance = None
+            for at in positions:
+                if covariance is None or design.ndim == 3:
+                    columns = design if design.ndim == 2 else design[..., at]
+                    covariance = own.kriger.error_covariance(points, columns, steps[at])
+                whole = sum(matrix * scale[at] for matrix, scale in zip([*effects, covariance], scales, strict=True))
+                yield at, whole * np.outer(root[:, at], root[:, at]) + np.outer(shared[:, at], shared[:, at])
+
+    def clipped(self, sites: Sites) -> Sites:
+        """As the terms see them: with their covariates transformed, and held to the stations' range."""
+        sites = self.model.transformed(sites)
+        return sites.with_covariates(
+            {name: np.clip(sites.covariates[name], *ends) for name, ends in self.ranges.items()}
+        )
+
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        names = () if self.model.restraint is None else self.model.restraint.covariates
+        return {name: (self.stations.covariates[name].min(), self.stations.covariates[name].max()) for name in names}
+
+    def slope(self, covariate: str, steps: Array) -> Slope:
+        """Over all terms, for one range of the covariate."""
+        mean, variance = np.zeros((2, len(steps)))
+        for posterior in self.terms:
+            if (found := posterior.term.mean.linear(covariate)) is not None:
+                size = np.ptp(self.ranges[covariate]) / found[1].size
+                means, variances = (table[found[0], posterior.columns(steps)] for table in posterior.coefficients)
+                mean += means * posterior.term.loading(steps) * size
+                variance += variances * posterior.term.scale(steps) * size**2
+        return Slope(mean, variance * self._step_factors(steps))
+
+    def scatter(self, steps: Array) -> Array:
+        """The variogram a tenth of the way across the stations."""
+        total = np.zeros(len(steps))
+        for posterior in self.terms:
+            term, width = posterior.term, np.linalg.norm(np.ptp(posterior.places, axis=0))
+            total += max(term.covariance.covariogram.variogram(0.1 * width), term.nugget) * term.scale(steps)
+        return total * self._step_factors(steps)
+
+    def with_shared(self, latent: Latent, shared: list[Shared], steps: Array) -> Latent:
+        """With these variances added, in place."""
+        rows = np.unique(np.concatenate([np.zeros(0, dtype=int), *(rows for rows, _ in shared)]))
+        if not len(rows):
+            return latent
+        total = np.zeros(latent.mean.shape)
+        for own, variance in shared:
+            total[own] += variance
+        if not self.model.transform.is_identity:
+            # A variance raises the back-transformed mean, so beyond the data's own it grows only by its logarithm.
+            total[rows] = self._spreads[steps] * np.log1p(total[rows] / self._spreads[steps])
+        latent.variance[rows] += total[rows]
+        return replace(latent, shared=total)
+
+    def _uncertain(self, sites: Sites, steps: Array) -> Latent:
+        """At usable sites, before what is known exactly takes its place."""
+        inside = self.clipped(sites)
+        kriged = [term.predict(inside, steps) for term in self.terms]
+        return self._combined(kriged, steps, self.model.calibration.factor(sites.points, steps), sites)
+
+    def _combined(self, kriged: list[Kriged], steps: Array, factor: Array | float, sites: Sites | None) -> Latent:
+        """The sum of the terms, calibrated and restrained. Without `sites`, it is at the stations, each left out."""
+        restraint, shared, parts = self.model.restraint, list[Shared](), []
+        for index, (posterior, own) in enumerate(zip(self.terms, kriged, strict=True)):
+            term, columns = posterior.term, posterior.columns(steps)
+            if restraint is not None:
+                ends = self._value_range(index, True) if sites is None else self._value_ranges[index][..., columns]
+                own_part = own.mean - posterior.covariate_effect(own.design, columns) if term.mean.bases else own.mean
+                rows, shift, variance = restraint.soft_clip(own_part, *ends)
+                own.mean[rows] += shift
+                shared.append((rows, variance * term.loading(steps) ** 2))
+            variance = (own.variance + term.nugget) * term.scale(steps)
+            mean = own.mean * term.loading(steps) if term.is_static else own.mean
+            parts.append((mean, variance * (term.inflation * own.imputed * factor), variance))
+        latent = Latent(*(sum(others, first) for first, *others in zip(*parts, strict=True)))
+        if restraint is not None and sites is not None:
+            shared += self._extrapolated(self.model.transformed(sites), steps, latent.mean)
+        return self.with_shared(latent, shared, steps)
+
+    def _extrapolated(self, sites: Sites, steps: Array, mean: Array) -> Iterator[Shared]:
+        """Adds, in place, the effect of each covariate beyond the stations' range."""
+        assert self.model.restraint is not None
+        for name, (low, high) in self.ranges.items():
+            excess = sites.covariates[name] - np.clip(sites.covariates[name], low, high)
+            if high > low and len(rows := np.flatnonzero(excess)):
+                beyond = excess[rows, None] / (high - low), self.slope(name, steps), self._usual_slopes[name]
+                effect, variance = self.model.restraint.damped_trend(*beyond, self.scatter(steps))
+                mean[rows] += effect
+                yield rows, variance
+
+    @cached_property
+    def _usual_slopes(self) -> dict[str, float]:
+        steps = np.flatnonzero(np.isfinite(self.z).any(axis=0))
+        return {name: float(self.slope(name, steps).mean.sum()) / max(len(steps), 1) for name in self.ranges}
+
+    @cached_property
+    def _value_ranges(self) -> list[Array]:
+        return [self._value_range(index, False) for index in range(len(self.terms))]
+
+    def _value_range(self, index: int, left_out: bool) -> Array:
+        """The least and greatest of a term's data less the covariates' effect: in each column, or for each value."""
+        term = self.terms[index]
+        values = term.values - term.covariate_effect(term.design, np.arange(term.values.shape[1]))
+        ends = []
+        for sign in (1, -1):
+            least = np.fmin.reduce(sign * values, axis=0)
+            if left_out:
+                least = np.where(sign * values == least, np.partition(sign * values, 1, axis=0)[1], least)
+            ends.append(sign * least)
+        return np.array(ends)
+
+    def _stations_beyond_the_others(self) -> list[int]:
+        """Those without which a covariate's range would be smaller."""
+        rows = set()
+        for name in self.ranges:
+            column = self.stations.covariates[name]
+            for values in (column, -column):
+                row, (second, last) = int(values.argmax()), np.partition(values, -2)[-2:]
+                if last - second > _NEGLIGIBLE_EXCESS * np.ptp(values):
+                    rows.add(row)
+        return sorted(rows)
+
+    def _step_factors(self, steps: Array) -> Array | float:
+        return 1.0 if self.model.calibration.steps is None else self.model.calibration.steps.factors[steps]
+
+    @property
+    def _known_noise(self) -> Array | float:
+        return 0.0 if self.is_censored or self.data.noise is None else self.data.noise
+
+    @cached_property
+    def _spreads(self) -> Array:
+        """The variance of each step's transformed values."""
+        seen = ~np.isnan(self.z)
+        count, values = np.maximum(seen.sum(axis=0), 1), np.nan_to_num(self.z)
+        return ((values - values.sum(axis=0) / count) ** 2 * seen).sum(axis=0) / count + 1e-100
+
+    @cached_property
+    def _station_tree(self) -> cKDTree:
+        return cKDTree(self.stations.points)

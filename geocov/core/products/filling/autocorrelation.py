@@ -1,0 +1,81 @@
+"""How errors persist in time, and what those on either side of a gap say about the ones inside it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ...support.arrays import Array
+from .clock import Clock
+
+#: At least this share of the variance is new in each step, which keeps the weights moderate.
+_LEAST_WHITE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Autocorrelation:
+    """A correlation in time that is valid by construction: a sum of decays, some of them in step with the day."""
+
+    clock: Clock
+    weights: Array
+
+    @classmethod
+    def of(cls, errors: Array, clock: Clock) -> "Autocorrelation":
+        """`errors` is (stations, steps), of unit variance, with NaN in gaps."""
+        none = cls(clock, np.zeros(_shapes(np.zeros(1), clock.day).shape[1]))
+        if clock.ticks is None or len(clock.ticks) < 4:
+            return none
+        order = np.argsort(clock.ticks)
+        ticks, seen, errors = clock.ticks[order], ~np.isnan(errors[:, order]), np.nan_to_num(errors[:, order])
+        longest = len(ticks) // 3
+        offsets = np.unique(np.r_[np.arange(1, min(longest, 75)), np.geomspace(1, longest, 25)].astype(int))
+        rows = []
+        for offset in offsets:
+            lags = ticks[offset:] - ticks[:-offset]
+            lag = np.quantile(lags, 0.5, method="lower")
+            pairs = seen[:, offset:] & seen[:, :-offset] & (lags == lag)
+            first, second = errors[:, offset:][pairs], errors[:, :-offset][pairs]
+            if size := np.sqrt((first @ first) * (second @ second)):
+                rows.append((lag, first @ second / size, len(first)))
+        if not rows:
+            return none
+        lags, found, counts = np.transpose(rows)
+        # Short lags decide the weights, and a correlation counts for what it exceeds its standard error by.
+        trust = np.sqrt(counts / lags)
+        shapes = np.pad(_shapes(lags, clock.day) * trust[:, None], ((0, 1), (0, 1)))
+        # The last column is white noise, and the last row holds the correlation at no lag to one.
+        shapes[-1] = firmly = 30 * trust.max()
+        weights = nnls(shapes, np.r_[(found - counts**-0.5) * trust, firmly], maxiter=2000)[0][:-1]
+        return cls(clock, weights * min(1, (1 - _LEAST_WHITE) / (weights.sum() or 1)))
+
+    def correlation(self, lags: Array) -> Array:
+        distinct, which = np.unique(np.abs(lags), return_inverse=True)
+        found = np.where(distinct == 0, 1, _shapes(distinct, self.clock.day) @ self.weights)
+        return found[which].reshape(np.shape(lags))
+
+    def across_gaps(self, known: Array, wanted: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """For each run of `wanted` steps: those, the `known` steps around, simple kriging weights and variances."""
+        ticks = self.clock.ticks
+        if ticks is None or not self.weights.any() or not known.size:
+            return
+        known, reach = known[np.argsort(ticks[known])], int(np.clip(2 * self.clock.day + 2, 12, 50))
+        runs, solved = np.searchsorted(ticks[known], ticks[wanted]), {}
+        order = np.argsort(runs, kind="stable")
+        for run in np.split(order, np.flatnonzero(np.diff(runs[order])) + 1):
+            steps, around = wanted[run], known[max(runs[run[0]] - reach, 0) : runs[run[0]] + reach]
+            inside, outside = ticks[steps] - ticks[steps[0]], ticks[around] - ticks[steps[0]]
+            if (key := (inside.tobytes(), outside.tobytes())) not in solved:
+                across = self.correlation(outside[:, None] - inside)
+                weights = np.linalg.solve(self.correlation(outside[:, None] - outside), across)
+                solved[key] = weights.T, 1 - (weights * across).sum(axis=0)
+            yield steps, around, *solved[key]
+
+
+def _shapes(lags: Array, day: float) -> Array:
+    scaled = lags[:, None] / 2.0 ** np.arange(-1, 10)
+    shapes = [np.exp(-scaled), (1 + scaled[:, :5]) * np.exp(-scaled[:, :5])]
+    for order in (1, 2) if day else ():
+        decays = np.exp(-lags[:, None] / (day * np.array([0.25, 1, 4, 16])))
+        shapes.append(decays * np.cos(2 * np.pi * order * lags / day)[:, None])
+    return np.hstack(shapes)

@@ -1,0 +1,72 @@
+"""The order of the screening, and what becomes of each suspect."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.observations import Observations
+from ..data.variable import Variable
+from ..support.arrays import MINIMUM_PLACES, Array
+from ..support.feedback import progress
+from .candidates import outliers_among_candidates
+from .findings import LARGEST_SCORE, Screening, Suspect
+from .notes import note_suspects
+from .scale import choose_scale
+from .stations import bad_stations
+from .tables import Tables
+from .values import grossly_negative, outliers
+
+#: With more places than this, only those that stand out at a quick look are kriged.
+CANDIDATES_ABOVE = 50_000
+
+
+def screen(
+    observations: Observations,
+    points: Array,
+    variable: Variable,
+    categorical: Collection[str] = (),
+    policy: str = "auto",
+) -> Screening:
+    """Find and note the suspects among cleaned observations, whose metric coordinates are `points`.
+
+    `policy` is to "keep" or "drop" them all, or "auto" to drop them on overwhelming evidence.
+    """
+    progress("Looking for bad values")
+    if variable.quantity == "direction":
+        # 359° beside 1° is no typo.
+        return Screening()
+    tables = Tables.of(observations, points, categorical, choose_scale(observations.values, points, variable))
+    negative = grossly_negative(tables)
+    suspects = [
+        Suspect(row, step, step, float(tables.values[row, step]), 0.0, -LARGEST_SCORE, "negative", dropped=True)
+        for row, step in np.argwhere(negative).tolist()
+    ]
+    tables = tables.without(negative) if suspects else tables
+    is_raster = observations.footprint is not None
+    if is_raster or len(points) > CANDIDATES_ABOVE:
+        suspects += outliers_among_candidates(tables, is_raster)
+    elif len(points) >= MINIMUM_PLACES + len(observations.covariates) + 2:
+        suspects += _examine(tables)
+    if policy != "auto":
+        suspects = [replace(suspect, dropped=policy == "drop") for suspect in suspects]
+    screening = Screening(tuple(sorted(suspects, key=lambda suspect: -abs(suspect.score))))
+    note_suspects(screening, observations)
+    return screening
+
+
+def _examine(tables: Tables) -> list[Suspect]:
+    departures = tables.departures()
+    stations = bad_stations(tables, departures)
+    if stations:
+        # They have blurred what is expected of their neighbours, some of whom may be accused for that alone.
+        departures = tables.departures(barred=Screening(tuple(stations)).named(tables.values.shape))
+        stations = bad_stations(tables, departures)
+    # A station that stays in the map can still have a typo that must not.
+    named = Screening(tuple(stations))
+    suspect, dropped = named.suspect(tables.values.shape), named.dropped(tables.values.shape)
+    return stations + [
+        value
+        for value in outliers(tables, departures)
+        if not (dropped if value.dropped else suspect)[value.row, value.first]
+    ]

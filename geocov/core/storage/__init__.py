@@ -1,0 +1,1 @@
+"""Model files: the present format, and pure upgrades of the earlier ones."""

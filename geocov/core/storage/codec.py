@@ -1,0 +1,62 @@
+"""Dataclasses, covariograms and arrays as JSON, and back. Only the types that a caller lists are built."""
+
+import base64
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from ..estimators.methods import KINDS
+from ..gp.covariograms.base import Covariogram, Rescaled
+
+_COVARIOGRAMS = KINDS | {Rescaled.kind: Rescaled}
+
+
+def with_subclasses(*types: type) -> Iterator[type]:
+    for one in types:
+        yield one
+        yield from with_subclasses(*one.__subclasses__())
+
+
+def encode(value: Any) -> Any:
+    if isinstance(value, Covariogram):
+        stored = {"kind": value.kind, "parameters": encode(value.parameters())}
+        return {"type": "Covariogram", **stored, "log_likelihood": encode(value.log_likelihood)}
+    if is_dataclass(value):
+        return {"type": type(value).__name__} | {one.name: encode(getattr(value, one.name)) for one in fields(value)}
+    if isinstance(value, np.ndarray):
+        data = base64.b64encode(zlib.compress(value.astype("<f8").tobytes(), 4)).decode()
+        return {"type": "array", "shape": list(value.shape), "data": data}
+    if isinstance(value, dict):
+        # Pairs keep their order, and users' names never stand where a tag is looked for.
+        return {"type": "dict", "items": [[str(key), encode(item)] for key, item in value.items()]}
+    if isinstance(value, list | tuple):
+        return [encode(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def decode(value: Any, types: dict[str, type]) -> Any:
+    """Lists come back as tuples."""
+    if isinstance(value, list):
+        return tuple(decode(item, types) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if value["type"] == "array":
+        data = zlib.decompressobj().decompress(base64.b64decode(value["data"]), 8 * math.prod(value["shape"]) + 1)
+        return np.frombuffer(data, "<f8").reshape(value["shape"]).copy()
+    stored = {name: decode(item, types) for name, item in value.items() if name != "type"}
+    if value["type"] == "dict":
+        return dict(stored["items"])
+    if value["type"] == "Covariogram":
+        return covariogram(stored)
+    return types[value["type"]](**stored)
+
+
+def covariogram(stored: dict[str, Any]) -> Covariogram:
+    found = _COVARIOGRAMS[stored["kind"]](**stored["parameters"])
+    found.log_likelihood = None if stored["log_likelihood"] is None else float(stored["log_likelihood"])
+    return found
