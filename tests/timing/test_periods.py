@@ -190,6 +190,22 @@ def test_the_errors_of_scaled_totals_are_their_true_errors(read, make):
     assert_allclose(misses[np.isfinite(misses) & ~scaled], 0, atol=1e-9)
 
 
+def test_points_get_no_value_without_data_and_no_certainty_from_a_scaled_total(make):
+    values = np.random.default_rng(0).gamma(2, 2, (24, 123)) + 5 * (make.lon[:, None] - 10)
+    values[0, 3], values[1, 61:92], values[:, 40:50] = np.nan, np.nan, np.nan
+    table, wish = make.table(DAYS[:123], values), {"aggregate": "sum", "per": "month", "method": "exponential"}
+    model = geocov.fit(table, "precip", exact=True, **wish)
+    at = model.predict(at=make.places()[:1])
+    assert_allclose(
+        at.prediction, [np.nanmean(values[0, :31]) * 31, np.nan, values[0, 61:92].sum(), values[0, 92:].sum()]
+    )
+    assert at["std"][0] > 5 and at.lower[0] < at.prediction[0] - 10 and at["std"][2] == 0
+    assert model.simulate(at=make.places()[:1]).realisation_1.isna().tolist() == [False, True, False, False]
+    filled = geocov.fill(table, "precip", **wish).query("station == 'S0'")
+    assert filled.filled.tolist() == [True, True, False, False]
+    assert_allclose(filled["std"].iloc[0], at["std"][0])
+
+
 def test_stations_that_are_incomplete_are_not_called_blank(read, make):
     values = make.matrix(make.rain(DAYS[:31]) + 1)
     values[10:, 10:] = np.nan

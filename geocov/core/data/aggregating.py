@@ -27,6 +27,7 @@ AGGREGATES = ("sum", "mean", "min", "max")
 PERIODS = (*LENGTHS, "all")
 CELL_METHODS = {"sum": "sum", "mean": "mean", "min": "minimum", "max": "maximum"}
 #: The attribute from which a stack is aggregated alike: "how", "complete", the "intervals" covered and their "zone".
+#: Its "own_errors" tells whether the values had errors before they were aggregated.
 AGGREGATION = "geocov_aggregation"
 
 
@@ -115,6 +116,7 @@ def aggregate_selected(
             "intervals": stretches,
             "zone": list(map(list, steps.zone)),
         }
+        attributes[AGGREGATION]["own_errors"] = data.errors is not None
     if periods.kind is None:
         attributes |= time_coverage(periods.spans.bounds(explicit=True)[0], steps.calendar) if is_dated else {}
         covariates = {name: column.reshape(len(combined)) for name, column in combined.covariates.items()}
@@ -130,6 +132,18 @@ def aggregate_selected(
             covariates = {name: column.reshape(len(combined)) for name, column in combined.covariates.items()}
             combined = replace(combined, steps=None, covariates=covariates, attributes=combined.attributes | span)
     return combined, None if chosen.all() else tuple(np.flatnonzero(chosen).tolist())
+
+
+def estimate_errors(data: Observations) -> Array:
+    """The error of each total that was scaled up or divided, and 0 for the others.
+
+    Among totals of values that had errors of their own these cannot be told apart, and all are 0.
+    """
+    if data.errors is None or data.attributes.get(AGGREGATION, {}).get("own_errors", True):
+        return np.zeros(data.values.shape)
+    errors = np.nan_to_num(data.errors) * np.isfinite(data.values)
+    # Merging stations leaves exact values a trace of an error.
+    return errors * (errors > 1e-5 * errors.max())
 
 
 def time_coverage(bounds: tuple[str, str], calendar: str | None) -> dict[str, str]:

@@ -27,7 +27,7 @@ from ..geometry.regions import Regions
 from ..gp.sites import Sites
 from ..gp.solvers.kriger import Engine, check_neighbors
 from ..products.averaging import average_zones
-from ..products.filling import Gaps, fill_records, predict_at, with_missing_steps
+from ..products.filling import Gaps, fill_records, summary_at, with_missing_steps
 from ..products.mapping import MapJob
 from ..products.validation import Validation, assign_folds, cross_validate, headline
 from ..support.arrays import Array
@@ -196,7 +196,7 @@ class Job:
         self, sites: Sites, steps: Array, threshold: float | None = None, quantile: float | None = None
     ) -> dict[str, Array]:
         """At points. A station's own place gets what `fill_records` gives it."""
-        return predict_at(self._gaps, sites, steps).summarise(threshold, quantile)
+        return summary_at(self._gaps, sites, steps, threshold, quantile)
 
     @cached_property
     def _gaps(self) -> Gaps:

@@ -4,9 +4,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.special import ndtr, ndtri
 
 from ...auto.covariates import Rasters
 from ...auto.fit import Fit
+from ...data.aggregating import estimate_errors
 from ...data.observations import Observations
 from ...gp.distribution import Distribution
 from ...gp.sites import Sites
@@ -67,6 +69,7 @@ class Gaps:
 def fill_records(fit: Fit, records: Observations | None = None, rasters: Rasters | None = None) -> dict[str, Array]:
     """prediction, std, lower, upper and filled, each (stations, steps). A measured value stays, with a std of zero.
 
+    A total that was scaled up stays too, but has its error and counts as filled.
     The stations are the model's, or those of the `records` that it was given. With these, stations that share a place
     keep their own values, and so do those that the model left out. `rasters` supply the covariates that they lack.
     """
@@ -78,10 +81,12 @@ def fill_records(fit: Fit, records: Observations | None = None, rasters: Rasters
     sites, values = (fit.data.stations, fit.values) if records is None else _as_given(fit, records, rasters)
     missing = np.isnan(values)
     result = {"prediction": values.copy(), "std": 0 * np.abs(values), "lower": values.copy(), "upper": values.copy()}
+    errors = estimate_errors(fit.observations if records is None else records) * ~missing
+    _mark_estimates(result, errors, fit)
     rows, steps = np.flatnonzero(missing.any(axis=1)), np.flatnonzero(missing.any(axis=0))
     if not rows.size:
         note("The records have no gaps, so they come back unchanged. If a number marks them, name it with --nodata.")
-        return result | {"filled": missing}
+        return result | {"filled": errors > 0}
     if empty := int(np.isnan(fit.values).all(axis=0).sum()):
         note(f"Filled {counted(empty, 'step')} without any data from each station's own record alone.")
     found, cells = _refined(Gaps(fit), sites.take(rows), steps).summarise(), np.ix_(rows, steps)
@@ -90,7 +95,7 @@ def fill_records(fit: Fit, records: Observations | None = None, rasters: Rasters
     left = np.isnan(result["prediction"])
     if count := int(left.any(axis=1).sum()):
         note(f"Gaps remain at {counted(count, 'station')} that the fit left out.")
-    return result | {"filled": missing & ~left}
+    return result | {"filled": (missing & ~left) | (errors > 0)}
 
 
 def predict_at(gaps: Gaps, sites: Sites, steps: Array) -> Distribution:
@@ -99,6 +104,33 @@ def predict_at(gaps: Gaps, sites: Sites, steps: Array) -> Distribution:
     if not fit.model.errors_persist or fit.values.shape[1] < 2 or fit.observations.footprint is not None:
         return fit.posterior.predict(sites, steps)
     return _refined(gaps, sites, steps)
+
+
+def summary_at(
+    gaps: Gaps, sites: Sites, steps: Array, threshold: float | None = None, quantile: float | None = None
+) -> dict[str, Array]:
+    """The statistics of `predict_at`. As on the map, a step without data has none."""
+    fit, result = gaps.fit, predict_at(gaps, sites, steps).summarise(threshold, quantile)
+    if fit.posterior.exact and (errors := estimate_errors(fit.observations)[:, steps]).any():
+        stations = _stations_under(fit, sites)
+        taken_as_exact = (stations >= 0)[:, None] & (result["std"] == 0)
+        _mark_estimates(result, errors[stations] * taken_as_exact, fit, threshold, quantile)
+    is_empty = np.isnan(fit.values[:, steps]).all(axis=0)
+    return {name: np.where(is_empty, np.nan, table) for name, table in result.items()}
+
+
+def _mark_estimates(
+    result: dict[str, Array], errors: Array, fit: Fit, threshold: float | None = None, quantile: float | None = None
+) -> None:
+    """Give the values that have `errors` a normal distribution, in place."""
+    cells, low = errors > 0, fit.data.variable.low
+    value, error = result["prediction"][cells], errors[cells]
+    result["std"][cells] = error
+    for name, level in (("lower", 0.025), ("upper", 0.975), ("quantile", quantile)):
+        if level is not None:
+            result[name][cells] = np.maximum(value + ndtri(level) * error, -np.inf if low is None else low)
+    if threshold is not None:
+        result["exceedance"][cells] = ndtr((value - threshold) / error)
 
 
 def _as_given(fit: Fit, records: Observations, rasters: Rasters | None) -> tuple[Sites, Array]:
