@@ -31,6 +31,8 @@ _ENOUGH_FOR_STRUCTURE = 120
 _OVERRULES_PILOT = 8.0
 _PLACES_PER_TERM, _PLACES_PER_OPTIONAL_TERM = 10, 3
 _CENSORED_PILOTS = 3
+#: A stretch up to this changes no other choice, so the pilots that make those are not run again for it.
+_SLIGHT_RATIO = 1.3
 #: Estimating a covariogram from n values both adds to the errors and biases the kriging variance low, each as 1 / n
 #: (Harville and Jeske 1992). With 1 + this / n on the variance, intervals cover 95 % of simulated fields.
 _COST_OF_FITTING = 7
@@ -115,13 +117,14 @@ def _learn(
     sample = _sample(design, response, anisotropy, degree)
     if not sample.is_flat:
         with portion(0, 0.4, f"Choosing the model for the {name}", rounds=40):
-            pilot = run_pilot(sample)
+            pilot, piloted = run_pilot(sample), anisotropy
             if options.chooses("anisotropy") and design.data.frame.kind != "globe":
                 anisotropy = fit_anisotropy(pilot)
-                if anisotropy.ratio != 1:
-                    pilot = run_pilot(_sample(design, response, anisotropy, degree), near=pilot.guess)
+                if anisotropy.ratio > _SLIGHT_RATIO:
+                    piloted = anisotropy
+                    pilot = run_pilot(_sample(design, response, piloted, degree), near=pilot.guess)
             if options.chooses("trend") or (options.trend == "anova" and options.method == "auto"):
-                degree, pilot = _choose_degree(design, response, anisotropy, pilot)
+                degree, pilot = _choose_degree(design, response, piloted, pilot)
         sample = _sample(design, response, anisotropy, degree)
     # A higher degree may have left nothing to explain.
     if not sample.is_flat:
@@ -135,7 +138,7 @@ def _learn(
         # With a noise of its own in every step, an interaction would make a year of maps many times slower.
         affordable = (sample.noise is None or sample.noise.shape[1] == 1) and len(sample) >= FEW_STATIONS
         if structured and design.static and (options.interaction or (options.chooses("interaction") and affordable)):
-            kernels = _interaction(design, response, anisotropy, degree, pilot)
+            kernels = _interaction(design, response, piloted, degree, pilot)
     sample = replace(_sample(design, unweighted or response, anisotropy, degree, kernels), guess=guess)
     with portion(0.45, 1, f"Fitting the covariogram of the {name}", 20), collecting(forward=False) as notes:
         covariogram = estimate_sample(sample, str(options.method), options.nugget, **options.tuning)

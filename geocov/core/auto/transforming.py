@@ -23,6 +23,8 @@ from .preparing import Prepared
 #: difference is significant, so it must also be worth having.
 _MARGIN, _MARGIN_PER_VALUE = 1.0, 0.01
 _OFTEN_ZERO = 0.05
+#: Where only the covariates' powers are in question, this many steps decide: those in which the values vary most.
+_STEPS_FOR_COVARIATES = 8
 #: A dry gauge is taken to have caught under half the least amount recorded, and at most this share of the mean amount.
 _DRY_SHARE = 0.02
 
@@ -39,6 +41,11 @@ def choose_transforms(data: Prepared, values: Array) -> tuple[Transform, Design]
     skewed = [name for name in data.continuous if name in proportional or is_skewed(design.stations.covariates[name])]
     skewed = [] if options.is_given else skewed
     sample = design.sample(Response("values", values))
+    candidates = _candidates(data, values, sample.values, sample.is_flat)
+    if len(candidates) == 1 and options.transform != "boxcox" and skewed and values.shape[1] > _STEPS_FOR_COVARIATES:
+        spreads = np.nan_to_num(np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0))
+        values = np.where(spreads >= np.sort(spreads)[-_STEPS_FOR_COVARIATES], values, np.nan)
+        sample = design.sample(Response("values", values))
 
     def design_with(powers: Powers) -> Design:
         covariates = design.stations.covariates
@@ -67,7 +74,6 @@ def choose_transforms(data: Prepared, values: Array) -> tuple[Transform, Design]
     def best(transform: Transform) -> float:
         return evidence(transform, start(transform))
 
-    candidates = _candidates(data, values, sample.values, sample.is_flat)
     transform = candidates[0] if len(candidates) == 1 else max(candidates, key=best)
     if options.transform == "boxcox" and not sample.is_flat:
         found = minimize_scalar(

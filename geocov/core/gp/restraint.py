@@ -37,12 +37,13 @@ class Restraint:
     lost_error: float
     unseen_error: float
 
-    def soft_clip(self, mean: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
+    def soft_clip(self, mean: Array, low: Array, high: Array, from_below: bool) -> tuple[Array, Array, Array]:
         """The rows of `mean` that lie too far outside [low, high], and for them a shift and a further variance."""
         room = self.margin * (high - low)
-        rows = np.flatnonzero(((mean > high + room) | (mean < low - room)).any(axis=1))
-        low, high, room = (np.broadcast_to(one, mean.shape)[rows] for one in (low, high, np.maximum(room, 1e-100)))
-        excess = mean[rows] - np.clip(mean[rows], low - room, high + room)
+        least, most = low - room if from_below else np.array(-np.inf), high + room
+        rows = np.flatnonzero(((mean > most) | (mean < least)).any(axis=1))
+        least, most, room = (np.broadcast_to(one, mean.shape)[rows] for one in (least, most, np.maximum(room, 1e-100)))
+        excess = mean[rows] - np.clip(mean[rows], least, most)
         removed = np.nan_to_num(excess - room * np.tanh(excess / room))
         return rows, -removed, (self.lost_error * removed) ** 2
 

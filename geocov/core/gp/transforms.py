@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
-from numpy.polynomial.polynomial import polymul
+from numpy.polynomial import Polynomial
 from scipy.special import log_ndtr, ndtr
 
 from ..support.arrays import Array
@@ -14,7 +14,7 @@ from ..support.errors import GeocovError
 from .errors import ErrorDistribution
 
 #: A knot this many standard deviations above the mean holds no mass.
-_OUT_OF_REACH = 7.0
+_OUT_OF_REACH = 6.0
 
 
 @dataclass(frozen=True)
@@ -183,61 +183,64 @@ class BoundedTransform(Transform):
         return first if variance.all() else np.where(variance > 0, first, self.inverse(mean))
 
     def _raw_moments(self, mean: Array, variance: Array, errors: ErrorDistribution, count: int) -> Array:
-        """E[value] and, with a `count` of two, E[value^2]."""
-        mean, std = np.broadcast_arrays(
-            np.maximum(mean, -1e3) if self.power == 0 else mean, np.sqrt(np.maximum(variance, 1e-200))
-        )
-        parts = (weight * np.array(self._of_normal(mean, scale * std, count)) for weight, scale in errors.components)
-        return np.asarray(sum(parts))
-
-    def _of_normal(self, mean: Array, std: Array, count: int) -> list[Array]:
-        """In closed form for the usual powers."""
-        if self.power not in (0, 0.5, 1):
-            return [expectation(lambda node, k=k: self.inverse(mean + std * node) ** k) for k in (1, 2)[:count]]  # type: ignore[misc]
+        """E[value] and, with a `count` of two, E[value^2]: in closed form for the usual powers."""
+        mean, variance = np.broadcast_arrays(np.maximum(mean, -1e3) if self.power == 0 else mean, variance)
+        shape, mean, std = mean.shape, mean.ravel(), np.sqrt(np.maximum(variance, 1e-200)).ravel()
         lower, upper = self.thresholds[0], self._knot(self.top if self.high is None else self.high, math.inf)
-        degree = 2 if self.power == 0.5 else 1
-        beyond = _moments_above(mean, std, upper, degree * count)
-        if self.power == 0:
-            inside = [
-                _exponential_below(mean, std, upper, k) - _exponential_below(mean, std, lower, k)
-                for k in range(count + 1)
-            ]
-        else:
-            inside = [a - b for a, b in zip(_moments_above(mean, std, lower, degree * count), beyond, strict=True)]
-        body, tail = np.r_[-self.shift, np.zeros(degree - 1), 1.0], np.array(self._tail)
-        results = []
-        for k in range(1, count + 1):
-            terms = [*zip(body, inside, strict=False), *zip(tail, beyond, strict=False)]
-            if self.low:
-                terms.append((self.low**k, 1 - inside[0] - beyond[0]))
-            results.append(np.asarray(sum(factor * moment for factor, moment in terms if factor)))
-            body, tail = polymul(body, body), polymul(tail, tail)
-        return results
+        orders, floor, totals = range(1, count + 1), self.low or 0.0, np.zeros((count, len(mean)))
+        for weight, scale in errors.components:
+            own = scale * std
+            if self.power not in (0, 0.5, 1):
+                totals += weight * expectation(lambda node, own=own: self.inverse(mean + own * node) ** np.c_[orders])  # type: ignore[misc]
+                continue
+            for knot, polynomials in zip((lower, upper), self._changes, strict=True):
+                _add_polynomials(totals, [weight * one for one in polynomials[:count]], mean, own, knot)
+            for k in orders if self.power == 0 else ():
+                between = _exponential_below(mean, own, upper, k)
+                between = between - _exponential_below(mean, own, lower, k) if lower > -math.inf else between
+                totals[k - 1] += weight * between
+                if k < count and self.shift:
+                    totals[k] -= 2 * weight * self.shift * between
+        return (totals + floor ** np.c_[orders] if floor else totals).reshape(count, *shape)
+
+    @property
+    @lru_cache(64)  # noqa: B019 (equal transforms share an entry, and they are a few numbers)
+    def _changes(self) -> tuple[list[Array], list[Array]]:
+        """At each knot, the polynomials in z that the value and its square gain there. Exponentials are left out."""
+        body = Polynomial({0.0: [-self.shift], 0.5: [-self.shift, 0, 1], 1.0: [0, 1]}[self.power])
+        floor, tail = self.low or 0.0, Polynomial(self._tail)
+        return [(body**k - floor**k).coef for k in (1, 2)], [(tail**k - body**k).coef for k in (1, 2)]
 
 
-def _moments_above(mean: Array, std: Array, knot: float, degree: int) -> list[Array]:
-    """E[z^k; z > knot] for k from 0 to `degree`."""
-    gap = (mean - knot) / std
+def _add_polynomials(totals: Array, polynomials: list[Array], mean: Array, std: Array, knot: float) -> None:
+    """Add E[p(z); z > knot] for each polynomial to its row of the totals, for normal z."""
+    if knot == math.inf or not any(one.any() for one in polynomials):
+        return
+    gap, rows = (mean - knot) / std, np.s_[:]
     near = ~(gap < -_OUT_OF_REACH)
-    if 2 * np.count_nonzero(near) < near.size:
-        moments = np.zeros((degree + 1, *mean.shape))
-        if near.any():
-            moments[:, near] = _moments_above(mean[near], std[near], knot, degree)
-        return list(moments)
-    density = np.exp(-0.5 * np.minimum(np.abs(gap), 30) ** 2) * std * (near / math.sqrt(2 * math.pi))
-    found = [ndtr(gap) * near]
-    for k in range(1, degree + 1):
-        moment = mean * found[-1] + (knot ** (k - 1) * density if math.isfinite(knot) else 0)
-        found.append(moment + (k - 1) * std**2 * found[-2] if k > 1 else moment)
-    return found
+    if 3 * np.count_nonzero(near) < 2 * near.size:
+        rows = np.flatnonzero(near)  # type: ignore[assignment]
+        gap, mean, std = gap[rows], mean[rows], std[rows]
+    density, variance = np.exp(-0.5 * np.minimum(gap * gap, 900)) * (std / math.sqrt(2 * math.pi)), std * std
+    # E[z^k; z > knot] = mean E[z^(k-1); ...] + (k - 1) variance E[z^(k-2); ...] + knot^(k-1) density.
+    moments = [ndtr(gap)]
+    for k in range(1, max(map(len, polynomials))):
+        moment = mean * moments[-1]
+        if math.isfinite(knot):
+            moment += knot ** (k - 1) * density
+        moments.append(moment if k == 1 else moment + (k - 1) * variance * moments[-2])
+    for total, polynomial in zip(totals, polynomials, strict=True):
+        first, *others = [factor * moment for factor, moment in zip(polynomial, moments, strict=False) if factor] or [0]
+        total[rows] += sum(others, first)
 
 
 def _exponential_below(mean: Array, std: Array, knot: float, k: int) -> Array:
     """E[exp(k z); z < knot]."""
-    if knot == -math.inf:
-        return np.zeros(mean.shape)
     with np.errstate(invalid="ignore"):
-        return np.exp(np.minimum(k * mean + (k * std) ** 2 / 2 + log_ndtr((knot - mean) / std - k * std), 300))
+        exponent, gap = k * mean + (k * std) ** 2 / 2, (knot - mean) / std - k * std
+    if np.fmax.reduce(exponent, initial=0) < 100:
+        return np.exp(exponent) * ndtr(gap)
+    return np.exp(np.minimum(exponent + log_ndtr(gap), 300))
 
 
 def expectation(function: Callable[[float], Array], nodes: int = 32) -> Array:
