@@ -23,8 +23,8 @@ def contents(addresses: Mapping[str, str]) -> dict[str, bytes]:
     """Every file of the plugin folder, by its path there."""
     own = [path for path in _SOURCE.rglob("*") if path.suffix in (".py", ".svg", ".txt", ".html")]
     files = {path.relative_to(_SOURCE).as_posix(): path.read_bytes() for path in own}
-    for path in (_PACKAGE / "core").rglob("*.py"):
-        files[path.relative_to(_PACKAGE).as_posix()] = path.read_bytes()
+    core = [path for path in (_PACKAGE / "core").rglob("*") if path.suffix in (".py", ".npz", ".txt")]
+    files |= {path.relative_to(_PACKAGE).as_posix(): path.read_bytes() for path in core}
     version = runpy.run_path(str(_PACKAGE / "core" / "support" / "version.py"))["__version__"]
     # QGIS reads this file with configparser, to which a lone % is an error.
     added = "".join(f"{name}={address.replace('%', '%%')}\n" for name, address in addresses.items())

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.data.steps import Steps
-from ..core.geometry.regions import Regions
+from ..core.geometry.regions import Mask
 from ..core.gp.distribution import check_levels
 from ..core.gp.sites import Sites
 from ..core.job.order import Job
@@ -38,7 +38,7 @@ class PointJob:
     job: Job
     points: Points
     inputs: tuple[str, ...]
-    mask: Regions | None = None
+    mask: Mask | None = None
     max_distance: float | None = None
     threshold: float | None = None
     quantile: float | None = None

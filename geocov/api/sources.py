@@ -79,6 +79,15 @@ def read_covariates(
     return {name: timing.covariate(name, read_covariate(one, name, crs, options)) for name, one in sources.items()}
 
 
+def is_word(source: Any, word: str) -> bool:
+    """Whether an option that takes a file was given this word instead. A file of that name wins."""
+    if not (isinstance(source, str) and source.lower() == word):
+        return False
+    # GDAL also opens a folder of shapefiles, or of an ArcInfo grid, by the folder's name.
+    inside = os.listdir(source) if os.path.isdir(source) else []
+    return not os.path.isfile(source) and not any(name.lower().endswith((".shp", ".adf")) for name in inside)
+
+
 def paths_among(sources: Iterable[Any]) -> tuple[str, ...]:
     """The files that inputs came from, which no output may replace."""
     flat = (one for source in sources for one in (source if isinstance(source, list | tuple) else [source]))

@@ -6,8 +6,9 @@ from typing import Any
 
 from pyproj import CRS
 
+from ..core.geometry.earth import Land
 from ..core.geometry.grid import Bounds
-from ..core.geometry.regions import Regions
+from ..core.geometry.regions import Mask, Regions
 from ..core.geometry.terrain import is_terrain
 from ..core.job.covariates import require_terrain
 from ..core.job.distance import parse_distance
@@ -18,7 +19,7 @@ from ..io.options import ReadOptions
 from ..io.polygons import read_polygons
 from ..io.rasters import Layout, read_layout
 from ..io.stations import Points, read_points
-from .sources import naming_heights, own_heights, paths_among
+from .sources import is_word, naming_heights, own_heights, paths_among
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Targets:
     """The cells or points to predict at, and the files that said so."""
 
     places: Layout | Points
-    mask: Regions | None
+    mask: Mask | None
     max_distance: float | None
     inputs: tuple[str, ...]
 
@@ -69,7 +70,7 @@ class TargetOptions:
     def _choice(self) -> GridChoice:
         return GridChoice(self.resolution, self.bounds, self.out_crs, crop=self.crop)
 
-    def _layout(self, job: Job, covariates: Mapping[str, Any], reading: ReadOptions, mask: Regions | None) -> Layout:
+    def _layout(self, job: Job, covariates: Mapping[str, Any], reading: ReadOptions, mask: Mask | None) -> Layout:
         """A grid that is borrowed from a raster keeps that raster's names and coordinates."""
         crs, choice, template = job.data.observations.crs, self._choice, None
         if self.like is not None:
@@ -80,11 +81,13 @@ class TargetOptions:
         grid = job.grid(choice, mask)
         if template is None:
             return Layout.from_grid(grid)
-        return template.cut(mask_window(template.grid, mask)) if self.crop and mask is not None else template
+        return template.cut(mask_window(template.grid, mask)) if self.crop and isinstance(mask, Regions) else template
 
 
-def read_mask(source: Any, crs: CRS | None) -> Regions | None:
+def read_mask(source: Any, crs: CRS | None) -> Mask | None:
     if source is None:
         return None
+    if is_word(source, "land"):
+        return Land()
     polygons = read_polygons(source, crs)
     return Regions(polygons.rings, polygons.crs)

@@ -85,6 +85,8 @@ def boxes(*options: Option) -> list[Parameter]:
             if not option.box.first_screen:
                 parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
             parameters.append(parameter)
+        if option.name in _WORDS:
+            parameters += boxes(_WORDS[option.name])
     return parameters
 
 
@@ -125,6 +127,12 @@ def _parameter(option: Option, box: Box) -> Parameter:
 def own(name: str, kind: str, label: str, text: str, first_screen: bool = False, **more: Any) -> Option:
     """An option that only QGIS has."""
     return Option(name, kind, "", text, Box(label, first_screen=first_screen), **more)
+
+
+#: A layer's box takes no word in place of a layer, so the option's words get a box beside it.
+_WORDS = {
+    "mask": own("land", "switch", "Blank the sea", "By the built-in coast, in place of mask polygons.", True),
+}
 
 
 def stations(*unwanted: str) -> list[Parameter]:

@@ -38,7 +38,7 @@ def test_the_zip_keeps_the_plugin_repositorys_rules(archive):
     from geocov_qgis.core.support.version import __version__
 
     with zipfile.ZipFile(archive) as opened:
-        files = {name: opened.read(name).decode() for name in opened.namelist()}
+        files = {name: opened.read(name).decode() for name in opened.namelist() if not name.endswith(".npz")}
     assert {name.partition("/")[0] for name in files} == {"geocov_qgis"} and "geocov_qgis/LICENSE" in files
     metadata = configparser.ConfigParser()
     metadata.read_string(files["geocov_qgis/metadata.txt"])

@@ -9,6 +9,7 @@ from pyproj import CRS
 from ..support.arrays import Array
 from ..support.feedback import checkpoint
 from .crs import is_degrees, reproject, wrap_longitude
+from .earth import Land
 
 _SCAN_LINES = 600
 _MOST_CROSSINGS = 2_000_000
@@ -42,6 +43,10 @@ class Regions:
                 crossed += np.bincount(line[at > across[line]], minlength=len(across))
             inside[order[band]] |= crossed % 2 == 1
         return inside
+
+
+#: Where a map has values.
+Mask = Regions | Land
 
 
 def _crossings(rings: Sequence[Array], heights: Array) -> Iterator[tuple[Array, Array]]:

@@ -9,9 +9,10 @@ from pyproj import CRS
 from ..auto.covariates import Rasters
 from ..data.observations import Observations
 from ..geometry.crs import is_degrees, parse_crs, reproject, wrap_longitude
+from ..geometry.earth import Land
 from ..geometry.grid import Bounds, Grid, Window, covering_grid
 from ..geometry.raster import Raster
-from ..geometry.regions import Regions
+from ..geometry.regions import Mask, Regions
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import note
@@ -52,7 +53,12 @@ class GridChoice:
         """The covariate whose grid the map takes, if it takes one."""
         return next(iter(rasters), None) if self.like is None and not self.is_described else None
 
-    def grid(self, data: Observations, rasters: Rasters, mask: Regions | None = None) -> Grid:
+    def grid(self, data: Observations, rasters: Rasters, mask: Mask | None = None) -> Grid:
+        if isinstance(mask, Land):
+            mask.check(data.crs)
+            if self.crop:
+                raise GeocovError("--crop needs polygons, and the land has no end. Give --bounds in its place.")
+            mask = None
         if self.crop and mask is None:
             raise GeocovError("--crop shrinks the grid to the mask. Give a --mask, or leave out --crop.")
         if self.like is not None:

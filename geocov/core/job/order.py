@@ -23,7 +23,7 @@ from ..data.observations import Observations
 from ..data.steps import Steps
 from ..geometry.grid import Grid
 from ..geometry.raster import Raster
-from ..geometry.regions import Regions
+from ..geometry.regions import Mask, Regions
 from ..gp.sites import Sites
 from ..gp.solvers.kriger import Engine, check_neighbors
 from ..products.averaging import average_zones
@@ -143,18 +143,18 @@ class Job:
         require_terrain(self.data, self.rasters)
         self.data.require_covariates(set(self.rasters))
 
-    def grid(self, choice: GridChoice, mask: Regions | None = None) -> Grid:
+    def grid(self, choice: GridChoice, mask: Mask | None = None) -> Grid:
         self.require_rasters()
         return choice.grid(self.data.observations, self.rasters, mask)
 
     def map(
-        self, grid: Grid, mask: Regions | None = None, max_distance: str | float | None = None, **product: Any
+        self, grid: Grid, mask: Mask | None = None, max_distance: str | float | None = None, **product: Any
     ) -> MapJob:
         """A map that has yet to be computed. `product` holds further fields of `MapJob`, such as `threshold`."""
         reach = parse_distance(max_distance, self.data.observations.crs)
         return MapJob(self.data, grid, self.steps, self.rasters, mask, max_distance=reach, bound=self.result, **product)
 
-    def gap_map(self, grid: Grid, seen: Array, mask: Regions | None = None, **product: Any) -> MapJob:
+    def gap_map(self, grid: Grid, seen: Array, mask: Mask | None = None, **product: Any) -> MapJob:
         """The raster `seen`, as (rows, columns, steps) before any aggregation, with its gaps kriged."""
         seen = seen if self.combining is None else self.combining.cells(seen)
         if not np.isnan(seen).any():

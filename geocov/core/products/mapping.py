@@ -15,7 +15,7 @@ from ..auto.preparing import Prepared
 from ..geometry.grid import Grid, Window
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
-from ..geometry.regions import Regions
+from ..geometry.regions import Mask
 from ..gp.distribution import STATISTICS, check_levels
 from ..support.arrays import Array, slices
 from ..support.errors import GeocovError
@@ -49,7 +49,7 @@ class MapJob:
     grid: Grid
     steps: Array
     rasters: Mapping[str, Raster | RasterStack] = field(default_factory=dict)
-    mask: Regions | None = None
+    mask: Mask | None = None
     threshold: float | None = None
     ensemble: Ensemble | None = None
     seen: Array | None = None

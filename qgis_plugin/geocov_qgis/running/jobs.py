@@ -13,8 +13,9 @@ from ..core.auto.options import Options
 from ..core.data.aggregating import Aggregation
 from ..core.data.observations import Observations
 from ..core.data.timing import Timing
+from ..core.geometry.earth import Land
 from ..core.geometry.grid import Grid
-from ..core.geometry.regions import Regions
+from ..core.geometry.regions import Mask, Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
 from ..core.job.grid_choice import GridChoice
 from ..core.job.order import WITHOUT_REFIT, Job, reusable
@@ -91,6 +92,10 @@ def aggregation(arguments: Arguments) -> Aggregation:
 def grid_choice(arguments: Arguments, job: Job) -> GridChoice:
     like = arguments["LIKE"] and RasterFile(arguments["LIKE"]).grid(job.data.observations.crs)
     return GridChoice(arguments["RESOLUTION"], arguments["EXTENT"], arguments["OUT_CRS"], like, bool(arguments["CROP"]))
+
+
+def mask_of(given: Polygons | Land | None, job: Job) -> Mask | None:
+    return regions(given, job) if isinstance(given, Polygons) else given
 
 
 def regions(polygons: Polygons, job: Job) -> Regions:

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.auto.options import parse_tuning
 from ..core.data.aggregating import aggregate_selected
 from ..core.estimators.empirical import LagOptions
+from ..core.geometry.earth import Land
 from ..core.job.order import Job
 from ..core.products.comparison import ranked
 from ..core.products.diagnostics import lag_estimate
@@ -23,7 +24,7 @@ from ..display.look import Look
 from ..scores import SCORES
 from .arguments import Arguments, given_fields
 from .features import Polygons, read_polygons
-from .jobs import aggregation, grid_choice, points_job, raster_job, regions
+from .jobs import aggregation, grid_choice, mask_of, points_job, raster_job, regions
 from .maps import make_map
 from .outcome import Outcome, fit, map_scores, scores_of, span, write_documents
 from .relay import FeedbackRelay
@@ -44,7 +45,7 @@ def simulate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
 def fill(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     def work() -> Outcome:
         job, grid, seen = raster_job(arguments, relay)
-        plan = job.gap_map(grid, seen, None if polygons is None else regions(polygons, job))
+        plan = job.gap_map(grid, seen, mask_of(polygons, job))
         return make_map(arguments, relay, job, plan, "filled")
 
     polygons = _mask(arguments)
@@ -141,7 +142,7 @@ def average(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
 
 def _map_of_points(arguments: Arguments, relay: FeedbackRelay, verb: str, **product: Any) -> Outcome:
     def work() -> Outcome:
-        mask = None if polygons is None else regions(polygons, job)
+        mask = mask_of(polygons, job)
         plan = job.map(job.grid(grid_choice(arguments, job), mask), mask, arguments["MAX_DISTANCE"], **product)
         return make_map(arguments, relay, job, plan, verb)
 
@@ -158,5 +159,9 @@ def _validated(
     return job, job.validate(*splits, methods)
 
 
-def _mask(arguments: Arguments) -> Polygons | None:
+def _mask(arguments: Arguments) -> Polygons | Land | None:
+    if arguments["LAND"]:
+        if arguments["MASK"] is not None:
+            raise GeocovError("Give either mask polygons or “Blank the sea”, not both.")
+        return Land()
     return None if arguments["MASK"] is None else read_polygons(arguments["MASK"])
