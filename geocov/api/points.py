@@ -123,7 +123,9 @@ class PointJob:
         for done, (rows, steps) in enumerate(parts):
             progress("Kriging", done / len(parts))
             own = {name: column[rows] for name, column in columns.items()}
-            sites = fit.data.locate(points.x[rows], points.y[rows], points.crs, own, self.job.rasters, steps)
+            sites = fit.data.locate(
+                points.x[rows], points.y[rows], points.crs, own, self.job.rasters, steps, shore=True
+            )
             far = np.zeros((len(rows), len(steps)), dtype=bool)
             if reach is not None:
                 far[sites.usable] = ~reach.covers(sites.points[sites.usable], steps)

@@ -77,8 +77,7 @@ class SourcedJob:
             found = read_source(data, value, reading, heights | covariates, where, needed, options.categorical)
             sources = {name: one for name, one in found.covariates.items() if name not in heights or one is not terrain}
             rasters = read_covariates(sources, found.observations.crs, reading)
-            columns = naming_heights(found.observations, rasters, terrain is not None)
-            observations = replace(found.observations, covariates=columns)
+            observations = naming_heights(found.observations, rasters, terrain is not None)
             job = Job.check(
                 observations,
                 saved or options,

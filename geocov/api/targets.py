@@ -6,6 +6,7 @@ from typing import Any
 
 from pyproj import CRS
 
+from ..core.auto.covariates import in_units, note_units
 from ..core.geometry.earth import Land
 from ..core.geometry.grid import Bounds
 from ..core.geometry.regions import Mask, Regions
@@ -63,7 +64,10 @@ class TargetOptions:
         columns = [name for name in data.covariates if name not in job.rasters]
         optional = [*job.rasters, *own_heights(job.rasters)]
         points = read_points(self.at, reading, columns, optional, data.crs, job.data.options.categorical)
-        own = naming_heights(points, job.rasters, any(map(is_terrain, job.rasters)))
+        points = naming_heights(points, job.rasters, any(map(is_terrain, job.rasters)))
+        stated, wanted = points.covariate_units, data.covariate_units
+        note_units(stated, wanted)
+        own = {name: in_units(name, stated.get(name, ""), wanted)(one) for name, one in points.covariates.items()}
         return Targets(replace(points, covariates=own), mask, reach, inputs)
 
     @property

@@ -58,3 +58,26 @@ def test_heights_in_feet_do_not_stand_in_for_a_raster_in_metres(stations, dem):
 def test_heights_that_are_being_mapped_are_not_their_own_covariate(stations, dem):
     stations["altitude"] = 1000 * (stations.lon - 10) + stations.noise
     assert "own column" not in " ".join(geocov.check(stations, "altitude", covariates={"dem": dem}).notes)
+
+
+@pytest.mark.parametrize("has_raster", [False, True])
+def test_columns_that_state_their_unit_are_converted(has_raster, stations, dem):
+    column, covariates = ("alt", {"dem": dem}) if has_raster else ("elevation", "elevation")
+    stations[f"{column} (ft)"] = 1000 * (stations.lon - 10) / 0.3048
+    stations["temp"] = 20 - 6.5 * (stations.lon - 10) + stations.noise
+    model = geocov.fit(stations, "temp", covariates=covariates, **QUICK)
+    for unit, heights in (("m", [300, 800]), ("ft", [984, 2625])):
+        points = pd.DataFrame({"lon": [10.3, 10.8], "lat": 10.5, f"{column} ({unit})": heights})
+        assert_allclose(model.predict(at=points).prediction, [18.05, 14.8], atol=0.15)
+
+
+def test_stations_and_points_just_off_the_land_count_but_the_map_stays_on_it(stations, dem):
+    stations.loc[:4, "lon"] = 10.06
+    stations["temp"] = 20 - 6.5 * (stations.lon - 10) + stations.noise
+    land = dem.where(dem.lon > 10.08)
+    model = geocov.fit(stations, "temp", covariates={"model": land}, **QUICK)
+    assert "nearest cell with a value at 5 stations" in " ".join(model.notes)
+    assert "Dropped" not in " ".join(model.notes)
+    found = model.predict(at=pd.DataFrame({"lon": [10.06, 9.5], "lat": 10.5})).prediction
+    assert_allclose(found, [19.5, np.nan], atol=0.3)
+    assert (model.predict().prediction.isnull() == land.isnull()).all()

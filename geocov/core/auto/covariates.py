@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from pyproj import CRS
@@ -12,6 +13,8 @@ from ..data.steps import Steps
 from ..data.units import Conversion, conversion, parse_unit
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
+from ..geometry.sampling import sample_with_shore
+from ..geometry.terrain import is_terrain
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note
@@ -69,6 +72,21 @@ def sample(
     return raster.sample(x, y, crs, steps.match(raster.times))
 
 
+def sample_at_points(
+    raster: Raster | RasterStack, x: Array, y: Array, crs: CRS | None, steps: Steps | None, classes: bool
+) -> tuple[Array, Array]:
+    """As `sample`, but a point just off the raster's cells takes the nearest. Also, which points did."""
+    return sample_with_shore(partial(sample, raster, steps=steps, classes=classes), raster.grid, x, y, crs)
+
+
+def note_shore(name: str, count: int, noun: str) -> None:
+    if count:
+        note(
+            f"Took {name} from the nearest cell with a value at {counted(count, noun)} just off its raster's cells. "
+            f"A column {name} would give them their own."
+        )
+
+
 def with_covariates(data: Observations, rasters: Rasters, categorical: Collection[str]) -> Observations:
     """Sample each raster at the stations. A station's own value wins where it has one."""
     covariates = dict(data.covariates)
@@ -86,7 +104,9 @@ def with_covariates(data: Observations, rasters: Rasters, categorical: Collectio
                 f"for each step, or give this one another name, as in --covariate {name}_map=RASTER."
             )
         if np.isnan(own).any():
-            sampled = sample(raster, data.x, data.y, data.crs, data.steps, name in categorical)
+            sampled, moved = sample_at_points(raster, data.x, data.y, data.crs, data.steps, name in categorical)
+            if not is_terrain(name):
+                note_shore(name, int((moved & np.isnan(own).reshape(len(data), -1).any(axis=1)).sum()), "station")
             sampled = in_units(name, raster.units, data.covariate_units)(sampled)
             own = own[:, None] if own.ndim < sampled.ndim else own
             taken = (np.isnan(own) & ~np.isnan(sampled)).reshape(len(data), -1) & ~np.isnan(data.values)

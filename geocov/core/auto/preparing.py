@@ -17,7 +17,17 @@ from ..gp.solvers.kriger import GLOBAL_UP_TO, check_neighbors
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, counted, note, progress
-from .covariates import Rasters, check_covariates, in_units, sample, with_common_units, with_covariates, without_holes
+from .covariates import (
+    Rasters,
+    check_covariates,
+    in_units,
+    note_shore,
+    sample,
+    sample_at_points,
+    with_common_units,
+    with_covariates,
+    without_holes,
+)
 from .options import Options
 from .plausibility import note_doubts
 
@@ -75,10 +85,12 @@ class Prepared:
         columns: Mapping[str, Array] | None = None,
         rasters: Rasters | None = None,
         steps: Array | None = None,
+        shore: bool = False,
     ) -> Sites:
         """Sites for coordinates in any CRS. A covariate comes from its column, and where that fails, its raster.
 
         One that changes is wanted at `steps`, by default all. Its column is (sites, steps), or (sites,) for them all.
+        `shore` is for points, which like stations may lie just off a raster's cells. A map must not grow so.
         """
         columns, rasters, data = columns or {}, rasters or {}, self.observations
         self.require_covariates({*columns, *rasters})
@@ -87,7 +99,10 @@ class Prepared:
         for name in data.covariates:
             layers = [np.asarray(columns.get(name, np.full(len(x), np.nan)), dtype=float)]
             if name in rasters and np.isnan(layers[0]).any():
-                sampled = sample(rasters[name], x, y, crs, times, name in self.options.categorical)
+                asked = rasters[name], x, y, crs, times, name in self.options.categorical
+                sampled, moved = sample_at_points(*asked) if shore else (sample(*asked), np.zeros(len(x), dtype=bool))
+                if moved.any() and not is_terrain(name):
+                    note_shore(name, int((moved & np.isnan(layers[0]).reshape(len(x), -1).any(axis=1)).sum()), "point")
                 layers.append(in_units(name, rasters[name].units, data.covariate_units)(sampled))
             if name in self.changing:
                 shape = len(x), len(self.all_steps if steps is None else steps)

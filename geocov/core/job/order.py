@@ -20,7 +20,9 @@ from ..auto.options import Options
 from ..auto.preparing import Prepared, prepare
 from ..data.aggregating import Aggregation
 from ..data.observations import Observations
+from ..data.ranges import note_impossible
 from ..data.steps import Steps
+from ..data.variable import resolve_variable
 from ..geometry.grid import Grid
 from ..geometry.raster import Raster
 from ..geometry.regions import Mask, Regions
@@ -105,6 +107,8 @@ class Job:
         """
         saved = options if isinstance(options, Fit) else None
         with collecting() as notes:
+            stated = options if isinstance(options, Options) else options.data.options
+            note_impossible(data, resolve_variable(data, stated.quantity))
             aggregation = aggregation or Aggregation()
             if to_fill and not aggregation.combines:
                 data = with_missing_steps(data)

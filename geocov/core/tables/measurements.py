@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..data import names, vocabulary
+from ..data.units import parse_unit
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note
@@ -106,6 +107,14 @@ def read_covariate(table: Columns, column: str, spelling: Spelling, legend: Mapp
             f"'{column}'. If that text stands for a missing value, give --nodata '{example}'."
         ) from None
     return found.values[:, 0] / (1 / legend.get("scale", found.scale))
+
+
+def covariate_units(columns: Mapping[str, str], stated: Mapping[str, str] | None = None) -> dict[str, str]:
+    """The unit of each covariate whose column has a known one: as `stated` for that column, or else in its name."""
+    units = {name: (stated or {}).get(column) or names.split_units(column)[1] or "" for name, column in columns.items()}
+    known = {name: unit for name, text in units.items() if (unit := parse_unit(text))}
+    # A rate of rain is left out, since --aggregate sum makes an amount of it.
+    return {name: units[name] for name, unit in known.items() if unit.dimension != "speed" or unit.size > 0.002}
 
 
 def _class_code(text: str, spelling: Spelling) -> float:

@@ -13,7 +13,7 @@ from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
 from ...core.tables.columns import holds_numbers
-from ...core.tables.measurements import Measurements, read_covariate
+from ...core.tables.measurements import Measurements, covariate_units, read_covariate
 from .coordinates import Places
 from .table import Table
 
@@ -82,6 +82,7 @@ def by_row(
     name = stem if name == column else name
     numbers = read_covariates(table, covariates)
     rows = Observations(places.x, places.y, values, places.crs, name, None, numbers, labels, attributes)
+    rows = replace(rows, covariate_units=covariate_units(covariates, table.units))
     errors = _errors(table, values.shape, column) if found.errors is None else found.errors
     return replace(rows, errors=None if errors is None else errors * factor, failed=found.failed)
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
@@ -16,7 +16,7 @@ from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
 from ...core.tables.columns import as_text
-from ...core.tables.measurements import likely_decimal
+from ...core.tables.measurements import covariate_units, likely_decimal
 from ..options import ReadOptions
 from .assemble import covariate_columns, read_covariates, with_classes
 from .coordinates import NOT_GIVEN, locate
@@ -36,6 +36,7 @@ class Points:
     covariates: dict[str, Array]
     #: The columns that the coordinates came from; none if they came from shapes.
     columns: tuple[str, ...] = ()
+    covariate_units: dict[str, str] = field(default_factory=dict)
 
 
 def read_points(
@@ -76,7 +77,7 @@ def read_points(
         shapes = gpd.points_from_xy(places.x, places.y, crs=places.crs)
         shapes[unplaced] = None
         frame = gpd.GeoDataFrame(frame, geometry=shapes)
-    return Points(frame, places.x, places.y, places.crs, numbers, places.columns)
+    return Points(frame, places.x, places.y, places.crs, numbers, places.columns, covariate_units(columns, table.units))
 
 
 def _open(at: Any, options: ReadOptions) -> Table:

@@ -54,6 +54,12 @@ class Table:
     def spelling(self) -> Spelling:
         return Spelling(self.options.decimal, self.options.nodata_values, self.options.nodata_texts)
 
+    @property
+    def units(self) -> dict[str, str]:
+        """Those that are declared for columns, other than in their names."""
+        said = (*self.attributes.items(), *self.legends.items())
+        return {column: str(about["units"]) for column, about in said if "units" in about}
+
     def take(self, rows: Array) -> "Table":
         return self if rows.dtype == bool and rows.all() else replace(self, frame=self.frame.iloc[rows])
 

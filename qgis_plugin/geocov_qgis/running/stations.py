@@ -21,7 +21,7 @@ from ..core.support.errors import GeocovError
 from ..core.support.feedback import checkpoint, counted, note
 from ..core.tables.columns import ArrayColumns, combine
 from ..core.tables.joining import join
-from ..core.tables.measurements import read_covariate, read_measurements
+from ..core.tables.measurements import covariate_units, read_covariate, read_measurements
 from ..core.tables.repeats import check_repeats, require_one_element
 from ..core.tables.row_intervals import with_row_intervals
 from ..core.tables.times import given_time, read_time
@@ -168,7 +168,7 @@ def _by_row(rows: Rows, fields: _Fields, label: str | None, arguments: Arguments
     labels = None if label is None else np.take(*rows.table.texts(label))
     attributes = {"units": units} if units else {}
     data = Observations(rows.x, rows.y, values, _crs(rows), name, None, covariates, labels, attributes)
-    return replace(data, errors=errors, failed=found.failed)
+    return replace(data, errors=errors, failed=found.failed, covariate_units=covariate_units(fields.covariates))
 
 
 def _crs(rows: Rows) -> CRS | None:

@@ -135,7 +135,7 @@ def _mark_estimates(
 
 def _as_given(fit: Fit, records: Observations, rasters: Rasters | None) -> tuple[Sites, Array]:
     """The records' sites, and their values less those that the model dropped."""
-    sites = fit.data.locate(records.x, records.y, records.crs, records.covariates, rasters)
+    sites = fit.data.locate(records.x, records.y, records.crs, records.covariates, rasters, shore=True)
     values, stations = np.where(np.isfinite(records.values), records.values, np.nan), _stations_under(fit, sites)
     rows = np.flatnonzero(stations >= 0)
     values[rows] = np.where(np.isnan(fit.values[stations[rows]]), np.nan, values[rows])
