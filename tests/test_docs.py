@@ -16,6 +16,7 @@ def short(page):
     return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if any(RUNNER["examples"](page))], ids=short)
 def test_examples_run_and_make_their_pictures(page, tmp_path, heard):
     RUNNER["run"](page, tmp_path)

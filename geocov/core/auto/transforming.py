@@ -48,9 +48,9 @@ def choose_transforms(data: Prepared, values: Array) -> tuple[Transform, Design]
         sample = design.sample(Response("values", values))
 
     def design_with(powers: Powers) -> Design:
-        covariates = design.stations.covariates
+        covariates, peak = design.stations.covariates, np.nanmax(values) / (np.nanmean(np.abs(values)) or 1)
         return Design(
-            data, {name: _covariate_transform(covariates[name], power) for name, power in powers if power < 1}
+            data, {name: _covariate_transform(covariates[name], power, peak) for name, power in powers if power < 1}
         )
 
     @cache
@@ -114,11 +114,12 @@ def _candidates(data: Prepared, values: Array, shared: Array, is_flat: bool) -> 
     return [plain, *(Transform(power, 0.0, True) for power in ((0.5,) if zeros else (0.5, 0.0)))]
 
 
-def _covariate_transform(column: Array, power: float) -> CovariateTransform:
-    """Above its largest value it is linear, as the variable's is, so that an estimate stays proportional to that."""
+def _covariate_transform(column: Array, power: float, peak: float) -> CovariateTransform:
+    """Linear from the same multiple of its mean, `peak`, as the variable's, so an estimate stays proportional."""
     positive = column[column > 0]
     floor = float(max(positive.min(), 0.01 * positive.mean())) if power == 0 else 0.0
-    return CovariateTransform(BoundedTransform(power, 0.0, True, 0.0, 0.0, float(positive.max())), floor)
+    top = float(max(positive.max(), peak * column.mean()))
+    return CovariateTransform(BoundedTransform(power, 0.0, True, 0.0, 0.0, top), floor)
 
 
 def bounded_likelihood(base: Transform, variable: Variable, values: Array) -> Censored:

@@ -23,6 +23,7 @@ _MOST_STATIONS = 20_000
 _EXACT_COPY_DISTANCE, _COPY_DISTANCE = 0.1, 0.03
 #: Copies that are not exact need this share of the stations, and to differ by at most this share of what others do.
 _COPIED_SHARE, _COPY_DIFFERENCE = 0.1, 0.1
+_TELLING_STEPS = 3
 
 
 def clean(
@@ -120,11 +121,14 @@ def _copies(values: Array, points: Array) -> Array:
     twins, others = np.where(nearest[rows, 0] == rows, nearest[rows, 1], nearest[rows, 0]), nearest[rows, 2]
     # The sum of the differences from the twin, and from another neighbour, in the steps that all three have.
     apart = np.abs(values[rows] - values[np.stack([twins, others])])
-    own, usual = np.where(np.isnan(apart).any(axis=0), 0, apart).sum(axis=2)
-    close = (distances[rows, 1] < _COPY_DISTANCE * distances[rows, 2]) & (usual > 0)
-    many = close.sum() >= max(_COPIED_SHARE * len(points), 10)
-    alike = many and np.median(own[close]) < _COPY_DIFFERENCE * np.median(usual[close])
-    return np.column_stack([rows, twins])[((own == 0) & (usual > 0)) | (close & alike)]
+    apart = np.where(np.isnan(apart).any(axis=0), 0, apart)
+    (own, usual), telling = apart.sum(axis=2), (apart[1] > 0).sum(axis=1)
+    exact, close = (own == 0) & (usual > 0), (distances[rows, 1] < _COPY_DISTANCE * distances[rows, 2]) & (usual > 0)
+    many = max(_COPIED_SHARE * len(points), 10)
+    alike = close.sum() >= many and np.median(own[close]) < _COPY_DIFFERENCE * np.median(usual[close])
+    # Two real stations may well agree in one rounded value.
+    exact &= close | (telling >= _TELLING_STEPS) | (exact.sum() >= many)
+    return np.column_stack([rows, twins])[exact | (close & alike)]
 
 
 def _merge_coincident(

@@ -240,7 +240,7 @@ class Posterior:
                 own_part = own.mean - posterior.covariate_effect(own.design, columns) if term.mean.bases else own.mean
                 # Pseudo-observations do not show how far below its threshold a censored field goes.
                 is_floored = not term.is_static and self.is_censored and np.isfinite(self.model.transform.thresholds[0])
-                rows, shift, variance = restraint.soft_clip(own_part, *ends, not is_floored)
+                rows, shift, variance = restraint.soft_clip(own_part, ends[0], ends[1], not is_floored)
                 own.mean[rows] += shift
                 shared.append((rows, variance * term.loading(steps) ** 2))
             variance = (own.variance + term.nugget) * term.scale(steps)

@@ -207,7 +207,7 @@ class BoundedTransform(Transform):
     @lru_cache(64)  # noqa: B019 (equal transforms share an entry, and they are a few numbers)
     def _changes(self) -> tuple[list[Array], list[Array]]:
         """At each knot, the polynomials in z that the value and its square gain there. Exponentials are left out."""
-        body = Polynomial({0.0: [-self.shift], 0.5: [-self.shift, 0, 1], 1.0: [0, 1]}[self.power])
+        body = Polynomial({0.0: [-self.shift], 0.5: [-self.shift, 0.0, 1.0], 1.0: [0.0, 1.0]}[self.power])
         floor, tail = self.low or 0.0, Polynomial(self._tail)
         return [(body**k - floor**k).coef for k in (1, 2)], [(tail**k - body**k).coef for k in (1, 2)]
 
