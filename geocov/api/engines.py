@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.gp.covariograms.table import CovarianceTable
-from ..core.gp.solvers.data import Data
+from ..core.gp.solvers.groups import Data
 from ..core.gp.solvers.kriger import GLOBAL_UP_TO, Engine
 from ..core.support.arrays import Array, slices
 from ..core.support.errors import GeocovError

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.cleaning import FEW_STATIONS
-from ..estimators.likelihood.oscillating import Wave
 from ..estimators.likelihood.scoring import Problem, log_evidence, maximise
-from ..estimators.likelihood.wave_search import likeliest_wave, needed_evidence, promising_wave
-from ..estimators.likelihood.wave_spectrum import WaveSpectrum
+from ..estimators.likelihood.waves import Wave, WaveSpectrum, likeliest_wave, needed_evidence, promising_wave
 from ..gp.covariograms.anisotropy import Anisotropy
 from ..support.arrays import Array
 from ..support.linear_algebra import principal_axes

@@ -27,10 +27,9 @@ from .least_squares.spectral import Spectral, fit_spectral
 from .likelihood.families import fit_parametric
 from .likelihood.log_density import log_likelihood
 from .likelihood.multiscale import fit_multiscale
-from .likelihood.oscillating import Oscillating
 from .likelihood.restricted import EXACT_UP_TO
 from .likelihood.sieve import Sieve, fit_sieve
-from .likelihood.wave_search import fit_with_waves
+from .likelihood.waves import Oscillating, fit_with_waves
 
 
 def _fit_family(sample: Sample, nugget: bool, family: str, fitting: str = "likelihood", **tuning: Any) -> Covariogram:

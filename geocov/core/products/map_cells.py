@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from ..geometry.grid import Window
 from ..gp.sites import Sites
-from ..gp.solvers.boxes import mapping_cells
+from ..gp.solvers.expansion import mapping_cells
 from ..support.arrays import Array, slices, spread_indices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note

@@ -9,13 +9,12 @@ from ..data.observations import Observations
 from ..data.variable import Variable
 from ..support.arrays import MINIMUM_PLACES, Array
 from ..support.feedback import progress
-from .candidates import outliers_among_candidates
 from .findings import LARGEST_SCORE, Screening, Suspect
 from .notes import note_suspects
 from .scale import choose_scale
 from .stations import bad_stations
 from .tables import Tables
-from .values import grossly_negative, outliers
+from .values import grossly_negative, outliers, outliers_among_candidates
 
 #: With more places than this, only those that stand out at a quick look are kriged.
 CANDIDATES_ABOVE = 50_000

@@ -20,7 +20,7 @@ from ...core.products.band_periods import period_tags
 from ...core.products.bands import LOCAL_TAG, STEPS_TAG, band_labels, file_tags
 from ...core.support.feedback import note, progress
 from ..rasters.attributes import storable
-from ..rasters.gdal_bands import open_quietly
+from ..rasters.gdal import open_quietly
 from ..rasters.layout import PIXELS
 from .blocks import Block, Stack
 from .tiling import TILE, NorthUp, tile_shape

@@ -217,7 +217,7 @@ def test_findings_do_not_depend_on_units_or_order(network):
 
 def test_the_sieve_finds_the_typos_among_many_points_but_spares_a_cliff(network, monkeypatch):
     monkeypatch.setattr(run, "CANDIDATES_ABOVE", 1000)
-    monkeypatch.setattr("geocov.core.qc.candidates._BATCH", 20)
+    monkeypatch.setattr("geocov.core.qc.values._BATCH", 20)
     generator = np.random.default_rng(0)
     net = replace(network(5), points=generator.uniform(0, 100, (6000, 2)))
     x, y = net.points.T[:, :, None]

@@ -8,12 +8,11 @@ import numpy as np
 from ...support import feedback
 from ...support.arrays import Array
 from ...support.errors import GeocovError
-from . import ball, hall, moments, nadaraya_watson, robust, tapered
+from . import hall, moments, nadaraya_watson, robust
 from .bins import DEFAULT_LAGS, Bins, krajewski_duffy_bins, search_cone
 from .corrections import corrected
 from .estimate import LagEstimate
-from .gridded import Gridded
-from .lattice import as_grid
+from .gridded import Gridded, as_grid
 from .options import LagOptions
 from .sample import Sample
 from .scattered import Scattered
@@ -40,9 +39,9 @@ _ANYWHERE: dict[str, Callable[[Source, Bins, LagOptions], LagEstimate]] = {
 }
 _ON_GRIDS: dict[str, Callable[[Gridded, Bins, LagOptions], LagEstimate]] = {
     **_ANYWHERE,
-    "classical-biased": tapered.classical_biased,
-    "tapered": tapered.dahlhaus_kuensch,
-    "ball": ball.ball,
+    "classical-biased": moments.classical_biased,
+    "tapered": moments.dahlhaus_kuensch,
+    "ball": moments.ball,
 }
 
 
@@ -126,7 +125,7 @@ def _choose_bins(source: Source, options: LagOptions) -> Bins:
         return Bins.between(np.array(options.lags), search_cone(options))
     max_lag = options.max_lag or min(source.extent, max(source.extent / 3, 2 * source.spacing))
     if options.max_lag is None and options.estimator == "ball" and isinstance(source, Gridded):
-        max_lag = max(ball.radius(source) / 2, source.spacing)  # Longer rings fit around few cells.
+        max_lag = max(moments.radius(source) / 2, source.spacing)  # Longer rings fit around few cells.
     count = options.lags or DEFAULT_LAGS
     if options.lags is None and isinstance(source, Gridded):
         count = int(np.clip(max_lag / source.spacing + 1e-9, 1, count))  # Lags narrower than a cell would be empty.

@@ -13,8 +13,7 @@ from ...gp.covariograms.checks import checked_choice, checked_count, checked_num
 from ...support.arrays import Array
 from ..empirical.sample import Sample
 from .pooled_lags import LagChoice, Lags, lag_reach, pooled_lags, resolution, trial_reaches
-from .safeguard import best_fit
-from .weighted_fit import Origin, lag_weights, solve_nonlinear
+from .weighted_fit import Origin, best_fit, lag_weights, solve_nonlinear
 
 # Beyond these, the closed form of the basis loses too many digits to cancellation.
 _MOST_KNOTS, _HIGHEST_ORDER = 12, 4

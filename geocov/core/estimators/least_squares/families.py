@@ -11,8 +11,7 @@ from ...gp.covariograms.power import Power
 from ...support.arrays import Array
 from ..empirical.sample import Sample
 from .pooled_lags import LagChoice, Lags, lag_reach, pooled_lags, trial_reaches
-from .safeguard import best_fit
-from .weighted_fit import WEIGHTINGS, Origin, lag_weights, solve_nonlinear
+from .weighted_fit import WEIGHTINGS, Origin, best_fit, lag_weights, solve_nonlinear
 
 # Oscillating families have a minimum for every alignment of their waves with the lags.
 _STARTING_SCALES = 30

@@ -10,8 +10,7 @@ from ...support import feedback
 from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ..empirical import LagEstimate, LagOptions, gridded_lags, scattered_lags
-from ..empirical.gridded import Gridded
-from ..empirical.lattice import as_grid
+from ..empirical.gridded import Gridded, as_grid
 from ..empirical.sample import Sample
 
 #: The name of a lag estimator, or the fields of `LagOptions`.

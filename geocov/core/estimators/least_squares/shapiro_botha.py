@@ -11,8 +11,7 @@ from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ..empirical.sample import Sample
 from .pooled_lags import LagChoice, Lags, lag_reach, pooled_lags, resolution
-from .safeguard import best_fit
-from .weighted_fit import WEIGHTINGS, Origin, lag_weights, solve
+from .weighted_fit import WEIGHTINGS, Origin, best_fit, lag_weights, solve
 
 
 def fit_shapiro_botha(

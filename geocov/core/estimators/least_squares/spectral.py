@@ -15,8 +15,7 @@ from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ..empirical.sample import Sample
 from .pooled_lags import Lags, lag_reach, pooled_lags, resolution
-from .safeguard import best_fit
-from .weighted_fit import WEIGHTINGS, Origin, lag_weights, solve
+from .weighted_fit import WEIGHTINGS, Origin, best_fit, lag_weights, solve
 
 #: The values of lambda that the paper searches, against squares summed over every pair.
 _LAMBDAS = np.logspace(0, 6, 20)

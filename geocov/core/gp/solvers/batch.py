@@ -9,9 +9,8 @@ import numpy as np
 from ...support.arrays import Array, slices
 from ...support.linear_algebra import row_squares, whitened_panels, whitened_squares
 from ...support.parallel import parallel_map
-from .boxes import Box
 from .envelope import Envelope
-from .expansion import Expansion, Expansions
+from .expansion import Box, Expansion, Expansions
 from .system import System
 
 #: Numbers in the largest working array, so that it stays in the processor's cache.

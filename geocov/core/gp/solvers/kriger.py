@@ -11,8 +11,7 @@ from ...support.arrays import Array, slices
 from ...support.errors import GeocovError
 from ...support.parallel import single_threaded_blas
 from ..covariograms.table import CovarianceTable
-from .data import Data
-from .groups import Groups
+from .groups import Data, Groups
 from .pool import GLOBAL_UP_TO as GLOBAL_UP_TO
 from .pool import Solvers
 from .system import System

@@ -13,9 +13,8 @@ from ...support.feedback import checkpoint
 from ...support.parallel import parallel_map, single_threaded_blas
 from ..covariograms.table import CovarianceTable
 from .batch import Batch, Member
-from .boxes import cell_area
 from .envelope import Envelope
-from .expansion import Expansions
+from .expansion import Expansions, cell_area
 from .groups import Groups
 from .local import LocalSolver
 from .system import System

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from geocov.core.estimators.empirical.nadaraya_watson import second_moment
 from geocov.core.estimators.least_squares import kernel as method
-from geocov.core.estimators.least_squares.kernel_variogram import (
+from geocov.core.estimators.least_squares.kernel import (
     FieldVariance,
     Pilot,
     guarded_bandwidths,

@@ -9,11 +9,10 @@ import pytest
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from geocov.core.estimators.likelihood import wave_search
+from geocov.core.estimators.likelihood import waves as waves_module
 from geocov.core.estimators.likelihood.knots import Knots
-from geocov.core.estimators.likelihood.oscillating import Oscillating, Wave
 from geocov.core.estimators.likelihood.restricted import Likelihood
-from geocov.core.estimators.likelihood.wave_spectrum import WaveSpectrum
+from geocov.core.estimators.likelihood.waves import Oscillating, Wave, WaveSpectrum
 from geocov.core.estimators.methods import KINDS, estimate, estimate_sample
 from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.gp.covariograms.table import CovarianceTable
@@ -76,7 +75,7 @@ def test_waves_are_valid_in_the_samples_dimension_and_rebuilt_exactly(dimension,
 @pytest.mark.parametrize("replicates", [1, 40])
 def test_no_wave_is_added_to_monotone_fields(replicates, field, sample_of, monkeypatch):
     trials = []
-    monkeypatch.setattr(wave_search, "WaveSpectrum", lambda *given: trials.append(given) or WaveSpectrum(*given))
+    monkeypatch.setattr(waves_module, "WaveSpectrum", lambda *given: trials.append(given) or WaveSpectrum(*given))
     for seed, covariance in enumerate([lambda h: np.exp(-h / 0.2), lambda h: np.exp(-((h / 0.2) ** 2)), np.zeros_like]):
         sample = sample_of(*field(70, covariance, replicates=replicates, seed=seed))
         auto, plain = (estimate_sample(sample, method, True) for method in ("auto", "multiscale"))
@@ -85,13 +84,13 @@ def test_no_wave_is_added_to_monotone_fields(replicates, field, sample_of, monke
 
 
 def test_a_wave_that_is_tried_is_kept_only_on_evidence(field, sample_of, monkeypatch):
-    monkeypatch.setattr(wave_search, "_PROMISE", -np.inf)
+    monkeypatch.setattr(waves_module, "_PROMISE", -np.inf)
     for seed in range(3):
         assert estimate_sample(sample_of(*field(70, seed=seed)), "auto", True).kind == "multiscale"
 
 
 def test_waves_are_found_block_by_block_and_without_a_nugget(field, sample_of, monkeypatch):
-    monkeypatch.setattr(wave_search, "Likelihood", partial(Likelihood, exact_up_to=0))
+    monkeypatch.setattr(waves_module, "Likelihood", partial(Likelihood, exact_up_to=0))
     fitted = estimate_sample(sample_of(*field(300, rings, nugget=0)), "auto", False)
     assert fitted.nugget == 0
     assert fitted.waves[0].frequency == pytest.approx(1 / 0.026, rel=0.02)

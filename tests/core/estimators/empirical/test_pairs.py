@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 from geocov.core.estimators.empirical import LagOptions, scattered, scattered_lags
-from geocov.core.estimators.empirical.pairs import pair_tiles
+from geocov.core.estimators.empirical.scattered import pair_tiles
 from geocov.core.support import feedback
 
 

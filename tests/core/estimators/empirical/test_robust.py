@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geocov.core.estimators.empirical import LagOptions, gridded_lags, scattered, scattered_lags
-from geocov.core.estimators.empirical.order_statistics import ranked_difference, ranked_mean
+from geocov.core.estimators.empirical.robust import ranked_difference, ranked_mean
 
 
 @pytest.mark.parametrize("size", [2, 9, 150, 900])

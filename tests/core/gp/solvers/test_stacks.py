@@ -10,9 +10,8 @@ from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.gp.covariograms.table import CovarianceTable
 from geocov.core.gp.kernels import Interaction, KernelSum
 from geocov.core.gp.solvers import expansion, pool
-from geocov.core.gp.solvers.boxes import Boxes, mapping_cells
 from geocov.core.gp.solvers.envelope import Envelope
-from geocov.core.gp.solvers.expansion import Expansion
+from geocov.core.gp.solvers.expansion import Boxes, Expansion, mapping_cells
 from geocov.core.gp.solvers.kriger import Kriger
 
 STEPS = np.arange(4)
