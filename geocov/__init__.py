@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .api.diagnostics import empirical, plot
     from .api.jobs import check, fill, fit, interpolate
     from .api.model import Model, load
+    from .api.regressor import Regressor
     from .core.estimators.methods import estimate
     from .core.gp.covariograms.base import Covariogram
     from .core.gp.covariograms.parametric import Parametric
@@ -22,6 +23,7 @@ _HOMES = {
     "Covariogram": ".core.gp.covariograms.base",
     "Model": ".api.model",
     "Parametric": ".core.gp.covariograms.parametric",
+    "Regressor": ".api.regressor",
     "check": ".api.jobs",
     "empirical": ".api.diagnostics",
     "estimate": ".core.estimators.methods",
@@ -40,6 +42,7 @@ __all__ = [
     "GeocovWarning",
     "Model",
     "Parametric",
+    "Regressor",
     "__version__",
     "check",
     "empirical",

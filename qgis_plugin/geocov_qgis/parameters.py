@@ -168,7 +168,9 @@ def covariates() -> list[Parameter]:
 
 
 def model(*unwanted: str) -> list[Parameter]:
-    return boxes(*without(table.MODELLING + table.SOLVING, *unwanted))
+    text = "Such as 0.05 nugget + 0.6 spherical 900m. It is used as it is, in place of a method."
+    given = [] if "method" in unwanted else [own("given_variogram", "text", "Variogram, as text", text)]
+    return boxes(*without(table.MODELLING + table.SOLVING, *unwanted), *given)
 
 
 def raster_output(name: str, label: str, help_text: str) -> Parameter:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..estimators.station_effects import censored_two_way
-from ..gp.likelihoods import PseudoObservations, first_guess, propagate
+from ..gp.likelihoods import Censored, PseudoObservations, first_guess, propagate
 from ..gp.terms import Solver, Term, TermData, TermPosterior
 from ..support.arrays import Array, spread_indices
 from .design import Design, Response
@@ -16,6 +16,7 @@ _PAIRS, _FEWEST_PLACES, _MOST_STEPS = 700_000, 110, 100
 #: A step to learn from has at least this share of its values uncensored, if enough steps do.
 _INFORMATIVE_SHARE = 0.15
 _LEARNING_ROUNDS, _FINAL_ROUNDS = 4, 8
+_MOST_ROOM = 5.0
 
 
 class CensoredSample:
@@ -44,7 +45,22 @@ class CensoredSample:
 
 def pseudo_observations(design: Design, response: Response, term: Term) -> PseudoObservations:
     """For the whole response. The noise includes its own."""
-    return _with_known_noise(_propagated(design, response, term, _independent(response), _FINAL_ROUNDS, True), response)
+    # A covariogram of the user's own keeps its size.
+    rescale = not design.data.options.is_given
+    pseudo = _propagated(design, response, term, _independent(response), _FINAL_ROUNDS, rescale)
+    return _with_known_noise(pseudo, response)
+
+
+def with_room_above(likelihood: Censored, values: Array, censoring: Array | None) -> Censored:
+    """The transform turns linear above the largest value, which a value such as >500 leaves unknown.
+
+    It is taken to be as many times the limit as the limit is the least value.
+    """
+    transform = likelihood.transform
+    if censoring is None or transform.top is None or not (above := (censoring > 0) & (values > 0)).any():
+        return likelihood
+    top = float(values[above].max() * min(values[above].max() / values[values > 0].min(), _MOST_ROOM))
+    return Censored(replace(transform, top=max(transform.top, top)))
 
 
 def _independent(response: Response) -> PseudoObservations:

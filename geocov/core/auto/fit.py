@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..gp.calibration import Calibration
+from ..gp.covariograms.nested import as_text
 from ..gp.means import DEGREES, Classes, Linear, Terrain
 from ..gp.model import Model
 from ..gp.posterior import Posterior, TrainingData
@@ -69,7 +70,9 @@ def summary_rows(fit: Fit) -> list[tuple[str, str]]:
     transform = model.transform.describe() + "; never negative" * (
         model.transform.nonnegative and not variable.is_amount
     )
-    if fit.training.pseudo_values is not None:
+    if data.censoring is not None:
+        size += f", {counted(int(data.is_censored.sum()), 'value')} censored"
+    elif fit.training.pseudo_values is not None:
         transform += (
             "; zero means dry" if variable.high is None and not variable.low else "; a value at a limit is censored"
         )
@@ -110,10 +113,11 @@ def _term_rows(fit: Fit, term: Term, prefix: str) -> list[tuple[str, str]]:
             trend.append(f"{basis.covariate} (classes)" if isinstance(basis, Classes) else "terrain")
     unit = "" if fit.data.frame.kind == "local" else " m"
     described = re.sub(r"scale [\d.e+-]+", lambda found: found[0] + unit, covariogram.describe())
+    described += f", variance {covariogram.variance:.4g}, nugget {covariogram.nugget:.4g}"
     rows = [
         ("trend", ", ".join([" + ".join(trend), *(kernel.describe() for kernel in term.covariance.kernels)])),
         ("anisotropy", term.covariance.anisotropy.describe()),
-        ("covariogram", f"{described}, variance {covariogram.variance:.4g}, nugget {covariogram.nugget:.4g}"),
+        ("covariogram", as_text(covariogram, unit.strip()) or described),
     ]
     if covariogram.log_likelihood is not None:
         rows.append(("log-likelihood", f"{covariogram.log_likelihood:.1f}"))

@@ -24,7 +24,7 @@ from ..support.errors import GeocovError
 from ..support.feedback import collecting, note, portion, progress
 from ..support.parallel import single_threaded_blas
 from .calibrating import patches, variance_factors, with_tails
-from .censoring import pseudo_observations
+from .censoring import pseudo_observations, with_room_above
 from .covariates import Rasters
 from .decomposition import Decomposition, decompose, with_evident_noise
 from .design import Design
@@ -114,7 +114,9 @@ class _Screened:
         options, values, screening = data.options, data.observations.values, Screening()
         if not is_plain or options.outliers != "auto":
             points = data.stations.points
-            screening = screen(data.observations, points, data.variable, options.categorical, options.outliers)
+            # A limit is no reading: many stations share it, and it may be far from what the neighbours read.
+            measured = replace(data.observations, values=np.where(data.observations.is_censored, np.nan, values))
+            screening = screen(measured, points, data.variable, options.categorical, options.outliers)
         values, training = screening.kept(values), ~screening.suspect(values.shape)
         return cls(data, screening, values, constant_steps(values, data.variable.is_amount), training, is_plain)
 
@@ -125,14 +127,14 @@ class _Screened:
     def likelihood(self, base: Transform) -> Warped:
         if self.is_plain:
             return plain_likelihood(base, self.data, self.varying)
-        return bounded_likelihood(base, self.data.variable, self.varying)
+        likelihood = bounded_likelihood(base, self.data.variable, self.varying)
+        return with_room_above(likelihood, self.varying, self.data.observations.censoring)
 
     def decomposed(self, design: Design, likelihood: Warped, saved: Fit | None = None) -> tuple[Decomposition, float]:
         """With each value's known noise, and the part of that which a new measurement has too."""
         noise, one_reading = stated_noise(self.data.observations, likelihood.transform)
-        parts = decompose(
-            design, *likelihood.latent(self.varying), self.training, noise, saved.posterior if saved else None
-        )
+        z, censoring = likelihood.latent(self.varying, self.data.observations.censoring)
+        parts = decompose(design, z, censoring, self.training, noise, saved.posterior if saved else None)
         if noise is None and not self.is_plain:
             responses = tuple(with_evident_noise(design, one, self.training) for one in parts.responses)
             parts = replace(parts, responses=responses)
@@ -147,6 +149,7 @@ class _Screened:
             response = replace(response, noise=min(one_reading, last.nugget) * (response.noise / one_reading - 1))
         static_data = next((TermData(one.z, one.noise) for one in effects), None)
         training = TrainingData(self.data.stations, self.values, self.constants, static_data, response.noise)
+        training = replace(training, censoring=self.data.observations.censoring)
         if response.censoring is not None and not last.covariance.is_zero and np.isfinite(response.z).any():
             pseudo = pseudo_observations(design, response, last)
             last = replace(last, scales=pseudo.scales)

@@ -12,6 +12,7 @@ from ..estimators.methods import BY_LIKELIHOOD, estimate_sample
 from ..gp.covariograms.anisotropy import Anisotropy
 from ..gp.covariograms.base import Covariogram
 from ..gp.covariograms.multiscale import Multiscale
+from ..gp.covariograms.nested import Nested
 from ..gp.covariograms.parametric import PureNugget
 from ..gp.kernels import Covariance, Interaction, Kernel
 from ..gp.means import DEGREES
@@ -47,6 +48,8 @@ def learn_term(design: Design, response: Response, borrow: bool) -> Term:
     degree = DEGREES.index(options.trend) if options.trend in DEGREES else 0
     if isinstance(options.method, Covariogram):
         options.method.require_dimension(frame.dimension)
+        if frame.kind == "local" and isinstance(options.method, Nested) and options.method.has_units:
+            note("The local coordinates were taken to be metres. If they are not, give the ranges without a unit.")
         term = _term(design, response, degree, Covariance(options.method, anisotropy))
         return _with_prior(design, response, term, borrow)
     sample = _sample(design, response, anisotropy, degree)

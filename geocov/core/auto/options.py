@@ -10,6 +10,7 @@ from ..data.variable import check_quantity
 from ..estimators.methods import BY_LIKELIHOOD, check_method
 from ..gp.covariograms.anisotropy import Anisotropy
 from ..gp.covariograms.base import Covariogram
+from ..gp.covariograms.nested import Nested
 from ..gp.solvers.kriger import check_neighbors
 from ..support.errors import GeocovError
 
@@ -22,7 +23,7 @@ OUTLIERS = ("auto", "keep", "drop")
 class Options:
     """None leaves a choice to the method: `auto` makes it from the data, and any other takes the plain one.
 
-    method: an estimator's name, or a covariogram to use as it is.
+    method: an estimator's name, or a covariogram to use as it is, which may be given as text.
     anisotropy: "auto", "none", (azimuth, ratio) or "AZIMUTH,RATIO".
     nugget: whether measurements are noisy.
     exact: return each measurement itself at its own station.
@@ -55,7 +56,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, Covariogram):
-            check_method(self.method)
+            object.__setattr__(self, "method", check_method(self.method))
         if self.transform == "box-cox":
             object.__setattr__(self, "transform", "boxcox")
         for name, choices in (("trend", TRENDS), ("transform", TRANSFORMS)):
@@ -82,6 +83,8 @@ class Options:
 
     @property
     def method_name(self) -> str:
+        if isinstance(self.method, Nested):
+            return self.method.text
         return self.method if isinstance(self.method, str) else "given"
 
     def chooses(self, name: str) -> bool:

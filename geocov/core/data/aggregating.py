@@ -79,6 +79,8 @@ def aggregate_selected(
     data: Observations, wish: Aggregation, selected: Sequence[int] | None
 ) -> tuple[Observations, tuple[int, ...] | None]:
     """Like `aggregate`, given the steps that the user picked. Also gives the periods to map; None means all."""
+    if wish.combines or wish.missing_is_zero or (data.steps is not None and data.steps.cumulative):
+        data = data.uncensored("In totals and means")
     if not wish.combines:
         return _step_by_step(data, wish), None if selected is None else tuple(selected)
     if data.steps is None:

@@ -48,9 +48,11 @@ def clean(
     frame = choose_frame(observations.x, observations.y, observations.crs)
     points = frame.to_metric(observations.x, observations.y, observations.crs)
     has_copies = merge_copies and observations.footprint is None and 10 <= len(points) <= _MOST_STATIONS
-    copies = _copies(observations.values, points) if has_copies else np.empty((0, 2), dtype=int)
+    measured = np.where(observations.is_censored, np.nan, observations.values)
+    copies = _copies(measured, points) if has_copies else np.empty((0, 2), dtype=int)
     observations = _merge_coincident(observations, points, categorical, copies)
     _require_enough(observations)
+    observations = _with_informative_censoring(observations)
     if len(observations) < FEW_STATIONS:
         note(
             f"Only {counted(len(observations), 'station')}: too few to learn the covariogram well, "
@@ -96,6 +98,20 @@ def _require_enough(observations: Observations) -> None:
             f"Too few stations: {observations.name} is usable at {counted(len(observations), 'distinct place')}, "
             f"and the minimum is {minimum}. Add stations, or check --value."
         )
+
+
+def _with_informative_censoring(data: Observations) -> Observations:
+    """A step in which nothing but limits is known has no level that a likelihood could find."""
+    if data.censoring is None:
+        return data
+    measured = np.where(data.is_censored, np.nan, data.values)
+    if np.isnan(measured).all():
+        raise GeocovError(
+            f"Every value of {data.name} is censored, so its level is unknown. Add values that were measured, "
+            "or write numbers in place of the limits."
+        )
+    flat = np.isnan(measured).all(axis=0) | ~np.isnan(constant_steps(data.values, False))
+    return data.uncensored("In steps with no measured value but the limit", flat)
 
 
 def _named(observations: Observations, rows: Array) -> str:
@@ -164,7 +180,14 @@ def _merge_coincident(
     )
     place = np.empty(count, dtype=int)
     place[cluster[kept]] = np.arange(count)
+    if observations.censoring is not None:
+        # The mean of values that are all below their limits is below the mean of the limits.
+        sides = _average(members, observations.censoring, ~np.isnan(observations.values))
+        mixed = np.abs(sides[place[cluster]]) < 1
+        observations = observations.uncensored("Beside other readings at the same place", mixed)
     merged = _combine_readings(observations.take(kept), observations, place[cluster])
+    if observations.censoring is not None:
+        merged = replace(merged, censoring=np.trunc(np.nan_to_num(sides)))
     covariates = {
         name: column[kept] if name in categorical else _average(members, column, np.ones(column.shape))
         for name, column in observations.covariates.items()

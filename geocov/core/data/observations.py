@@ -7,6 +7,7 @@ import numpy as np
 from pyproj import CRS
 
 from ..support.arrays import Array
+from ..support.feedback import counted, note
 from .steps import Steps
 
 
@@ -40,6 +41,8 @@ class Observations:
     failed: Array | None = None
     #: The units of those covariates that state one.
     covariate_units: dict[str, str] = field(default_factory=dict)
+    #: (n, steps), -1 or 1 where the truth is only known to lie below or above the value, as for <200; otherwise 0.
+    censoring: Array | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -50,7 +53,8 @@ class Observations:
 
     def take(self, rows: Array) -> "Observations":
         """The places picked by an index or boolean array."""
-        optional = {name: getattr(self, name) for name in ("labels", "errors", "counts", "scatter", "failed")}
+        names = ("labels", "errors", "counts", "scatter", "failed", "censoring")
+        optional = {name: getattr(self, name) for name in names}
         return replace(
             self,
             x=self.x[rows],
@@ -59,6 +63,34 @@ class Observations:
             covariates={name: column[rows] for name, column in self.covariates.items()},
             **{name: array[rows] for name, array in optional.items() if array is not None},
         )
+
+    @property
+    def is_censored(self) -> Array:
+        """A boolean array like `values`."""
+        if self.censoring is None:
+            return np.zeros(self.values.shape, dtype=bool)
+        return (self.censoring != 0) & ~np.isnan(self.values)
+
+    @property
+    def substituted(self) -> Array:
+        """The values, with half the limit for one below a positive limit, and the limit for any other censored one."""
+        if self.censoring is None:
+            return self.values
+        return np.where((self.censoring < 0) & (self.values > 0), self.values / 2, self.values)
+
+    def uncensored(self, purpose: str, where: Array | bool = True) -> "Observations":
+        """With plain numbers for the censored values, or those picked by `where`, for a `purpose` that needs them."""
+        if self.censoring is None:
+            return self
+        censored = self.is_censored
+        if count := int((censored & where).sum()):
+            note(
+                f"{purpose}, {counted(count, 'censored value')} counted as half the limit if below a positive one, "
+                "and otherwise as the limit."
+            )
+        left = np.where(where, 0, self.censoring * censored)
+        values = np.where(where, self.substituted, self.values)
+        return replace(self, values=values, censoring=left if left.any() else None)
 
     def outline(self) -> tuple[Array, Array]:
         """Points that a map of these data has to cover."""

@@ -58,6 +58,7 @@ def stack(rows: Observations, steps: Steps, index: Array) -> Observations:
         covariates=covariates,
         errors=None if rows.errors is None else spread(rows.errors),
         failed=None if rows.failed is None else spread(rows.failed, False),
+        censoring=None if rows.censoring is None else spread(rows.censoring, 0),
     )
 
 

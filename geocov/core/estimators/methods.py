@@ -12,6 +12,7 @@ from ..gp.covariograms.base import Covariogram
 from ..gp.covariograms.bessel_mixture import BesselMixture
 from ..gp.covariograms.checks import checked_choice
 from ..gp.covariograms.multiscale import Multiscale
+from ..gp.covariograms.nested import Nested
 from ..gp.covariograms.parametric import FAMILIES, Parametric, PureNugget
 from ..gp.covariograms.power import Power
 from ..support.arrays import MINIMUM_PLACES, Array
@@ -52,6 +53,7 @@ BY_LIKELIHOOD = {"auto", "multiscale", "sieve", *FAMILIES}
 
 _CLASSES: tuple[type[Covariogram], ...] = (
     Multiscale,
+    Nested,
     Oscillating,
     Sieve,
     Spectral,
@@ -65,7 +67,15 @@ _CLASSES: tuple[type[Covariogram], ...] = (
 KINDS = {kind.kind: kind for kind in _CLASSES}
 
 
-def check_method(method: str) -> None:
+def check_method(method: str) -> str | Covariogram:
+    """An estimator's name as it is, or the variogram that a text gives."""
+    if isinstance(method, str) and any(map(str.isdigit, method)):
+        return Nested(method)
+    _check_estimator(method)
+    return method
+
+
+def _check_estimator(method: str) -> None:
     if method not in ESTIMATORS:
         raise GeocovError(f"{method!r} is not a method. Choose from {', '.join(ESTIMATORS)}.")
 
@@ -114,7 +124,7 @@ def estimate(
 
 
 def estimate_sample(sample: Sample, method: str, nugget: bool, **tuning: Any) -> Covariogram:
-    check_method(method)
+    _check_estimator(method)
     try:
         inspect.signature(ESTIMATORS[method]).bind(sample, nugget, **tuning)
     except TypeError as error:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx
+from scipy.special import erfcx, log_ndtr, ndtri_exp
 
 from ..support.arrays import Array
 from ..support.feedback import checkpoint, progress
@@ -27,8 +27,17 @@ class Warped:
 
     transform: Transform
 
-    def latent(self, values: Array) -> tuple[Array, Array]:
-        """z, and the censoring indicator: -1 or 1 where the true z is only known to lie below or above it, else 0."""
+    def latent(self, values: Array, stated: Array | None = None) -> tuple[Array, Array]:
+        """z, and the censoring indicator: -1 or 1 where the true z is only known to lie below or above it, else 0.
+
+        `stated` is that indicator for values that came as a limit of their own, such as <200.
+        """
+        z, censoring = self._at_bounds(values)
+        if stated is not None:
+            censoring = np.where((stated != 0) & ~np.isnan(values), stated, censoring).astype(np.int8)
+        return z, censoring
+
+    def _at_bounds(self, values: Array) -> tuple[Array, Array]:
         return self.transform.forward(values), np.zeros(values.shape, dtype=np.int8)
 
 
@@ -38,8 +47,8 @@ class Censored(Warped):
 
     transform: BoundedTransform
 
-    def latent(self, values: Array) -> tuple[Array, Array]:
-        (z, censoring), (lower, upper) = super().latent(values), self.transform.thresholds
+    def _at_bounds(self, values: Array) -> tuple[Array, Array]:
+        (z, censoring), (lower, upper) = super()._at_bounds(values), self.transform.thresholds
         if self.transform.low is not None:
             censoring[values <= self.transform.low] = -1
         if self.transform.high is not None:
@@ -71,6 +80,14 @@ def standardised_errors(z: Array, censoring: Array, mean: Array, variance: Array
     ratio = _mills(margin)
     error[cut], square[cut] = censoring[cut] * ratio, 1 - margin * ratio
     return error, square
+
+
+def truncated_quantile(level: float, z: Array, censoring: Array, mean: Array, variance: Array) -> Array:
+    """That of N(mean, variance), given that it lies beyond z on the side of `censoring`."""
+    std = np.sqrt(np.maximum(variance, 1e-200))
+    margin = np.clip(censoring * (mean - z) / std, -30, 30)
+    score = ndtri_exp(np.log(np.where(censoring < 0, level, 1 - level)) + log_ndtr(margin))
+    return np.where(margin < 30, z, mean - censoring * std * margin) + censoring * std * (margin - score)
 
 
 def _mills(margin: Array) -> Array:

@@ -30,6 +30,7 @@ class TrainingData:
     effects: the static term's data, if there is one.
     noise: (n, 1) or (n, steps), added to the last term's nugget.
     pseudo_values: (n, steps), the last term's data where values are censored. `noise` is then theirs.
+    censoring: (n, steps), -1 or 1 where a value is a limit that the truth lies below or above.
     """
 
     stations: Sites
@@ -38,11 +39,12 @@ class TrainingData:
     effects: TermData | None = None
     noise: Array | None = None
     pseudo_values: Array | None = None
+    censoring: Array | None = None
 
     def take(self, rows: Array) -> "TrainingData":
-        noise, pseudo_values = (None if table is None else table[rows] for table in (self.noise, self.pseudo_values))
+        tables = (None if one is None else one[rows] for one in (self.noise, self.pseudo_values, self.censoring))
         effects = None if self.effects is None else self.effects.take(rows)
-        return TrainingData(self.stations.take(rows), self.values[rows], self.constants, effects, noise, pseudo_values)
+        return TrainingData(self.stations.take(rows), self.values[rows], self.constants, effects, *tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,11 @@ class Posterior:
     def z(self) -> Array:
         """The transformed values. NaN in constant steps, which say nothing about the covariance."""
         return np.where(np.isnan(self.data.constants), self.model.transform.forward(self.data.values), np.nan)
+
+    @property
+    def observed(self) -> tuple[Array, Array]:
+        """The values as the likelihood sees them: z, and the censoring indicator."""
+        return self.model.likelihood.latent(self.data.values, self.data.censoring)
 
     @cached_property
     def stations(self) -> Sites:
@@ -123,6 +130,8 @@ class Posterior:
             distance, station = tree.query(sites.points, distance_upper_bound=reach)
             rows = np.flatnonzero(np.isfinite(distance))
             measured = self.z[np.ix_(station[rows], steps)]
+            if self.data.censoring is not None:
+                measured[self.data.censoring[np.ix_(station[rows], steps)] != 0] = np.nan
             mean[rows] = np.where(np.isnan(measured), mean[rows], measured)
             variance[rows] *= np.isnan(measured)
         constants = self.data.constants[steps]
@@ -149,7 +158,7 @@ class Posterior:
     def squared_errors(self) -> Array:
         """The squared standardised leave-one-out errors of the terms alone, before any calibration or restraint."""
         mean, variance = self.kriged_left_out()
-        return standardised_errors(*self.model.likelihood.latent(self.data.values), mean, variance)[1]
+        return standardised_errors(*self.observed, mean, variance)[1]
 
     def kriged_left_out(self, gaps: bool = False) -> tuple[Array, Array]:
         mean, variance = np.zeros((2, *self.data.values.shape))

@@ -161,8 +161,10 @@ COVARIATES = (
 #: `Options` that a fit settles.
 MODELLING = (
     Option("method", "text", "NAME", "How to learn the covariogram. The default, auto, also chooses the trend, "
-           "transform and anisotropy if they are not given.", Box("Method", default="auto"),
-           more="In Python, also a covariogram to use as it is.", choices=METHODS, everyday=True,
+           "transform and anisotropy if they are not given. Or a variogram to use as it is: '0.05 nugget + 0.6 "
+           "spherical 900m'.", Box("Method", "How to learn the covariogram. The default, auto, also chooses the trend, "
+                                   "transform and anisotropy if they are not given.", default="auto"),
+           more="In Python, also a covariogram.", choices=METHODS, everyday=True,
            hint="str | Covariogram"),
     Option("trend", "text", "NAME", "The large-scale shape beneath the detail. anova splits data with time into "
            "station and time effects.", Box("Trend"), choices=("auto", "constant", "linear", "quadratic", "anova")),

@@ -28,6 +28,7 @@ def lag_estimate(
 ) -> LagEstimate:
     """`cells` holds the grid and (rows, columns, steps) values of a raster, which lets FFTs do the work."""
     chosen = slice(None) if steps is None else list(steps)
+    observations = observations.uncensored("In the empirical variogram")
     observations = replace(observations, values=observations.values[:, chosen])
     seen = np.asarray(np.isfinite(observations.values).any(axis=1))
     if seen.sum() < 2:

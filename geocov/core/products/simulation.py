@@ -80,7 +80,7 @@ def error_durations(fit: Fit) -> dict[int, float]:
     count = len(steps := fit.data.all_steps)
     if not fit.model.errors_persist or count < 4:
         return {1: 1.0}
-    z, censoring = fit.model.likelihood.latent(fit.values)
+    z, censoring = fit.posterior.observed
     *static, last = fit.posterior.terms
     z = z - sum(one.values * one.term.loading(steps) for one in static)
     kriged, by_step = last.leave_one_out(), fit.model.calibration.steps

@@ -70,6 +70,7 @@ class Validation:
 def cross_validate(fit: Fit, scheme: str = "loo", folds: int = 5, seed: int = 0) -> Validation:
     """Leave out each station in closed form ("loo"), or refit without random ("kfold") or spatial ("blocks") folds.
 
+    The error of a censored value is how far the prediction lies on the wrong side of its limit, if it does.
     A station leaves with all its steps. Steps in which all values are equal are not scored, and nor are values that
     the screening dropped, though they are predicted. Under "loo", a small network is fitted anew without each station.
     """
@@ -82,14 +83,26 @@ def cross_validate(fit: Fit, scheme: str = "loo", folds: int = 5, seed: int = 0)
         name: np.where(np.isfinite(results["prediction"] + observed), table, np.nan) for name, table in results.items()
     }
     kept = _observed(fit, fit.values)
-    scored, baseline = np.isfinite(results["prediction"] + kept), inverse_distance(fit.data.stations.points, kept, fold)
+    scored, baseline = np.isfinite(results["prediction"] + kept), _baseline(fit, kept, fold)
+    observed = _nearest_possible(fit, observed, results["prediction"])
     scores = {
         fit.data.options.method_name: score(observed[scored], {name: table[scored] for name, table in results.items()}),
-        BASELINE: score(observed[scored], {"prediction": baseline[scored]}),
+        BASELINE: score(_nearest_possible(fit, kept, baseline)[scored], {"prediction": baseline[scored]}),
     }
     del results["crps"]
     results["residual"] = observed - results["prediction"]
     return Validation(fit.observations, scheme, fit.data.options.method_name, results, scores)
+
+
+def _baseline(fit: Fit, observed: Array, fold: Array | None) -> Array:
+    values = np.where(np.isnan(observed), np.nan, fit.observations.substituted)
+    return inverse_distance(fit.data.stations.points, values, fold)
+
+
+def _nearest_possible(fit: Fit, observed: Array, predicted: Array) -> Array:
+    """Of all that a censored value may stand for, what is nearest to the prediction."""
+    censoring = fit.observations.censoring
+    return observed if censoring is None else np.where(censoring * (predicted - observed) > 0, predicted, observed)
 
 
 def _left_out(fit: Fit, observed: Array, seed: int) -> dict[str, Array]:
@@ -99,7 +112,8 @@ def _left_out(fit: Fit, observed: Array, seed: int) -> dict[str, Array]:
         except GeocovError:
             note("Too few stations are left to fit the model without some, so leave-one-out flatters it.")
     progress("Cross-validating")
-    return judge(fit, fit.posterior.leave_one_out(gaps=bool(np.isnan(fit.values[~np.isnan(observed)]).any())), observed)
+    predicted = fit.posterior.leave_one_out(gaps=bool(np.isnan(fit.values[~np.isnan(observed)]).any()))
+    return judge(fit, predicted, observed, fit.observations.censoring)
 
 
 def is_small(fit: Fit) -> bool:
@@ -128,11 +142,12 @@ def headline(fit: Fit) -> dict[str, float] | None:
             fold[fit.data.order[rows]] = 0
             predicted, rest = np.full(observed.shape, np.nan), fit.posterior.take(fold != 0)
             predicted[fold == 0] = rest.predict(fit.data.stations.take(fold == 0), fit.data.all_steps).mean
-    baseline = inverse_distance(fit.data.stations.points, observed, fold)
+    baseline = _baseline(fit, observed, fold)
     scored = np.isfinite(observed + predicted + baseline)
     if not scored.any():
         return None
-    errors = {"rmse": predicted[scored] - observed[scored], "idw_rmse": baseline[scored] - observed[scored]}
+    tables = {"rmse": predicted, "idw_rmse": baseline}
+    errors = {name: (table - _nearest_possible(fit, observed, table))[scored] for name, table in tables.items()}
     return {name: float(np.sqrt(np.mean(error**2))) for name, error in errors.items()} | {"count": int(scored.sum())}
 
 
@@ -183,13 +198,19 @@ def inverse_distance(points: Array, values: Array, fold: Array | None) -> Array:
     return predicted
 
 
-def judge(fit: Fit, predicted: Distribution, observed: Array) -> dict[str, Array]:
-    """A censored value's z-score is the one expected of all that it may stand for."""
-    errors = standardised_errors(*fit.model.likelihood.latent(observed), predicted.location, predicted.variance)[0]
-    return predicted.summarise() | {
-        "z_score": np.where(predicted.variance > 0, errors, np.nan),
-        "crps": predicted.crps(observed),
-    }
+def judge(fit: Fit, predicted: Distribution, observed: Array, censoring: Array | None = None) -> dict[str, Array]:
+    """A censored value's z-score is the one expected of all that it may stand for.
+
+    Its CRPS counts only what is predicted on the wrong side of its limit, as twice the mean quantile loss.
+    """
+    latent = fit.model.likelihood.latent(observed, censoring)
+    errors, crps = standardised_errors(*latent, predicted.location, predicted.variance)[0], predicted.crps(observed)
+    if censoring is not None:
+        levels = (np.arange(100) + 0.5) / 100
+        excesses = ((level, observed - predicted.quantile(level)) for level in levels)
+        losses = sum(excess * (level - (excess < 0)) * (censoring * excess > 0) for level, excess in excesses)
+        crps = np.where(censoring == 0, crps, 2 * losses / len(levels))
+    return predicted.summarise() | {"z_score": np.where(predicted.variance > 0, errors, np.nan), "crps": crps}
 
 
 def _refitted(fit: Fit, fold: Array, observed: Array, whole: bool) -> dict[str, Array]:
@@ -206,7 +227,7 @@ def _refitted(fit: Fit, fold: Array, observed: Array, whole: bool) -> dict[str, 
             else:
                 sites = refit.data.locate(test.x, test.y, test.crs, test.covariates)
                 predicted = refit.posterior.predict(sites, refit.data.all_steps)
-        for name, table in judge(refit, predicted, observed[held]).items():
+        for name, table in judge(refit, predicted, observed[held], test.censoring).items():
             results.setdefault(name, np.full(observed.shape, np.nan))[held] = table
     return results
 

@@ -46,7 +46,7 @@ _STORED = (
     *(CovariateTransform, Calibration, LocalVariance, StepVariance, ErrorDistribution, Restraint, Intensity),
     *(TermData, Variable, Options, Suspect),
 )
-_TABLES = ("x", "y", "values", "covariates", "covariate_units", "errors", "counts", "scatter", "footprint")
+_TABLES = ("x", "y", "values", "covariates", "covariate_units", "errors", "counts", "scatter", "footprint", "censoring")
 _TRAINING = ("constants", "effects", "noise", "pseudo_values")
 
 
@@ -126,7 +126,7 @@ def _fit(document: dict[str, Any]) -> Fit:
         steps=None if steps is None else Steps(**steps | {"labels": tuple(steps["labels"])}),
         labels=None if labels is None else np.array(labels, dtype=object),
         attributes=stored["attributes"],
-        **{name: decode(stored[name], types) for name in _TABLES},
+        **{name: decode(stored[name], types) for name in _TABLES if name in stored},
     )
     prepared = Prepared(
         data,
@@ -138,5 +138,5 @@ def _fit(document: dict[str, Any]) -> Fit:
     )
     screening = Screening(decode(document["suspects"], types))
     tables = {name: decode(document["training"][name], types) for name in _TRAINING}
-    training = TrainingData(prepared.stations, screening.kept(data.values), **tables)
+    training = TrainingData(prepared.stations, screening.kept(data.values), censoring=data.censoring, **tables)
     return Fit(prepared, screening, decode(document["model"], types), training)

@@ -15,7 +15,7 @@ from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note
 from .columns import Columns, as_text, holds_numbers
 from .flags import note_flagged_zeros, without_failed_checks, without_rejected
-from .parsing import decimal_marks, is_missing, mask_sentinels, parse_numbers, plain_text, readings
+from .parsing import censoring_of, decimal_marks, is_missing, mask_sentinels, parse_numbers, plain_text, readings
 
 _VALUE_AND_FLAG = re.compile(r"([-+]?\d{4,6}),([0-9A-Z])")
 
@@ -37,12 +37,14 @@ class Measurements:
     """`values` is (rows, columns). `failed` is where a cell is marked as missing, rather than blank; None if nowhere.
 
     `scale` is the size of one stored unit, where the cells show it. `errors` are those that came with the values.
+    `censoring` is as in `Observations`.
     """
 
     values: Array
     failed: Array | None = None
     scale: float = 1.0
     errors: Array | None = None
+    censoring: Array | None = None
 
 
 def likely_decimal(table: Columns) -> str | None:
@@ -63,7 +65,12 @@ def read_numbers(table: Columns, column: str, decimal: str | None = None) -> Arr
 
 
 def read_measurements(
-    table: Columns, columns: Sequence[str], name: str, spelling: Spelling, legend: Mapping[str, Any] | None = None
+    table: Columns,
+    columns: Sequence[str],
+    name: str,
+    spelling: Spelling,
+    legend: Mapping[str, Any] | None = None,
+    censorable: bool = True,
 ) -> Measurements:
     """The columns as floats, with NaN for whatever stands for a missing value.
 
@@ -73,20 +80,33 @@ def read_measurements(
     legend, searching, scale = legend or {}, not np.isnan(spelling.nodata).any(), 1.0
     if len(columns) == 1 and _has_trailing_flags(table, columns[0], spelling):
         values, blank = _without_trailing_flags(table, columns[0], searching)
-        scale = 0.1
+        scale, censoring = 0.1, np.zeros(values.shape, dtype=np.int8)
     else:
-        values, blank = _parsed(table, columns, name, spelling)
+        values, blank, censoring = _parsed(table, columns, name, spelling, censorable)
     values = without_rejected(table, name, values, legend.get("rejected", {}))
     nodata = [*spelling.nodata, *(legend.get("missing", ()) if searching else ())]
     if searching:
         values = without_failed_checks(table, columns, name, values)
         note_flagged_zeros(table, columns, name, values)
+    # A limit such as >9999 is no code for a missing value.
+    censored = (censoring != 0) & ~np.isnan(values)
+    limits = values[censored]
+    values[censored] = np.nan
+    if searching:
         values = _with_traces(values, name, nodata, legend.get("trace"))
     values = mask_sentinels(values, name, [*nodata, np.nan] if legend.get("no other codes") else nodata)
     if searching and len(columns) == 1:
         values = _with_leading_digit(table, columns[0], name, values)
+    values[censored] = limits
+    if limits.size:
+        cells = zip(censoring[censored].tolist(), limits.tolist(), strict=True)
+        found = [f"{'<' if side < 0 else '>'}{limit:g}" for side, limit in sorted(set(cells))]
+        note(
+            f"Read {counted(limits.size, 'value')} of '{name}' as censored, that is, known only to lie beyond a limit: "
+            f"{listed(found, 4)}. To leave a kind out, give its text to --nodata."
+        )
     failed = np.isnan(values) & ~blank
-    return Measurements(values, failed if failed.any() else None, scale)
+    return Measurements(values, failed if failed.any() else None, scale, None, censoring if limits.size else None)
 
 
 def read_covariate(table: Columns, column: str, spelling: Spelling, legend: Mapping[str, Any] | None = None) -> Array:
@@ -97,7 +117,7 @@ def read_covariate(table: Columns, column: str, spelling: Spelling, legend: Mapp
         if any(not readings(text) and not is_missing(text) for text in texts) or not holds_numbers(table, column):
             return np.array([_class_code(text, spelling) for text in texts])[codes]
     try:
-        found = read_measurements(table, [column], column, spelling, legend)
+        found = read_measurements(table, [column], column, spelling, legend, censorable=False)
     except GeocovError:
         if holds_numbers(table, column):
             raise
@@ -128,10 +148,12 @@ def _class_code(text: str, spelling: Spelling) -> float:
     return float(2**32 + zlib.crc32(name.encode()))
 
 
-def _parsed(table: Columns, columns: Sequence[str], name: str, spelling: Spelling) -> tuple[Array, Array]:
-    """The numbers, and which cells are blank. Each distinct text is read once."""
+def _parsed(
+    table: Columns, columns: Sequence[str], name: str, spelling: Spelling, censorable: bool = False
+) -> tuple[Array, Array, Array]:
+    """The numbers, which cells are blank, and their censoring. Each distinct text is read once."""
     values = np.empty((len(table), len(columns)))
-    blank = np.zeros(values.shape, dtype=bool)
+    blank, censoring = np.zeros(values.shape, dtype=bool), np.zeros(values.shape, dtype=np.int8)
     written: dict[int, tuple[Array, Array]] = {}
     for position, column in enumerate(columns):
         if (plain := table.plain_numbers(column)) is None:
@@ -139,7 +161,7 @@ def _parsed(table: Columns, columns: Sequence[str], name: str, spelling: Spellin
         else:
             values[:, position], blank[:, position] = plain, np.isnan(plain)
     if not written:
-        return values, blank
+        return values, blank, censoring
     seen: dict[str, int] = {}
     lookups = [np.array([seen.setdefault(text, len(seen)) for text in texts.tolist()]) for texts, _ in written.values()]
     distinct, counts = np.array(list(seen), dtype=object), np.zeros(len(seen), dtype=int)
@@ -153,10 +175,12 @@ def _parsed(table: Columns, columns: Sequence[str], name: str, spelling: Spellin
         found = listed([repr(text) for text in distinct[stated]], 4)
         note(f"Treated {counted(int(counts[stated].sum()), 'cell')} of '{name}' as missing: {found}.")
     likely = likely_decimal(table)
-    numbers = parse_numbers(np.where(stated, "", distinct), name, spelling.decimal, likely, counts)
+    numbers = parse_numbers(np.where(stated, "", distinct), name, spelling.decimal, likely, counts, censorable)
+    sides = np.array([0 if text[:1].isdigit() else censoring_of(text) for text in distinct]) * ~np.isnan(numbers)
     for lookup, (position, (_, codes)) in zip(lookups, written.items(), strict=True):
         values[:, position], blank[:, position] = numbers[lookup][codes], (distinct == "")[lookup][codes]
-    return values, blank
+        censoring[:, position] = sides[lookup][codes]
+    return values, blank, censoring
 
 
 def _has_trailing_flags(table: Columns, column: str, spelling: Spelling) -> bool:

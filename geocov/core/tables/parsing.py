@@ -16,7 +16,8 @@ from ..support.feedback import counted, listed, note
 _MISSING = re.compile(
     r"[-.?*/_ ]*|n[./]?[ad]\.?|<na>|-?nan|nat|null|none|nil|m|mm|miss(ing)?|no ?data|unknown|s/d|k\.a\.|#[a-z/0]+[!?]?"
 )
-_FLAGGED = re.compile(r"([-+]?[\d.,]*\d) ?(?:[*#)\]!?]{1,2}|[a-z]|mm|cm|in|%|°[cf]?|hpa)")
+_FLAGGED = re.compile(r"([<>≤≥]?=? ?[-+]?[\d.,]*\d) ?(?:[*#)\]!?]{1,2}|[a-z]|mm|cm|in|%|°[cf]?|hpa)")
+_CENSORED = re.compile(r"(?:(?P<below><=?|=<|≤|≦)|>=?|=>|≥|≧) *(?=[-+]?[.,]?\d)")
 _MINUS_SIGNS = str.maketrans("−–—‐‑", "-----")
 _NUMBER_WITH = {
     ".": re.compile(r"[-+]?(?=\.?\d)(\d*|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d*)?(e[-+]?\d+)?"),
@@ -38,9 +39,17 @@ def is_missing(cell: object) -> bool:
     return text in MISSING_TEXTS or _MISSING.fullmatch(text) is not None
 
 
+def censoring_of(cell: object) -> int:
+    """-1 for a cell such as <200, 1 for one such as >500, and otherwise 0."""
+    found = _CENSORED.match(plain_text(cell))
+    return 0 if found is None else -1 if found["below"] else 1
+
+
 def readings(cell: object) -> dict[str, float]:
-    """The number in a cell under each decimal mark that makes sense of it."""
+    """The number in a cell under each decimal mark that makes sense of it. That of <200 is its limit."""
     text = plain_text(cell).lstrip("'")
+    if found := _CENSORED.match(text):
+        text = text[found.end() :]
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     elif text.endswith("-"):
@@ -59,12 +68,18 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
 
 
 def parse_numbers(
-    cells: Any, name: str, decimal: str | None = None, likely_decimal: str | None = None, counts: Array | None = None
+    cells: Any,
+    name: str,
+    decimal: str | None = None,
+    likely_decimal: str | None = None,
+    counts: Array | None = None,
+    censorable: bool = False,
 ) -> Array:
     """Floats from numbers or text; NaN where a cell is missing or, with a note, unreadable. A trace of rain is 0.
 
     Cells such as '1,250' are settled by `decimal`, else by the other cells, else by `likely_decimal`.
     `counts` says how often each cell occurs, where only the distinct ones are given.
+    A cell such as <200 gives its limit if the caller keeps track of censoring, and is otherwise unreadable.
     """
     array = cells if isinstance(cells, np.ndarray) else np.array(cells, dtype=object)
     if array.dtype.kind in "biuf":
@@ -87,7 +102,8 @@ def parse_numbers(
     tally: Counter[str] = Counter()
     for index, text in odd.items():
         tally[text] += int(counts[index])
-    meaning = _read_odd_cells(tally, name, mark, decimal is None, int(counts[np.isfinite(values)].sum()))
+    good = int(counts[np.isfinite(values)].sum())
+    meaning = _read_odd_cells(tally, name, mark, decimal is None, good, censorable)
     values[list(odd)] = [meaning.get(text, np.nan) for text in odd.values()]
     return values.reshape(array.shape)
 
@@ -100,10 +116,15 @@ def _comma_float(cell: Any) -> float:
     return float(cell)
 
 
-def _read_odd_cells(counts: Counter[str], name: str, mark: str | None, guessed: bool, good: int) -> dict[str, float]:
+def _read_odd_cells(
+    counts: Counter[str], name: str, mark: str | None, guessed: bool, good: int, censorable: bool
+) -> dict[str, float]:
     meaning: dict[str, float] = {}
     traces, unreadable, grouped, flagged = [], [], [], []
     for text in counts:
+        if not censorable and censoring_of(text):
+            unreadable.append(text)
+            continue
         numbers = readings(text)
         if not numbers and (marked := _FLAGGED.fullmatch(plain_text(text))) and (numbers := readings(marked[1])):
             flagged.append(text)
@@ -138,7 +159,11 @@ def _read_odd_cells(counts: Counter[str], name: str, mark: str | None, guessed: 
             f"number: '{flagged[0].strip()}' is {meaning[flagged[0]]:g}."
         )
     if failed:
-        note(f"Treated {counted(failed, 'cell')} of '{name}' as missing because of text that is no number: {examples}.")
+        unnumbered = censorable and any(plain_text(text).startswith(("<", ">")) for text in unreadable)
+        note(
+            f"Treated {counted(failed, 'cell')} of '{name}' as missing because of text that is no number: {examples}."
+            + " Leaving out values beyond a limit biases the map, so write the limit itself, as in <0.5." * unnumbered
+        )
     if traces:
         note(f"Read {counted(sum(counts[text] for text in traces), 'trace value')} ('{traces[0]}') in '{name}' as 0.")
     if grouped:

@@ -80,6 +80,7 @@ def time_means(rows: Observations, cell: Array) -> Observations:
         sizes = np.bincount(cell, known)
         return np.bincount(cell, np.where(known, column.ravel(), 0)) / np.where(sizes > 0, sizes, np.nan)
 
+    rows = rows.uncensored("In totals and means")
     sizes = np.maximum(np.bincount(cell, np.isfinite(rows.values[:, 0])), 1)
     return replace(
         rows.take(first_rows(cell)),

@@ -84,7 +84,8 @@ def by_row(
     rows = Observations(places.x, places.y, values, places.crs, name, None, numbers, labels, attributes)
     rows = replace(rows, covariate_units=covariate_units(covariates, table.units))
     errors = _errors(table, values.shape, column) if found.errors is None else found.errors
-    return replace(rows, errors=None if errors is None else errors * factor, failed=found.failed)
+    errors = None if errors is None else errors * factor
+    return replace(rows, errors=errors, failed=found.failed, censoring=found.censoring)
 
 
 def _errors(table: Table, shape: tuple[int, ...], value: str) -> Array | None:

@@ -256,6 +256,7 @@ def _mean_of_steps(data: Observations) -> Observations:
     def mean(table: Array) -> Array:
         return reduce_steps(table, np.zeros(table.shape[1], dtype=int), 1, "mean")[0]
 
+    data = data.uncensored("In totals and means")
     covariates = {name: mean(one)[:, 0] if one.ndim == 2 else one for name, one in data.covariates.items()}
     errors = None if data.errors is None else mean(data.errors)
     return replace(data, values=mean(data.values), steps=None, covariates=covariates, errors=errors, failed=None)

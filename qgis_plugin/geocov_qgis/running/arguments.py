@@ -51,6 +51,8 @@ def read_arguments(algorithm: Any, parameters: dict, context: Any) -> tuple[Argu
     reader = _Reader(algorithm, parameters, context)
     inputs = [definition for definition in algorithm.parameterDefinitions() if not definition.isDestination()]
     arguments = {definition.name(): reader.value(definition) for definition in inputs}
+    if variogram := arguments.pop("GIVEN_VARIOGRAM", None):
+        arguments["METHOD"] = variogram
     return arguments, Origins(reader.files, reader.layer_ids.get("STATION_LIST") or reader.layer_ids.get("INPUT"))
 
 

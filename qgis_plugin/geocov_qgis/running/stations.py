@@ -168,7 +168,8 @@ def _by_row(rows: Rows, fields: _Fields, label: str | None, arguments: Arguments
     labels = None if label is None else np.take(*rows.table.texts(label))
     attributes = {"units": units} if units else {}
     data = Observations(rows.x, rows.y, values, _crs(rows), name, None, covariates, labels, attributes)
-    return replace(data, errors=errors, failed=found.failed, covariate_units=covariate_units(fields.covariates))
+    data = replace(data, errors=errors, failed=found.failed, censoring=found.censoring)
+    return replace(data, covariate_units=covariate_units(fields.covariates))
 
 
 def _crs(rows: Rows) -> CRS | None:

@@ -25,7 +25,7 @@ class Baseline:
     def from_others(cls, fit: Fit) -> "Baseline":
         """Suspect values teach nothing, about their own station or as a neighbour's."""
         values, censoring = fit.model.likelihood.latent(
-            np.where(fit.screening.suspect(fit.values.shape), np.nan, fit.values)
+            np.where(fit.screening.suspect(fit.values.shape), np.nan, fit.values), fit.training.censoring
         )
         predicted = fit.posterior.leave_one_out(gaps=True)
         mean, variance = predicted.location, predicted.variance

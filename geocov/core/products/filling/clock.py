@@ -76,6 +76,8 @@ def with_missing_steps(data: Observations) -> Observations:
 
     tables = {name: getattr(data, name) for name in ("values", "errors", "counts", "scatter")}
     wider: dict[str, Any] = {name: widened(table) for name, table in tables.items() if table is not None}
+    if data.censoring is not None:
+        wider["censoring"] = np.nan_to_num(widened(data.censoring))
     return replace(
         data,
         steps=replace(steps, labels=tuple(labels), bounds=()),

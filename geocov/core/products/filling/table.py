@@ -11,6 +11,7 @@ from ...auto.fit import Fit
 from ...data.aggregating import estimate_errors
 from ...data.observations import Observations
 from ...gp.distribution import Distribution
+from ...gp.likelihoods import truncated_quantile
 from ...gp.sites import Sites
 from ...support.arrays import Array
 from ...support.errors import GeocovError
@@ -69,6 +70,7 @@ class Gaps:
 def fill_records(fit: Fit, records: Observations | None = None, rasters: Rasters | None = None) -> dict[str, Array]:
     """prediction, std, lower, upper and filled, each (stations, steps). A measured value stays, with a std of zero.
 
+    A censored value is filled with what is expected beyond its limit.
     A total that was scaled up stays too, but has its error and counts as filled.
     The stations are the model's, or those of the `records` that it was given. With these, stations that share a place
     keep their own values, and so do those that the model left out. `rasters` supply the covariates that they lack.
@@ -81,9 +83,15 @@ def fill_records(fit: Fit, records: Observations | None = None, rasters: Rasters
     sites, values = (fit.data.stations, fit.values) if records is None else _as_given(fit, records, rasters)
     missing = np.isnan(values)
     result = {"prediction": values.copy(), "std": 0 * np.abs(values), "lower": values.copy(), "upper": values.copy()}
-    errors = estimate_errors(fit.observations if records is None else records) * ~missing
+    given = fit.observations if records is None else records
+    errors, censored = estimate_errors(given) * ~missing, given.is_censored & ~missing & sites.usable[:, None]
     _mark_estimates(result, errors, fit)
+    if given.censoring is not None and censored.any():
+        for name, column in _beyond_limits(fit, sites, values, given.censoring * censored).items():
+            result[name][censored] = column
     rows, steps = np.flatnonzero(missing.any(axis=1)), np.flatnonzero(missing.any(axis=0))
+    if not rows.size and censored.any():
+        return result | {"filled": censored | (errors > 0)}
     if not rows.size:
         note("The records have no gaps, so they come back unchanged. If a number marks them, name it with --nodata.")
         return result | {"filled": errors > 0}
@@ -95,7 +103,23 @@ def fill_records(fit: Fit, records: Observations | None = None, rasters: Rasters
     left = np.isnan(result["prediction"])
     if count := int(left.any(axis=1).sum()):
         note(f"Gaps remain at {counted(count, 'station')} that the fit left out.")
-    return result | {"filled": (missing & ~left) | (errors > 0)}
+    return result | {"filled": (missing & ~left) | censored | (errors > 0)}
+
+
+def _beyond_limits(fit: Fit, sites: Sites, limits: Array, censoring: Array) -> dict[str, Array]:
+    """For each censored value in turn: what the other stations predict, truncated at its limit."""
+    predicted, stations = fit.posterior.predict(sites, fit.data.all_steps), _stations_under(fit, sites)
+    left_out, cut = fit.posterior.leave_one_out().take(stations), censoring != 0
+    known = (stations >= 0)[:, None] & np.isfinite(left_out.location)
+    mean = np.where(known, left_out.location, predicted.location)[cut]
+    variance = np.where(known, left_out.variance, predicted.variance)[cut]
+    z, sides = fit.model.likelihood.latent(limits[cut], censoring[cut])
+
+    def quantile(level: float) -> Array:
+        return fit.model.transform.inverse(truncated_quantile(level, z, sides, mean, variance))
+
+    draws = np.array([quantile(level) for level in (np.arange(50) + 0.5) / 50])
+    return {"prediction": draws.mean(0), "std": draws.std(0), "lower": quantile(0.025), "upper": quantile(0.975)}
 
 
 def predict_at(gaps: Gaps, sites: Sites, steps: Array) -> Distribution:
