@@ -176,3 +176,10 @@ def test_the_dialogs_guess(gauges, memory, fields, visits, guess):
         for visit in range(visits)
     ]
     assert likely_fields(memory("Point", fields, rows)) == guess
+
+
+def test_a_variogram_as_text_and_censored_cells(mapped, gauges, memory, log):
+    limit = round(float(np.median([rain for _, _, rain in gauges])))
+    rows = [(f"Point({x} {y})", f"<{limit}" if rain < limit else str(rain)) for x, y, rain in gauges]
+    cells = mapped(memory("Point", ["rain:string"], rows), GIVEN_VARIOGRAM="1 nugget + 100 Sph(20km)")
+    assert "1 nugget + 100 spherical 20000m" in log and "values censored" in log and cells.min() < limit - 1
