@@ -83,7 +83,7 @@ class PointJob:
     @cached_property
     def _own_steps(self) -> Array | None:
         time = self.job.data.observations.steps
-        return None if time is None else steps_of_rows(time, self.points.table)
+        return None if time is None or time.is_lone else steps_of_rows(time, self.points.table)
 
     @cached_property
     def _unfit_columns(self) -> dict[str, tuple[str, str]]:

@@ -21,6 +21,7 @@ from ..core.support.feedback import silenced
 from ..core.support.files import PathLike
 from ..core.support.parallel import serial
 from ..io.output import check_outputs, stream, to_dataset, write
+from ..io.output.blocks import without_step_dimension
 from ..io.output.tables import INPUTS
 from ..io.rasters import Layout
 
@@ -49,6 +50,7 @@ class Surface:
         job = self.job
         layers = job.assemble() if chunks is None else _lazy_layers(job, chunks, self.layout.dims)
         dataset = to_dataset(layers, self.layout, self._steps, job.attributes(), job.provenance(), self._realisations)
+        dataset = without_step_dimension(dataset, self._steps)
         for holder in (dataset, *(dataset[name] for name in layers)):
             holder.encoding[INPUTS] = self.inputs
         if self.dtype:

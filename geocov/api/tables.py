@@ -21,7 +21,7 @@ def with_results(fit: Fit, rows: pd.DataFrame, results: Mapping[str, Array], ste
     time = fit.observations.steps
     added = {name: values.T.ravel() for name, values in results.items()}
     table = rows.copy()
-    if time is not None and steps is not None:
+    if time is not None and steps is not None and not time.is_lone:
         added = {time.name: np.repeat(time_coordinate(time.take(steps)).to_numpy(), len(rows))} | added
         if len(steps) > 1:
             table = rows.iloc[np.tile(np.arange(len(rows)), len(steps))].reset_index(drop=rows.index.name is None)

@@ -1,5 +1,6 @@
 """Where to predict: a new grid, another raster's grid, or points."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,7 @@ from ..core.job.distance import parse_distance
 from ..core.job.grid_choice import GridChoice, mask_window
 from ..core.job.order import Job
 from ..core.support.errors import GeocovError
+from ..core.support.feedback import note
 from ..io.options import ReadOptions
 from ..io.polygons import read_polygons
 from ..io.rasters import Layout, read_layout
@@ -53,6 +55,12 @@ class TargetOptions:
             )
         if self.crop and self.at is not None:
             raise GeocovError("--crop shrinks a grid, and --at gives none. Leave out --crop.")
+
+    def on_grid_of(self, path: str) -> "TargetOptions":
+        """For steps that are to be appended to this data set."""
+        if self._choice.is_described or self.like not in (None, path):
+            note(f"Mapped on the grid that {os.path.basename(path)} has. For another grid, start another data set.")
+        return replace(self, resolution=None, bounds=None, out_crs=None, like=path, crop=False)
 
     def read(self, job: Job, covariates: Mapping[str, Any], reading: ReadOptions) -> Targets:
         """This needs no fit, so bad input is refused before one. `covariates` are the job's rasters as given."""

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from ..core.support.errors import GeocovError
 from ..core.support.feedback import note, progress
 from ..core.support.files import check_writable, refuse_overwriting, replacing
 from ..io.output import check_outputs, write
+from ..io.output.appending import appending, has_steps
 from ..io.polygons import read_polygons
 from .terminal import Terminal
 
@@ -35,6 +36,7 @@ def interpolate(
     terminal: Terminal,
     output: str,
     cog: bool,
+    append: bool = False,
     uncertainty: str | None = None,
     report: str | None = None,
     scheduler: str | None = None,
@@ -44,14 +46,20 @@ def interpolate(
     ensemble: Ensemble | None = None,
     **given: Any,
 ) -> None:
-    with _producing(terminal, given, [output, uncertainty], [report]), _cluster(scheduler) as chunks:
+    with (
+        _producing(terminal, given, [output, uncertainty], [report], append),
+        appending(output, uncertainty is None and "at" not in given) if append else nullcontext(output) as file,
+        _cluster(scheduler) as chunks,
+    ):
         where = TargetOptions(**take(given, TargetOptions))
+        if append and has_steps(output):
+            where = where.on_grid_of(output)
         if where.at is not None:
             _require_table(output, uncertainty, "--at")
         draft = _read(given)
         plan = draft.plan(draft.targets(where), threshold=exceed, quantile=quantile, ensemble=ensemble)
         if isinstance(plan, Surface):
-            _write_map(terminal, draft, plan, output, uncertainty, report, cog, chunks, engine)
+            _write_map(terminal, draft, plan, str(file), uncertainty, report, cog, chunks, engine)
         else:
             plan.check(chunks)
             fitted = _fitted(terminal, draft, engine)
@@ -209,13 +217,13 @@ def _report(
 
 @contextmanager
 def _producing(
-    terminal: Terminal, given: dict[str, Any], results: list[str | None], others: list[str | None]
+    terminal: Terminal, given: dict[str, Any], results: list[str | None], others: list[str | None], append: bool = False
 ) -> Iterator[None]:
     """Output files are checked before any work, and put in place together or not at all.
 
     `results` are maps and tables, and `others` any other files. `given` holds the command's flags.
     """
-    flags = dict(given)
+    flags = {name: one for name, one in given.items() if not (append and name == "like")}
     sources = list(take_covariates(flags).values())
     sources += [one for name, one in flags.items() if OPTIONS[name].kind in INPUT_KINDS]
     inputs = [one for source in sources for one in (source if isinstance(source, list) else [source])]

@@ -91,8 +91,8 @@ _command(
     geocov interpolate stations.csv --value precip --resolution 2km -o precip.tif --uncertainty std.tif
     geocov interpolate daily.csv --station-list stations.csv --value precip --aggregate sum --per month -o m.tif
     """,
-    "A .tif (the prediction), .nc (all variables), or with --at a .csv or .gpkg.",
-    table.INTERPOLATE + table.PROBABILITIES + table.COMPUTING + named("uncertainty", "report", "cog"),
+    "A .tif (the prediction), .nc or .zarr (all variables), or with --at a .csv or .gpkg.",
+    table.INTERPOLATE + table.PROBABILITIES + table.COMPUTING + named("uncertainty", "report", "cog", "append"),
 )
 _command(
     "check",
@@ -121,7 +121,7 @@ _command(
     "simulate",
     "Draw plausible fields that agree with the data.",
     "A .tif with a band for each realisation, a .nc, or with --at a .csv or .gpkg.",
-    table.SIMULATING + table.INTERPOLATE + named("cog", "scheduler"),
+    table.SIMULATING + table.INTERPOLATE + named("cog", "scheduler", "append"),
 )
 _command(
     "average",

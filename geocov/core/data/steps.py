@@ -32,6 +32,7 @@ class Steps:
     day_start, year_start: as in `Period`, or 0 if nobody has said.
     part_of_year: of steps that are years, the one month or day that each is of, as "06" or "06-15".
     cumulative: the values are running totals.
+    is_lone: this is the one date of data that are a single map, rather than a stack of one.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Steps:
     year_start: int = 0
     cumulative: bool = False
     part_of_year: str = ""
+    is_lone: bool = False
 
     def __post_init__(self) -> None:
         # JSON turns tuples into lists.

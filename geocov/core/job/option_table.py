@@ -283,6 +283,8 @@ WRITING = (
     Option("uncertainty", "output", "STD.tif", "Also write the standard deviation.", everyday=True),
     Option("report", "output", "OUT.html", "Also write a report with maps, variogram and validation.", everyday=True),
     Option("plot", "output", "OUT.png", "Draw the empirical variogram as .png, .svg or .pdf.", everyday=True),
+    Option("append", "switch", "", "Add the steps to the .nc or .zarr output, on its grid, in place of any that it has "
+           "already.", everyday=True, default=False),
     Option("cog", "switch", "", "Write Cloud-Optimized GeoTIFF however large the grid is.", default=False),
     Option("as_json", "switch", "", "Print the validation's scores as JSON.", default=False, flag="--json"),
     Option("quiet", "switch", "", "Show notes and errors only.", everyday=True, default=False, flag="-q --quiet"),

@@ -1,5 +1,6 @@
 """Writing files whole or not at all, and never over an input."""
 
+import ctypes
 import errno
 import mmap
 import os
@@ -13,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .errors import GeocovError
-from .input_files import is_part_of, same_file
+from .input_files import ZARR_MARKERS, is_part_of, same_file
 
 PathLike = str | os.PathLike[str]
 
@@ -21,6 +22,7 @@ PathLike = str | os.PathLike[str]
 _SIDECARS = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", "-wal", "-shm", "-journal")
 _ERDAS_SIGNATURE = b"EHFA_HEADER_TAG"
 _ACCESS_LIST = "system.posix_acl_access"
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def replacing(*paths: PathLike) -> Iterator[list[Path]]:
         except OSError as error:
             if not paths:
                 raise
-            raise _unwritable(paths, error) from error
+            raise unwritable(paths, error) from error
         for path, draft, target in zip(paths, drafts, targets, strict=True):
             move = _Move(draft, target, Path(os.path.abspath(os.path.expanduser(path))))
             if target.parent in batch.folders:
@@ -67,6 +69,21 @@ def replacing(*paths: PathLike) -> Iterator[list[Path]]:
                 _move_all([move])
             else:
                 batch.moves.append(move)
+
+
+@contextmanager
+def writing_at_once() -> Iterator[None]:
+    """Files that are written inside do not wait for an enclosing `replacing` block."""
+    token = _batch.set(None)
+    try:
+        yield
+    finally:
+        _batch.reset(token)
+
+
+def put_in_place(draft: Path, target: Path) -> None:
+    """Replace a file or a Zarr store. What was there is left beside the draft, for the caller to remove."""
+    _move_all([_Move(draft, target, target)])
 
 
 def resolved(path: PathLike) -> Path:
@@ -94,19 +111,26 @@ def check_writable(path: PathLike) -> None:
             # This changes nothing, and fails on Windows if another program holds the file open.
             os.rename(target, target)
         except OSError as error:
-            raise _unwritable([path], error) from error
+            raise unwritable([path], error) from error
 
 
 def _check_place(path: PathLike) -> None:
     target = resolved(path)
     if not os.path.isdir(target.parent):
         raise GeocovError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it first.")
-    if os.path.exists(target) and not os.path.isfile(target):
+    if os.path.exists(target) and not os.path.isfile(target) and not _is_replaceable_store(target):
         raise GeocovError(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise GeocovError(f"Cannot write {path}: the folder {target.parent} is read-only. Choose another folder.")
     if os.path.exists(target) and not os.access(target, os.W_OK):
         raise GeocovError(f"Cannot write {path}: the file is read-only. Choose another name.")
+
+
+def _is_replaceable_store(folder: Path) -> bool:
+    """Its name alone does not make a folder a Zarr store."""
+    if folder.suffix.lower() != ".zarr" or not folder.is_dir():
+        return False
+    return any((folder / marker).exists() for marker in ZARR_MARKERS) or not any(folder.iterdir())
 
 
 def refuse_overwriting(outputs: Iterable[PathLike | None], inputs: Iterable[object]) -> None:
@@ -164,7 +188,7 @@ def _move_all(moves: list[_Move]) -> None:
                     if os.path.isfile(new := Path(f"{move.draft}{ending}")):
                         _move(new, Path(f"{move.target}{ending}"), undo)
             except OSError as error:
-                raise _unwritable([move.target], error) from error
+                raise unwritable([move.target], error) from error
         undo.pop_all()
 
 
@@ -204,9 +228,13 @@ def _move(draft: Path, target: Path, undo: ExitStack) -> None:
     backup = Path(f"{draft}.old")
     if not target.exists():
         os.replace(draft, target)
-        undo.callback(target.unlink)
+        undo.callback(os.replace, target, draft)
         return
     _copy_permissions(target, draft)
+    if draft.is_dir():
+        _exchange(draft, target)
+        undo.callback(_exchange, draft, target)
+        return
     undo.callback(_restore, backup, target)
     try:
         # A second link keeps the target in place until the very moment it is replaced.
@@ -216,12 +244,25 @@ def _move(draft: Path, target: Path, undo: ExitStack) -> None:
     os.replace(draft, target)
 
 
+def _exchange(draft: Path, target: Path) -> None:
+    """Swap two folders: on Linux in one step, so that the target is never missing."""
+    with suppress(AttributeError, OSError, TypeError):
+        names = os.fsencode(draft), os.fsencode(target)
+        if not ctypes.CDLL(None).renameat2(_AT_FDCWD, names[0], _AT_FDCWD, names[1], _RENAME_EXCHANGE):
+            return
+    os.replace(target, aside := Path(f"{draft}.old"))
+    try:
+        os.replace(draft, target)
+    finally:
+        os.replace(aside, draft if target.exists() else target)
+
+
 def _restore(backup: Path, target: Path) -> None:
     if backup.exists() and not same_file(backup, target):
         os.replace(backup, target)
 
 
-def _unwritable(paths: Iterable[PathLike], error: OSError) -> GeocovError:
+def unwritable(paths: Iterable[PathLike], error: OSError) -> GeocovError:
     advice = "Check that the disk has room, or choose another folder."
     if isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
         # The folder and the file were found writable before any work was done.

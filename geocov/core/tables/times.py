@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -195,6 +196,21 @@ def _one_time(table: Columns, columns: list[str]) -> list[str]:
                 f"Give --time '{name}' for a map of each."
             )
             break
+    return []
+
+
+def only_date(table: Columns, taken: Collection[str], date_order: str | None) -> list[str]:
+    """The columns that give every row one and the same date or year, if there are any."""
+    columns = [column for column in table.columns if column not in taken and names.hints_at_time(column)]
+    columns = [column for column in columns if not vocabulary.BOOKKEEPING.intersection(names.words(column))]
+    dates = [found for found in time_candidates(table, columns) if count(row_codes(table, found)) == 1]
+    # The year that a few days share is not their date.
+    varying = {column for column in columns if count(row_codes(table, [column])) > 1}
+    for found in dates:
+        with silenced(), suppress(GeocovError):
+            steps, index = read_time(table, found, date_order)
+            if len(steps.labels) == 1 and index.min() == 0 and steps.stamps is not None:
+                return found if steps.kind == "datetime" or not varying else []
     return []
 
 

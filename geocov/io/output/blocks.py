@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,10 @@ from .dataset import REALISATION
 # Bands, window, and each variable's (bands, rows, columns) there.
 Block = tuple[slice, Window, Mapping[str, Array]]
 
+#: Of a time coordinate and its bounds, in a file that can grow.
+STEPS_PER_CHUNK = 512
+#: In the encoding of a scalar coordinate: it dates the one step of the result, which files give a dimension.
+LONE_STEP = "geocov_lone_step"
 _BLOCK_VALUES = 1_000_000
 
 
@@ -42,6 +46,9 @@ class Stack:
             # Still as stored, which is how rioxarray opens a raster by default.
             dataset = xr.decode_cf(dataset, decode_times=False, decode_timedelta=False, decode_coords=False)
         names = gridded_names(dataset)
+        for name, one in dataset.coords.items():
+            if one.ndim == 0 and one.encoding.get(LONE_STEP):
+                dataset = with_step_dimension(dataset, name, names)
         first = "prediction" if "prediction" in names else names[0]
         with silenced():
             layout = find_layout(dataset, first, ReadOptions(), "The result", (None,))
@@ -103,3 +110,41 @@ class Stack:
             )
             bands = slice(start + run.start, start + run.stop)
             yield bands, (rows, columns), {name: array[index] for name, array in arrays.items()}
+
+
+def with_step_dimension(dataset: xr.Dataset, time: Any, names: Iterable[Any]) -> xr.Dataset:
+    """The scalar `time` as a dimension of length one, of its bounds and of the variables `names`."""
+    dataset = dataset.copy()
+    own = dataset.variables[time]
+    links = {place.get(key) for place in (own.attrs, own.encoding) for key in ("bounds", "climatology")}
+    grown = {}
+    for name in (time, *names, *(links & set(dataset.variables))):
+        one = dataset.variables[name]
+        if "coordinates" in one.attrs:
+            one.attrs["coordinates"] = " ".join(word for word in one.attrs["coordinates"].split() if word != time)
+        grown[name] = one.set_dims((time, *one.dims))
+    coords = {name: grown.pop(name) for name in list(grown) if name == time or name in dataset.coords}
+    return dataset.drop_vars(list(coords)).assign(grown).assign_coords(coords)
+
+
+def without_step_dimension(dataset: xr.Dataset, steps: Steps | None) -> xr.Dataset:
+    """A map of a table with one date is a plain map in memory, with that date as a scalar."""
+    if steps is None or not steps.is_lone or steps.name not in dataset.dims:
+        return dataset
+    dataset = dataset.squeeze(steps.name)
+    dataset[steps.name].encoding[LONE_STEP] = True
+    return dataset
+
+
+def regions(
+    shape: Sequence[int], chunks: Sequence[int], wanted: Mapping[int, Array] | None = None
+) -> Iterator[tuple[slice, ...]]:
+    """Boxes of whole chunks that cover an array or, along some axes, just the `wanted` indices."""
+    parts = []
+    for axis, (size, chunk) in enumerate(zip(shape, chunks, strict=True)):
+        if wanted and axis in wanted:
+            starts = np.unique(wanted[axis] // chunk) * chunk
+            parts.append([slice(start, min(start + chunk, size)) for start in starts.tolist()])
+        else:
+            parts.append(slices(size, size if axis == len(shape) - 1 else chunk))
+    return itertools.product(*parts)

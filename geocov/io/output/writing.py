@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from ...core.support.feedback import listed
 from ...core.support.files import PathLike, check_writable, refuse_overwriting, replacing
 from ..options import ReadOptions
 from ..rasters import Layout, is_gridded
+from .appending import appending
 from .blocks import Block, Stack
 from .cells import cell_writer, check_points
 from .dataset import to_dataset
@@ -28,10 +29,12 @@ from .geotiff import geotiff_writer
 from .netcdf import netcdf_writer, write_netcdf
 from .tables import INPUTS, POINTS, without_geometry, write_table
 from .tiling import NorthUp
+from .zarr_store import as_netcdf
 
 _GEOTIFF = (".tif", ".tiff")
+_ARRAYS = (".nc", ".zarr")
 _TABLES = (".csv", ".gpkg", ".geojson", ".parquet")
-_SUFFIXES = (*_GEOTIFF, ".nc", *_TABLES)
+_SUFFIXES = (*_GEOTIFF, *_ARRAYS, *_TABLES)
 
 
 def check_outputs(
@@ -60,6 +63,7 @@ def write(
     uncertainty: PathLike | None = None,
     *,
     cog: bool = False,
+    append: bool = False,
 ) -> None:
     """Write a result in the format that the suffix of `path` names, whole or not at all.
 
@@ -67,16 +71,22 @@ def write(
 
     Args:
         result: A grid or a table, as `interpolate`, `fill` and a model's methods return them.
-        path: A .tif holds the prediction, one band for each step. A .nc, .csv, .gpkg, .geojson or .parquet holds
-            every variable.
+        path: A .tif holds the prediction, one band for each step. A .nc, .zarr, .csv, .gpkg, .geojson or .parquet
+            holds every variable.
         uncertainty: A second .tif or .nc, for `std`.
         cog: Give a GeoTIFF the Cloud-Optimized layout however large the grid is.
+        append: Add the steps to the .nc or .zarr at `path`, in place of any that it has already. They must be on its
+            grid, as `like=path` puts them.
 
     Examples:
         >>> geocov.write(model.predict(resolution="20km"), "precip.tif", uncertainty="precip_std.tif")
     """
     if not isinstance(result, xr.Dataset | xr.DataArray | pd.DataFrame):
         raise GeocovError(f"Cannot write a {type(result).__name__}. Give a Dataset, a DataArray or a DataFrame.")
+    if append:
+        with appending(path, uncertainty is None and not isinstance(result, pd.DataFrame)) as steps:
+            write(result, steps)
+        return
     inputs = (result.attrs if isinstance(result, pd.DataFrame) else result.encoding).get(INPUTS, ())
     paths = [path] if uncertainty is None else [path, uncertainty]
     check_outputs(paths, [inputs] if isinstance(inputs, str | os.PathLike) else inputs)
@@ -91,8 +101,9 @@ def write(
             f"Write one {', '.join(_TABLES)} or .nc file, which holds every column."
         )
     with replacing(path) as (draft,):
-        if _suffix(path) == ".nc":
-            write_netcdf(result if isinstance(result, xr.Dataset) else _table_as_dataset(result), draft)
+        if _suffix(path) in _ARRAYS:
+            with _netcdf_for(draft) as file:
+                write_netcdf(result if isinstance(result, xr.Dataset) else _table_as_dataset(result), file)
         else:
             write_table(_dataset_as_table(result) if isinstance(result, xr.Dataset) else result, draft)
 
@@ -128,6 +139,10 @@ def _suffix(path: PathLike) -> str:
     return Path(path).suffix.lower()
 
 
+def _netcdf_for(draft: Path) -> AbstractContextManager[Path]:
+    return as_netcdf(draft) if _suffix(draft) == ".zarr" else nullcontext(draft)
+
+
 def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable[Block] | None = None) -> None:
     dataset = stack.dataset
     contents = [[_main_variable(stack)] if _suffix(paths[0]) in _GEOTIFF else stack.names]
@@ -147,9 +162,10 @@ def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable
         for draft, names in zip(drafts, contents, strict=True):
             if _suffix(draft) in _GEOTIFF:
                 geotiffs[names[0]] = draft
-            elif _suffix(draft) == ".nc":
+            elif _suffix(draft) in _ARRAYS:
+                file = files.enter_context(_netcdf_for(draft))
                 rest = [name for name in dataset.data_vars if name not in stack.names]
-                writers.append(files.enter_context(netcdf_writer(draft, stack, names, rest, window)))
+                writers.append(files.enter_context(netcdf_writer(file, stack, names, rest, window)))
             else:
                 writers.append(files.enter_context(cell_writer(draft, stack)))
         if geotiffs:

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
@@ -104,6 +105,9 @@ def read_raster(
             and not {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(one.attrs)
         }
         steps = None if time is None else with_dates(steps_along(dataset, time))
+        if time is None and "time" in scalars and "valid_time" not in scalars and not pd.isna(scalars["time"].values):
+            lone = steps_along(dataset, array["time"])
+            steps = replace(lone, is_lone=True) if lone.kind == "datetime" and not lone.bounds else None
     attributes = describing(array.attrs)
     values, units, _ = in_result_units(values, str(array.name), str(attributes.get("units", "")), options.units)
     attributes |= {"units": units} if units else {}

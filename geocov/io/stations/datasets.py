@@ -91,6 +91,8 @@ def open_dataset(
     if time is not None and (along or len(rows) > 1 or "featureType" in dataset.attrs) and options.time is None:
         series_like = along or len(rows) > 1 or str(dataset.attrs["featureType"]).lower() == "timeseries"
         options = replace(options, time=time if series_like else None)
+    if time is None and "time" in dataset.coords and not dataset["time"].ndim:
+        dataset = dataset.assign_coords(time=dataset["time"].variable.set_dims(dataset[x].sizes))
     table = as_table(dataset, rows + along, options, name, crs)
     if len(rows + along) > 1:
         # Padding, which fills the arrays out to the longest series.

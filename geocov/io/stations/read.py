@@ -178,6 +178,8 @@ def _from_long(
 ) -> Observations:
     taken = {column, *places.columns, *extra.values(), *names.matching(table.columns, table.options.error or "")}
     time = _time_columns(table, places, column, taken, timely)
+    lone = [] if time or table.options.time else times.only_date(table, taken, table.options.date_order)
+    time = time or lone
     whole_date, unselected = time, [part for part in time if part not in timely]
     if any(_selects_several(table, part, timely) for part in time[1:]) or (table.options.year_start and len(time) > 1):
         # June to August are three steps, not one. The year of a winter is not the column's, so the caller picks it.
@@ -198,6 +200,7 @@ def _from_long(
         if time != whole_date and steps.kind == "number":
             steps = times.within_years(steps, table, whole_date)
         steps, index, days = with_row_intervals(table, steps, index, {*taken, *time}, table.options.date_order)
+        steps = replace(steps, is_lone=bool(lone))
     found = table.measurements([column], column)
     dated_apart = _check_repeats(table, places, index, {*taken, *time}, found.values[:, 0])
     rows = by_row(table, places, found, column, column, extra)
