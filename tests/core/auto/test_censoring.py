@@ -95,16 +95,17 @@ def test_among_dry_gauges_rain_is_unlikely(scatter, rain, fit, predict, options)
 def test_a_stated_error_counts_among_dry_gauges_too(scatter, rain, predict):
     points = scatter(60)
     values = rain(points, level=0.2)
-    row, errors = int(np.argmax(values)), np.full((60, 1), 0.01)
-    values[row] *= 3
-
-    def at_the_gauge(error):
-        errors[row] = error
-        fit = fit_observations(Observations(*points.T, values, None, "precip", errors=errors), Options(outliers="keep"))
-        assert fit.posterior.is_censored
-        return predict(fit, points[row : row + 1])["prediction"]
-
-    assert at_the_gauge(100.0) < 0.5 * values[row] < at_the_gauge(0.01)
+    row, errors = int(np.argsort(values[:, 0])[-10]), np.full((60, 1), 0.01)
+    data = Observations(*points.T, values, None, "precip", errors=errors)
+    saved = fit_observations(data, Options("exponential", transform="sqrt"))
+    errors[row], values[row] = 1000, 2 * values[row]
+    noisy, without = (
+        fit_like(saved, prepare(one, saved.data.options)) for one in (data, data.take(np.arange(60) != row))
+    )
+    assert noisy.posterior.is_censored
+    found, expected = (predict(fit, points[row : row + 1]) for fit in (noisy, without))
+    for name in ("prediction", "std"):
+        np.testing.assert_allclose(found[name], expected[name], rtol=0.03)
 
 
 def test_a_steps_variance_is_found_by_likelihood(scatter, draw):
