@@ -61,6 +61,7 @@ nav:
       - stations.md
       - rasters.md
       - time.md
+      - datasets.md
       - model-file.md
       - Sample data: samples.md
   - Methods:

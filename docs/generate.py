@@ -14,10 +14,10 @@ ROOT = Path(__file__).resolve().parent.parent
 _TYPED = {
     "_Selecting": ("TypedDict", table.SELECTING + table.STAMPING),
     "_Reading": ("TypedDict", table.READING),
-    "_Placing": ("TypedDict", table.PLACING),
+    "_Placing": ("TypedDict", table.PLACING + table.CHOOSING),
     "_Observing": ("_Selecting, _Reading", table.RECORDS + table.AGGREGATING + table.without(table.TIMING, "stamp")),
-    "ReuseKeywords": ("_Selecting", table.COVARIATES + table.SOLVING),
-    "FitKeywords": ("_Observing, ReuseKeywords", table.MEANING + table.MODELLING),
+    "ReuseKeywords": ("_Selecting", table.COVARIATES + table.SOLVING + table.NAMING),
+    "FitKeywords": ("_Observing, ReuseKeywords", table.MEANING + table.MODELLING + table.RELATING),
     "InterpolateKeywords": ("_Placing, FitKeywords", ()),
     "PredictKeywords": ("_Placing, ReuseKeywords, _Reading", ()),
     "EmpiricalKeywords": ("_Observing", table.LAGS),

@@ -13,7 +13,7 @@ from .core.job.option_table import FIT, INTERPOLATE
 
 if TYPE_CHECKING:
     from .api.model import Model
-    from .api.type_hints import Chunks, FitKeywords, InterpolateKeywords
+    from .api.type_hints import Chunks, FitKeywords, InterpolateKeywords, Values
 
 
 class Accessor:
@@ -35,7 +35,7 @@ class Accessor:
     @spelled_out(INTERPOLATE)
     def interpolate(
         self,
-        value: str | None = None,
+        value: Values | None = None,
         *,
         chunks: Chunks | None = None,
         engine: str = "geocov",
@@ -52,7 +52,7 @@ class Accessor:
         return interpolate(self._data, value, chunks=chunks, engine=engine, **keywords)
 
     @spelled_out(FIT)
-    def fit(self, value: str | None = None, **keywords: Unpack[FitKeywords]) -> Model:
+    def fit(self, value: Values | None = None, **keywords: Unpack[FitKeywords]) -> Model:
         """Learn a model, as `geocov.fit` does.
 
         Examples:

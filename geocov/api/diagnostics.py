@@ -9,6 +9,7 @@ from ..core.data.observations import Observations
 from ..core.estimators.empirical import LagEstimate, LagOptions
 from ..core.gp.covariograms.base import Covariogram
 from ..core.job.combining import Combining
+from ..core.job.dataset.checking import for_one_variable
 from ..core.job.option_table import EMPIRICAL
 from ..core.products.diagnostics import lag_estimate
 from ..core.support.errors import GeocovError
@@ -36,6 +37,7 @@ def empirical(data: Data, value: str | None = None, **keywords: Unpack[Empirical
 
 
 def estimate_lags(data: Any, value: str | None, keywords: dict[str, Any]) -> tuple[LagEstimate, Observations]:
+    value, keywords = for_one_variable(value, keywords, "variogram")
     options, reading = LagOptions(**take(keywords, LagOptions)), ReadOptions(**take(keywords, ReadOptions))
     where, aggregation = selection(keywords.get("select")), Aggregation(**take(keywords, Aggregation))
     with collecting():

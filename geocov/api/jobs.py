@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..core.data.observations import Observations
 from ..core.data.variable import resolve_variable
+from ..core.job.dataset.checking import for_one_variable
 from ..core.job.option_table import FIT, INTERPOLATE
 from ..core.support.arrays import MINIMUM_PLACES
 from ..core.support.errors import GeocovError
@@ -22,11 +23,11 @@ from .sourced_job import SourcedJob
 from .sources import read_source
 from .tables import filled_records
 from .targets import TargetOptions
-from .type_hints import Chunks, Data, FitKeywords, InterpolateKeywords
+from .type_hints import Chunks, Data, FitKeywords, InterpolateKeywords, Values
 
 
 @spelled_out(FIT)
-def fit(data: Data | None, value: str | None = None, **keywords: Unpack[FitKeywords]) -> Model:
+def fit(data: Data | None, value: Values | None = None, **keywords: Unpack[FitKeywords]) -> Model:
     """Learn a model, to inspect, save, validate or predict with.
 
     Returns:
@@ -44,7 +45,7 @@ def fit(data: Data | None, value: str | None = None, **keywords: Unpack[FitKeywo
 @spelled_out(INTERPOLATE)
 def interpolate(
     data: Data | None,
-    value: str | None = None,
+    value: Values | None = None,
     *,
     chunks: Chunks | None = None,
     engine: str = "geocov",
@@ -54,7 +55,7 @@ def interpolate(
 
     Returns:
         A Dataset of `prediction`, `std`, and the 95 % bounds `lower` and `upper`. With `at`, the points' own
-            table with those four columns.
+            table with those four columns. Several values give `tmin`, `tmin_std` and so on.
 
     Examples:
         >>> surface = geocov.interpolate("sample_rasters/colorado_normals.csv", "precip", resolution="20km")
@@ -125,15 +126,16 @@ def check(data: Data, value: str | None = None, **keywords: Unpack[FitKeywords])
         'none: one value for each place'
     """
     notes: list[str] = []
+    value, given = for_one_variable(value, keywords, "check")
     try:
         with collecting(forward=False) as notes:
-            read, used = _read_and_cleaned(data, value, keywords)
+            read, used = _read_and_cleaned(data, value, given)
     except GeocovError:
         # They often tell the cause.
         for text in notes:
             note(text)
         raise
-    variable = resolve_variable(read, keywords.get("quantity"), keywords.get("nonnegative"), keywords.get("limits"))
+    variable = resolve_variable(read, given.get("quantity"), given.get("nonnegative"), given.get("limits"))
     return overview(read, used, variable, notes)
 
 
@@ -142,7 +144,7 @@ def _read_and_cleaned(
 ) -> tuple[Observations, Observations | None]:
     """The data as read, and as a fit would get them; None for the file of a station or two, which is worth a look."""
     try:
-        unfitted = _read(data, value, given)
+        unfitted = _read(data, value, given, alone=True)
     except GeocovError as error:
         keywords = dict(given)
         with suppress(GeocovError):
@@ -156,10 +158,12 @@ def _read_and_cleaned(
     return used if combining is None else combining.data, used
 
 
-def _read(data: Any, value: str | None, given: Mapping[str, Any], to_fill: bool = False) -> SourcedJob:
+def _read(
+    data: Any, value: Values | None, given: Mapping[str, Any], to_fill: bool = False, alone: bool = False
+) -> SourcedJob:
     keywords = dict(given)
     if isinstance(keywords.get("model"), Model):
         saved = keywords["model"]._sourced
         covariates = dict(saved.covariates) | take_covariates(keywords)
-        keywords = {"terrain": saved.terrain} | keywords | {"model": saved.job.fitted, "covariates": covariates}
-    return SourcedJob.read(data, value, keywords, to_fill)
+        keywords = {"terrain": saved.terrain} | keywords | {"model": saved.job, "covariates": covariates}
+    return SourcedJob.read(data, value, keywords, to_fill, alone)

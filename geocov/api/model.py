@@ -7,17 +7,19 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 import pandas as pd
+import xarray as xr
 
+from ..core.auto.fit import Fit
 from ..core.gp.covariograms.anisotropy import Anisotropy
 from ..core.gp.covariograms.base import Covariogram
 from ..core.gp.means import DEGREES
+from ..core.job.dataset import by_variable, open_model, parts_of, picked, report_files, require_one_variable, save_job
+from ..core.job.dataset.relations import VARIABLES, attributed
 from ..core.job.option_table import PREDICT, READING, REUSE, without
-from ..core.job.order import Job
 from ..core.products.simulation import Ensemble
 from ..core.qc import COLUMNS as SUSPECT_COLUMNS
-from ..core.storage.model_file import load_model, save_model
-from ..core.support.feedback import collecting
-from ..core.support.files import PathLike, refuse_overwriting
+from ..core.support.feedback import collecting, silenced
+from ..core.support.files import PathLike, refuse_overwriting, replacing
 from ..io.polygons import read_polygons
 from .keywords import spelled_out, take
 from .sourced_job import SourcedJob
@@ -30,6 +32,8 @@ from .type_hints import Chunks, PredictKeywords, ReuseKeywords
 class Model:
     """Frame, transform, trend, covariogram and data. Get one from `geocov.fit` or `geocov.load`, and print it.
 
+    One of several variables has a model for each, and `model["tmin"]` is that of one.
+
     Examples:
         The methods' examples use this model.
 
@@ -37,7 +41,16 @@ class Model:
     """
 
     def __init__(self, sourced: SourcedJob) -> None:
-        self._sourced, self._fit = sourced, sourced.job.fitted
+        self._sourced = sourced
+
+    def __getitem__(self, name: str) -> Model:
+        """The model of one of several variables."""
+        return Model(replace(self._sourced, job=picked(self._sourced.job, [name])))
+
+    @property
+    def _fit(self) -> Fit:
+        require_one_variable(self._sourced.job, "This")
+        return self._sourced.job.fitted
 
     @property
     def covariogram(self) -> Covariogram:
@@ -76,14 +89,18 @@ class Model:
         """The values and stations that disagree with their neighbours, worst first.
 
         The columns are `station`, `step`, `observed`, `expected`, `score` (in standard errors), `reason`, and
-        `action`, which says whether the map kept or dropped them.
+        `action`, which says whether the map kept or dropped them. Several variables add the column `variable`.
         """
-        return pd.DataFrame(self._fit.screening.rows(self._fit.observations), columns=list(SUSPECT_COLUMNS))
+        members, relations = parts_of(self._sourced.job)
+        fits = {name: members[name].fitted for name in relations.scalars}
+        rows = [{"variable": name} | row for name, fit in fits.items() for row in fit.screening.rows(fit.observations)]
+        rows.sort(key=lambda row: -abs(float(row["score"])))
+        return pd.DataFrame(rows, columns=[*["variable"] * (len(relations.names) > 1), *SUSPECT_COLUMNS])
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was dropped, merged, approximated or assumed."""
-        return self._fit.data.notes
+        return tuple(attributed({model: job.data.notes for model, job in parts_of(self._sourced.job)[0].items()}))
 
     @spelled_out(PREDICT)
     def predict(
@@ -207,21 +224,26 @@ class Model:
 
         from ..core.report import draw_model
 
-        return draw_model(self._fit, pyplot.figure(), self._sourced.job.preview())
+        require_one_variable(self._sourced.job, "A plot")
+        (job,) = by_variable(self._sourced.job).values()
+        return draw_model(job.fitted, pyplot.figure(), job.preview())
 
     def report(self, path: PathLike) -> None:
         """Write a self-contained page with the maps, the variogram and the accuracy in plain words.
 
         Args:
-            path: The HTML file.
+            path: The HTML file. Several variables take one each, as report_tmin.html.
 
         Examples:
             >>> model.report("precip.html")
         """
         from ..core.report import write_report
 
-        refuse_overwriting([path], self._sourced.inputs)
-        write_report(path, self._fit, self._sourced.job.preview())
+        reports = report_files(self._sourced.job, path)
+        refuse_overwriting(list(reports), self._sourced.inputs)
+        with replacing():
+            for file, job in reports.items():
+                write_report(file, job.fitted, job.preview())
 
     def save(self, path: PathLike) -> None:
         """Write the model with its data, but without covariate rasters.
@@ -233,7 +255,7 @@ class Model:
             >>> model.save("precip.json")
         """
         refuse_overwriting([path], self._sourced.inputs)
-        save_model(self._fit, path)
+        save_job(self._sourced.job, path)
 
     def __repr__(self) -> str:
         return self._sourced.job.summary_text()
@@ -241,7 +263,9 @@ class Model:
     def _repr_html_(self) -> str:
         from ..core.report import notebook_html
 
-        return notebook_html(self._fit, self._sourced.job.preview())
+        with silenced():
+            jobs = by_variable(self._sourced.job).values()
+        return "".join(notebook_html(job.fitted, job.preview()) for job in jobs)
 
     def _result(self, given: Mapping[str, Any], chunks: Any, engine: str = "geocov", **product: Any) -> Any:
         with collecting():
@@ -252,7 +276,7 @@ class Model:
 
     def _variable(self, name: str, keywords: Mapping[str, Any], chunks: Any, **product: Any) -> Any:
         result = self._result(keywords, chunks, wanted=(name,), **product)
-        return result if isinstance(result, pd.DataFrame) else result[name]
+        return result[name] if isinstance(result, xr.Dataset) and VARIABLES not in result.attrs else result
 
 
 def load(path: PathLike) -> Model:
@@ -269,4 +293,4 @@ def load(path: PathLike) -> Model:
         >>> geocov.load("precip.json").transform == model.transform
         True
     """
-    return Model(SourcedJob(Job.of(load_model(path))))
+    return Model(SourcedJob(open_model(path)))

@@ -1,9 +1,9 @@
 """Predictions at points: the user's own rows, with columns added."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,14 @@ import pandas as pd
 
 from ..core.data.steps import Steps
 from ..core.geometry.regions import Mask
-from ..core.gp.distribution import check_levels
+from ..core.gp.distribution import STATISTICS, check_levels
 from ..core.gp.sites import Sites
+from ..core.job.dataset import JobSet, for_each
+from ..core.job.dataset.joint import Factors, Joint
+from ..core.job.dataset.map_set import note_moved, offered_statistics
 from ..core.job.order import Job
 from ..core.products.extrapolation import Extrapolation, Reach
-from ..core.products.simulation import Ensemble, Simulator
+from ..core.products.simulation import PARTS, Ensemble, Simulator
 from ..core.support.arrays import Array, slices
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import counted, note, progress
@@ -32,7 +35,7 @@ _ANY_DATES = Steps("time", (), "datetime")
 class PointJob:
     """Rows that name their own time get that step. Otherwise the rows repeat for each step.
 
-    The fields from `mask` on are as in `MapJob`, but a table always has every variable.
+    The fields from `mask` on are as in `MapJob`, but only `statistics` leaves out columns.
     """
 
     job: Job
@@ -44,9 +47,12 @@ class PointJob:
     quantile: float | None = None
     ensemble: Ensemble | None = None
     wanted: tuple[str, ...] | None = None
+    statistics: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         check_levels(self.threshold, self.quantile)
+        if isinstance(self.job, JobSet):
+            offered_statistics(self.job.relations, self)
         for name, (fault, remedy) in self._unfit_columns.items():
             if name not in self.job.rasters:
                 raise GeocovError(f"The points' {name} {fault}. {remedy}, or give --covariate {name}=STACK.")
@@ -73,8 +79,14 @@ class PointJob:
                 note(f"No prediction for {counted(unknown, 'point')} whose time is not among the steps being mapped.")
             by_step = [(rows[own[rows] == step], np.array([step])) for step in np.intersect1d(own[rows], steps)]
             parts = [(some[part], step) for some, step in by_step for part in slices(len(some), _VALUES_PER_BLOCK)]
-        results = self._computed(parts or [(rows[:0], steps if own is None else steps[:1])])
-        table = with_results(self.job.fitted, points.table, results, steps if own is None else None)
+        parts = parts or [(rows[:0], steps if own is None else steps[:1])]
+        tables = self._joined(self.job, parts) if isinstance(self.job, JobSet) else self._computed(parts)
+        results = {}
+        for name, values in tables.items():
+            prefix = "realisation" if name == "simulation" else name
+            for draw in range(values.shape[2]):
+                results[name if self.ensemble is None else f"{prefix}_{draw + 1}"] = values[..., draw]
+        table = with_results(self.job, points.table, results, steps if own is None else None)
         if points.columns:
             table.attrs[POINTS] = (*points.columns, None if points.crs is None else points.crs.to_wkt())
         table.attrs[INPUTS] = self.inputs
@@ -113,19 +125,15 @@ class PointJob:
         return Simulator(self.job.fitted, self.ensemble)
 
     def _computed(self, parts: list[tuple[Array, Array]]) -> dict[str, Array]:
-        """Each variable as (points, steps), from parts that each name rows and steps."""
+        """Each variable as (points, steps, draws), from parts that each name rows and steps."""
         fit, points = self.job.fitted, self.points
-        columns = {name: one for name, one in points.covariates.items() if name not in self._unfit_columns}
         reach = None if self.max_distance is None else Reach.of(fit, self.max_distance)
         results: dict[str, Array] = {}
         lost = beyond = 0
         extrapolation, tally = Extrapolation(fit), Counter[object]()
         for done, (rows, steps) in enumerate(parts):
             progress("Kriging", done / len(parts))
-            own = {name: column[rows] for name, column in columns.items()}
-            sites = fit.data.locate(
-                points.x[rows], points.y[rows], points.crs, own, self.job.rasters, steps, shore=True
-            )
+            sites = self._sites(rows, steps, self._unfit_columns)
             far = np.zeros((len(rows), len(steps)), dtype=bool)
             if reach is not None:
                 far[sites.usable] = ~reach.covers(sites.points[sites.usable], steps)
@@ -133,8 +141,8 @@ class PointJob:
             tally += extrapolation.tally(sites.take(np.flatnonzero(~far.all(axis=1))))
             for name, values in self._predict(sites, steps).items():
                 if name not in results:
-                    results[name] = np.full((len(points.x), len(steps)), np.nan)
-                results[name][rows] = np.where(far, np.nan, values)
+                    results[name] = np.full((len(points.x), *values.shape[1:]), np.nan)
+                results[name][rows] = np.where(far[..., None], np.nan, values)
         if lost:
             note(f"No prediction for {counted(lost, 'point')} without a covariate or a place on Earth.")
         if beyond:
@@ -142,8 +150,54 @@ class PointJob:
         extrapolation.note(tally, "point")
         return results
 
+    def _joined(self, job: JobSet, parts: list[tuple[Array, Array]]) -> dict[str, Array]:
+        """As `_computed`, for the results of several models."""
+        statistics = list(filter(self._is_chosen, offered_statistics(job.relations, self)))
+        joint = Joint(job.relations, job.fits, statistics, self.ensemble)
+        members = {model: replace(self, job=one, wanted=PARTS, statistics=None) for model, one in job.members.items()}
+        own = for_each(
+            job.relations.stepwise,
+            lambda model: replace(members[model], ensemble=joint.own_ensemble(model))._computed(parts),
+        )
+
+        def evaluate(rows: Array, model: str, wanted: tuple[str, ...]) -> dict[str, Array]:
+            return {name: table[rows].transpose(1, 2, 0) for name, table in own[model].items()}
+
+        def predict(rows: Array, model: str, steps: Array) -> Array:
+            # The points' own columns are of their own step, and a total needs all steps.
+            member = members[model]
+            sites = member._sites(rows, steps, member.job.data.changing)
+            return member.job.predict(sites, steps)["prediction"].T[:, None]
+
+        results, moved, factors = dict[str, Array](), 0, dict[bytes, Factors]()
+        for rows, steps in parts:
+            columns = [one for name, one in self.points.covariates.items() if name not in job.data.changing]
+            places = np.array([one[rows] for one in (self.points.x, self.points.y, *columns)]).tobytes()
+            found, count = joint.results(
+                steps, partial(evaluate, rows), partial(predict, rows), factors.setdefault(places, {})
+            )
+            moved += count
+            for name, table in found.items():
+                if name not in results:
+                    results[name] = np.full((len(self.points.x), *table.shape[:2]), np.nan)
+                results[name][rows] = table.transpose(2, 0, 1)
+        note_moved(job.relations, moved)
+        return results
+
+    def _sites(self, rows: Array, steps: Array, unused: Collection[str]) -> Sites:
+        points = self.points
+        own = {name: column[rows] for name, column in points.covariates.items() if name not in unused}
+        return self.job.data.locate(
+            points.x[rows], points.y[rows], points.crs, own, self.job.rasters, steps, shore=True
+        )
+
+    def _is_chosen(self, statistic: str) -> bool:
+        return self.statistics is None or statistic in self.statistics or statistic not in STATISTICS
+
     def _predict(self, sites: Sites, steps: Array) -> Mapping[str, Array]:
         if self.ensemble is None:
-            return self.job.predict(sites, steps, self.threshold, self.quantile)
-        draws = self._simulator.simulate(sites, steps)
-        return {f"realisation_{index + 1}": draws[:, :, index] for index in range(draws.shape[2])}
+            found = self.job.predict(sites, steps, self.threshold, self.quantile)
+            return {name: table[..., None] for name, table in found.items() if self._is_chosen(name)}
+        if self.wanted == PARTS:
+            return self._simulator.parts(sites, steps)
+        return {"simulation": self._simulator.simulate(sites, steps)}

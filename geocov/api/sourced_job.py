@@ -1,13 +1,14 @@
 """Core's job together with the files and objects that it was read from, which its results are dressed like."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from pyproj import CRS
 
-from ..core.auto.fit import Fit
 from ..core.auto.options import Options
 from ..core.data.aggregating import Aggregation
 from ..core.data.names import ANY_HEIGHT
@@ -15,18 +16,32 @@ from ..core.geometry.raster import Raster
 from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
 from ..core.job.covariates import refuse_new_covariates
+from ..core.job.dataset import (
+    DataSetOptions,
+    JobSet,
+    change_each,
+    check_variables,
+    for_each,
+    named,
+    open_model,
+    reused,
+    selecting,
+    split_settings,
+    variable_names,
+)
+from ..core.job.dataset.settings import BY_NAME
 from ..core.job.order import Job, reusable
-from ..core.storage.model_file import load_model
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listed
 from ..io.options import ReadOptions
 from ..io.output.tables import INPUTS
 from ..io.polygons import Polygons
 from ..io.rasters import Layout, RasterData
+from ..io.stations.sharing import sharing_reads
 from .engines import find_engine
 from .keywords import selection, take, take_covariates
 from .points import PointJob
-from .sources import naming_heights, paths_among, read_covariates, read_source
+from .sources import Source, naming_heights, paths_among, read_covariates, read_source
 from .steps import bands_as_times, names_time, select_steps
 from .surface import Surface
 from .tables import with_results
@@ -49,45 +64,73 @@ class SourcedJob:
     raster: RasterData | None = None
 
     @classmethod
-    def read(cls, data: Any, value: str | None, keywords: Mapping[str, Any], to_fill: bool = False) -> "SourcedJob":
-        """Not yet fitted, unless it is a saved model on its own data. `keywords` are those of `geocov.fit`."""
+    def read(
+        cls, data: Any, value: Any, keywords: Mapping[str, Any], to_fill: bool = False, alone: bool = False
+    ) -> "SourcedJob":
+        """Not yet fitted, unless it is a saved model on its own data. `keywords` are those of `geocov.fit`.
+
+        alone: take the variable as it is, with one model, as `to_fill` does too.
+        """
         keywords = dict(keywords)
-        given, aggregation = take(keywords, Options), Aggregation(**take(keywords, Aggregation))
+        aggregation, wish = Aggregation(**take(keywords, Aggregation)), DataSetOptions(**take(keywords, DataSetOptions))
         source, saved = keywords.get("model"), None
         if source is not None:
-            saved = reusable(source if isinstance(source, Fit) else load_model(source), given)
+            saved = source if isinstance(source, Job) else open_model(source)
+            saved, names, wish = reused(saved, value, wish, take(keywords, Options))
+        else:
+            names = variable_names(value, wish.wind_direction)
         if data is None:
             if saved is None:
                 raise GeocovError("There are no data. Give an INPUT file, or a saved --model.")
             if aggregation != Aggregation():
                 raise GeocovError("A saved model's own data cannot be aggregated anew. Give the INPUT too.")
-            return cls(Job.of(saved), inputs=paths_among([source])).adjusted(keywords)
+            return cls(saved, inputs=paths_among([source])).adjusted(keywords | {"named": wish.named})
+        alone = alone or to_fill
+        if to_fill and (len(names) > 1 or wish != DataSetOptions() or isinstance(saved, JobSet)):
+            raise GeocovError(
+                "fill takes one --value, without --named, --wind-direction or --match-totals. Fill each in its own run."
+            )
         covariates, terrain = take_covariates(keywords), keywords.get("terrain")
-        where, reading = selection(keywords.get("select")), ReadOptions(**take(keywords, ReadOptions))
+        where, given = selection(keywords.get("select")), take(keywords, Options) | take(keywords, ReadOptions)
+        settings = split_settings(given, names, wish.wind_direction)
+        readings = {name: ReadOptions(**take(own, ReadOptions)) for name, own in settings.items()}
+        options, reading = [Options(**own) for own in settings.values()], next(iter(readings.values()))
         inputs = paths_among([data, source, terrain, reading.station_list, *covariates.values()])
-        options = Options(**given) if saved is None else saved.data.options
-        needed = [name for name in options.categorical if name not in covariates]
+        classes = (options[0] if saved is None else saved.data.options).categorical
+        needed = [name for name in classes if name not in covariates]
         if saved is not None:
             refuse_new_covariates(saved.data, covariates)
-            value, needed = value or saved.observations.name, list(saved.observations.covariates)
+            needed = list(saved.data.observations.covariates)
             needed = [name for name in needed if not is_terrain(name) and (name != ELEVATION or terrain is None)]
         # A covariate that has a raster is an optional column.
         heights = {} if terrain is None else {ELEVATION: terrain, ANY_HEIGHT: terrain}
+
+        def read_one(name: str) -> Source:
+            column = name if names else None
+            return read_source(data, column, readings[name], heights | covariates, where, needed, classes)
+
         with collecting() as notes:
-            found = read_source(data, value, reading, heights | covariates, where, needed, options.categorical)
+            with sharing_reads() if len(names) > 1 else nullcontext():
+                every = list(for_each(list(readings), read_one).values())
+            found = every[0]
             sources = {name: one for name, one in found.covariates.items() if name not in heights or one is not terrain}
             rasters = read_covariates(sources, found.observations.crs, reading)
-            observations = naming_heights(found.observations, rasters, terrain is not None)
-            job = Job.check(
-                observations,
-                saved or options,
-                rasters,
-                lambda steps: select_steps(steps, where if found.raster is None else bands_as_times(steps, where)),
-                notes,
+            observations = [naming_heights(one.observations, rasters, terrain is not None) for one in every]
+            check = partial(
+                Job.check,
+                rasters=rasters,
+                choose_steps=lambda steps: select_steps(
+                    steps, where if found.raster is None else bands_as_times(steps, where)
+                ),
+                earlier_notes=notes,
                 aggregation=aggregation,
                 to_fill=to_fill and found.raster is None,
-                terrain=_read_terrain(terrain, observations.crs, reading),
+                terrain=_read_terrain(terrain, found.observations.crs, reading),
             )
+            if alone and len(names) < 2 and not isinstance(saved, JobSet):
+                job = check(observations[0], options[0] if saved is None else saved.fitted)
+            else:
+                job = check_variables(observations, saved or options, check, aggregation, wish)
         return cls(job, reading, sources, terrain, inputs, found.raster)
 
     def fit(self, engine: str = "geocov") -> "SourcedJob":
@@ -97,7 +140,7 @@ class SourcedJob:
     def adjusted(self, keywords: Mapping[str, Any]) -> "SourcedJob":
         """With the keywords that need no new fit: the groups `REUSE` and `READING`."""
         keywords = dict(keywords)
-        fit, data = reusable(self.job.fitted, take(keywords, Options)), self.job.data.observations
+        given, data = take(keywords, Options), self.job.data.observations
         select, covariates, terrain = (
             selection(keywords.get("select")),
             take_covariates(keywords),
@@ -106,17 +149,20 @@ class SourcedJob:
         if unknown := [name for name in select if not names_time(data.steps, name)]:
             time = f"its time is called {data.steps.name}" if data.steps else "it has no time steps"
             raise GeocovError(f"A fitted model cannot select by {listed(unknown)}: {time}. Select when fitting.")
-        refuse_new_covariates(fit.data, covariates)
+        refuse_new_covariates(self.job.data, covariates)
+        job = change_each(self.job, lambda one: one.with_fit(reusable(one.fitted, given)))
         if select:
-            fit = replace(fit, data=replace(fit.data, selected=select_steps(data.steps, select)))
-        sources = _with_rasters(covariates)
-        job, reading = self.job.with_fit(fit), replace(self.reading, **take(keywords, ReadOptions))
+            steps = select_steps(data.steps, select)
+            job = change_each(job, lambda one: selecting(one, steps), totals=False)
+        # Units describe the values alone, and a fitted model has read those.
+        own = {name: one for name, one in take(keywords, ReadOptions).items() if name not in BY_NAME}
+        sources, reading = _with_rasters(covariates), replace(self.reading, **own)
+        rasters = read_covariates(sources, data.crs, reading), _read_terrain(terrain, data.crs, reading)
+        job = change_each(job, lambda one: one.with_rasters(*rasters))
         kept = {name: one for name, one in self.covariates.items() if terrain is None or name != ELEVATION}
         return replace(
             self,
-            job=job.with_rasters(
-                read_covariates(sources, data.crs, reading), _read_terrain(terrain, data.crs, reading)
-            ),
+            job=named(job) if keywords.get("named") else job,
             reading=reading,
             covariates=kept | sources,
             terrain=self.terrain if terrain is None else terrain,
@@ -130,9 +176,14 @@ class SourcedJob:
     def plan(self, targets: Targets, **product: Any) -> Surface | PointJob:
         """A result that has yet to be computed. This refuses what is impossible, also before the fit."""
         places, inputs = targets.places, self.inputs + targets.inputs
-        if isinstance(places, Layout):
-            return Surface(self.job.map(places.grid, targets.mask, targets.max_distance, **product), places, inputs)
-        return PointJob(self.job, places, inputs, targets.mask, targets.max_distance, **product)
+        if (chosen := targets.statistics) and product.get("ensemble"):
+            raise GeocovError("An ensemble has no statistics to choose from. Leave out --statistics.")
+        if not isinstance(places, Layout):
+            return PointJob(self.job, places, inputs, targets.mask, targets.max_distance, statistics=chosen, **product)
+        if is_chosen := chosen is not None and "wanted" not in product:
+            product["wanted"] = (*(chosen or ()), "exceedance", "quantile")
+        plan = self.job.map(places.grid, targets.mask, targets.max_distance, **product)
+        return Surface(plan, places, inputs, is_chosen=is_chosen)
 
     def gaps(self, mask: Any = None) -> Surface:
         """The raster with its gaps kriged, yet to be computed."""
@@ -144,7 +195,7 @@ class SourcedJob:
 
     def average(self, polygons: Polygons) -> pd.DataFrame:
         results = self.job.average(Regions(polygons.rings, polygons.crs, polygons.names))
-        table = with_results(self.job.fitted, polygons.table, results, self.job.steps)
+        table = with_results(self.job, polygons.table, results, self.job.steps)
         table.attrs[INPUTS] = self.inputs
         return table
 

@@ -5,14 +5,13 @@ import uuid
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..core.data.steps import Steps
 from ..core.geometry.grid import Window
+from ..core.job.dataset import MapSet
 from ..core.job.order import Job
 from ..core.products.mapping import MapJob
 from ..core.support.arrays import Array
@@ -22,6 +21,7 @@ from ..core.support.files import PathLike
 from ..core.support.parallel import serial
 from ..io.output import check_outputs, stream, to_dataset, write
 from ..io.output.blocks import without_step_dimension
+from ..io.output.naming import CHOSEN, grid_files, is_geotiff
 from ..io.output.tables import INPUTS
 from ..io.rasters import Layout
 
@@ -31,12 +31,16 @@ _MOST_STEPS, _FEWEST_CHUNKS = 32, 8
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """`inputs` are the files that writing must not replace. `dtype` is how the prediction is stored."""
+    """`inputs` are the files that writing must not replace. `dtype` is how the prediction is stored.
+
+    is_chosen: the user named the statistics.
+    """
 
     job: MapJob
     layout: Layout
     inputs: tuple[str, ...]
     dtype: str | None = None
+    is_chosen: bool = False
 
     def check(self, chunks: Any) -> None:
         """Refuse a Dataset that would not fit in memory."""
@@ -49,8 +53,8 @@ class Surface:
     def result(self, chunks: Any = None) -> xr.Dataset:
         job = self.job
         layers = job.assemble() if chunks is None else _lazy_layers(job, chunks, self.layout.dims)
-        dataset = to_dataset(layers, self.layout, self._steps, job.attributes(), job.provenance(), self._realisations)
-        dataset = without_step_dimension(dataset, self._steps)
+        dataset = to_dataset(layers, self.layout, job.time, job.attributes(), self._provenance, self._realisations)
+        dataset = without_step_dimension(dataset, job.time)
         for holder in (dataset, *(dataset[name] for name in layers)):
             holder.encoding[INPUTS] = self.inputs
         if self.dtype:
@@ -60,38 +64,44 @@ class Surface:
     def check_files(self, path: PathLike, uncertainty: PathLike | None) -> None:
         """Refuse files that cannot hold this map."""
         check_outputs([path, uncertainty], [], self.layout, self.job.shape[0])
-        if is_geotiff(path) and self.job.threshold is not None and self.job.quantile is not None:
+        if is_geotiff(path) and self.job.threshold is not None and self.job.quantile is not None and not self.is_chosen:
             raise GeocovError("A GeoTIFF holds one map. Give --exceed or --quantile, or write a .nc file for both.")
+        check_outputs(self.files(path, uncertainty), self.inputs)
+
+    def files(self, path: PathLike, uncertainty: PathLike | None) -> list[PathLike]:
+        """Those that `write` makes."""
+        job = self._written(path, uncertainty)
+        tags = self._choice | (job.relations.tags if isinstance(job, MapSet) else {})
+        return [file for file, _ in grid_files(job.variables, tags, path, uncertainty)]
 
     def write(self, path: PathLike, uncertainty: PathLike | None = None, cog: bool = False, chunks: Any = None) -> None:
         """Block by block, and with just the variables that the files hold."""
-        job = self.job
-        if is_geotiff(path):
-            job = replace(job, wanted=(self._main,) if uncertainty is None else (self._main, "std"))
+        job = self._written(path, uncertainty)
         if chunks is None:
-            described = self.layout, self._steps, job.attributes(), job.provenance(), self._realisations
+            described = self.layout, job.time, job.attributes(), self._provenance, self._realisations
             stream(job.blocks(), path, uncertainty, *described, cog, {"prediction": self.dtype})
         else:
             write(replace(self, job=job).result(chunks), path, uncertainty, cog=cog)
 
-    @property
-    def _main(self) -> str:
-        """What a GeoTIFF holds: the exceedance or the quantile if there is one, or the prediction or simulation."""
-        variables = self.job.variables
-        return next((name for name in ("exceedance", "quantile") if name in variables), variables[0])
+    def _written(self, path: PathLike, uncertainty: PathLike | None) -> MapJob:
+        """A GeoTIFF holds the exceedance or the quantile if there is one, or else the prediction or simulation."""
+        job = self.job
+        if self.is_chosen or not is_geotiff(path) or job.ensemble is not None:
+            return job
+        main = "exceedance" if job.threshold is not None else "quantile" if job.quantile is not None else "prediction"
+        return replace(job, wanted=(main,) if uncertainty is None else (main, "std"))
 
     @property
-    def _steps(self) -> Steps | None:
-        steps = self.job.data.observations.steps
-        return None if steps is None else steps.take(self.job.steps)
+    def _choice(self) -> dict[str, str]:
+        return {CHOSEN: " ".join(self.job.wanted or ())} if self.is_chosen else {}
+
+    @property
+    def _provenance(self) -> dict[str, str]:
+        return self.job.provenance() | self._choice
 
     @property
     def _realisations(self) -> int | None:
         return None if self.job.ensemble is None else self.job.ensemble.count
-
-
-def is_geotiff(path: PathLike) -> bool:
-    return Path(path).suffix.lower() in (".tif", ".tiff")
 
 
 def _lazy_layers(job: MapJob, chunks: Any, dims: tuple[str, str]) -> dict[str, Any]:
@@ -122,7 +132,7 @@ def _lazy_layers(job: MapJob, chunks: Any, dims: tuple[str, str]) -> dict[str, A
 
 
 def _sizes(job: MapJob, chunks: Any, dims: tuple[str, str]) -> tuple[int, ...]:
-    steps = job.data.observations.steps
+    steps = job.time
     axes = {"time": 0, "y": 1, "x": 2, dims[0]: 1, dims[1]: 2} | ({steps.name: 0} if steps else {})
     # The steps of a chunk share much of their work, but there must be chunks enough to go round.
     length = 1 if job.ensemble else min(max(len(job.steps) // _FEWEST_CHUNKS, 1), _MOST_STEPS)

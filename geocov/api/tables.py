@@ -1,24 +1,29 @@
 """Results as tables: at points and over zones, of filled records, and of cross-validation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.auto.fit import Fit, provenance
+from ..core.auto.fit import provenance
 from ..core.geometry.crs import is_degrees
+from ..core.gp.distribution import STATISTICS
+from ..core.job.dataset import JobSet
+from ..core.job.dataset.describing import output_attributes
+from ..core.job.dataset.map_set import joint_provenance
 from ..core.job.order import Job
 from ..core.products.validation import BASELINE, SCORES, Validation
 from ..core.support.arrays import Array
 from ..core.support.feedback import listed, note
 from ..io.output import time_coordinate
-from ..io.output.tables import INPUTS, POINTS
+from ..io.output.tables import COLUMNS, INPUTS, POINTS
 
 
-def with_results(fit: Fit, rows: pd.DataFrame, results: Mapping[str, Array], steps: Array | None) -> pd.DataFrame:
+def with_results(job: Job, rows: pd.DataFrame, results: Mapping[str, Array], steps: Array | None) -> pd.DataFrame:
     """`rows` once for each of `steps`, with a column for the time and for each (rows, steps) result."""
-    time = fit.observations.steps
+    time = job.data.observations.steps
     added = {name: values.T.ravel() for name, values in results.items()}
     table = rows.copy()
     if time is not None and steps is not None and not time.is_lone:
@@ -34,8 +39,22 @@ def with_results(fit: Fit, rows: pd.DataFrame, results: Mapping[str, Array], ste
     if clashes:
         note(f"Added _input to the names of columns that the results also use: {listed(clashes)}.")
     table = pd.concat([table, pd.DataFrame(added, index=table.index)], axis=1)
-    table.attrs = provenance(fit) | ({"units": fit.observations.units} if fit.observations.units else {})
+    table.attrs = _described(job, results)
     return table
+
+
+def _described(job: Job, columns: Iterable[str]) -> dict[Any, Any]:
+    if not isinstance(job, JobSet):
+        units = job.data.observations.units
+        return provenance(job.fitted) | ({"units": units} if units else {})
+    relations, data = job.relations, {model: one.data for model, one in job.members.items()}
+    outputs = {name: own for name, own in relations.outputs(STATISTICS).items() if name in columns}
+    described = output_attributes(relations, data, outputs)
+    tags = joint_provenance(relations, job.fits)
+    if relations.is_named:
+        return tags | {COLUMNS: described}
+    units = "degree" if relations.directions else job.data.observations.units
+    return tags | ({"units": units} if units else {})
 
 
 def filled_records(job: Job, inputs: tuple[str, ...]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Where to predict: a new grid, another raster's grid, or points."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..core.geometry.grid import Bounds
 from ..core.geometry.regions import Mask, Regions
 from ..core.geometry.terrain import is_terrain
 from ..core.job.covariates import require_terrain
+from ..core.job.dataset.settings import chosen_statistics
 from ..core.job.distance import parse_distance
 from ..core.job.grid_choice import GridChoice, mask_window
 from ..core.job.order import Job
@@ -33,6 +34,7 @@ class Targets:
     mask: Mask | None
     max_distance: float | None
     inputs: tuple[str, ...]
+    statistics: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +49,10 @@ class TargetOptions:
     mask: Any = None
     crop: bool = False
     max_distance: str | float | None = None
+    statistics: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
+        chosen_statistics(self.statistics)
         if self._choice.is_described + (self.like is not None) + (self.at is not None) > 1:
             raise GeocovError(
                 "More than one place is given. Use either --resolution, --bounds and --out-crs, or --like, or --at."
@@ -66,8 +70,9 @@ class TargetOptions:
         """This needs no fit, so bad input is refused before one. `covariates` are the job's rasters as given."""
         data, inputs = job.data.observations, paths_among([self.like, self.at, self.mask])
         mask, reach = read_mask(self.mask, data.crs), parse_distance(self.max_distance, data.crs)
+        statistics = chosen_statistics(self.statistics)
         if self.at is None:
-            return Targets(self._layout(job, covariates, reading, mask), mask, reach, inputs)
+            return Targets(self._layout(job, covariates, reading, mask), mask, reach, inputs, statistics)
         require_terrain(job.data, job.rasters)
         columns = [name for name in data.covariates if name not in job.rasters]
         optional = [*job.rasters, *own_heights(job.rasters)]
@@ -76,7 +81,7 @@ class TargetOptions:
         stated, wanted = points.covariate_units, data.covariate_units
         note_units(stated, wanted)
         own = {name: in_units(name, stated.get(name, ""), wanted)(one) for name, one in points.covariates.items()}
-        return Targets(replace(points, covariates=own), mask, reach, inputs)
+        return Targets(replace(points, covariates=own), mask, reach, inputs, statistics)
 
     @property
     def _choice(self) -> GridChoice:

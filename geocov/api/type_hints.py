@@ -19,6 +19,7 @@ Path: TypeAlias = str | PathLike[str]
 Raster: TypeAlias = Path | xr.DataArray | xr.Dataset
 Table: TypeAlias = Path | pd.DataFrame
 Data: TypeAlias = Table | Raster | Sequence[Table | Raster]
+Values: TypeAlias = str | Sequence[str]
 Covariates: TypeAlias = str | Sequence[str] | Mapping[str, Raster | None]
 Chunks: TypeAlias = int | str | Sequence[int] | Mapping[str, int | str]
 
@@ -41,7 +42,7 @@ class _Reading(TypedDict, total=False):
     encoding: str | None
     decimal: str | None
     nodata: float | str | Sequence[float | str] | None
-    units: str | None
+    units: str | Sequence[str] | Mapping[str, str] | None
 
 
 class _Placing(TypedDict, total=False):
@@ -53,11 +54,12 @@ class _Placing(TypedDict, total=False):
     mask: Any
     crop: bool | None
     max_distance: str | float | None
+    statistics: str | Sequence[str] | None
 
 
 class _Observing(_Selecting, _Reading, total=False):
     station_list: Table | None
-    error: str | None
+    error: str | Sequence[str] | Mapping[str, str] | None
     aggregate: str | None
     per: str | None
     complete: float | None
@@ -74,13 +76,14 @@ class ReuseKeywords(_Selecting, total=False):
     covariate: Covariates | None
     exact: bool | None
     neighbors: int | None
+    named: bool | None
 
 
 class FitKeywords(_Observing, ReuseKeywords, total=False):
-    quantity: str | None
+    quantity: str | Sequence[str] | Mapping[str, str] | None
     method: str | Covariogram | None
     trend: str | None
-    transform: str | None
+    transform: str | Sequence[str] | Mapping[str, str] | None
     outliers: str | None
     limits: tuple[float | None, float | None] | None
     categorical: str | Sequence[str] | None
@@ -91,6 +94,8 @@ class FitKeywords(_Observing, ReuseKeywords, total=False):
     interaction: bool | None
     tuning: Mapping[str, Any] | None
     model: Model | Path | None
+    wind_direction: str | None
+    match_totals: str | None
 
 
 class InterpolateKeywords(_Placing, FitKeywords, total=False):

@@ -1,8 +1,10 @@
 """What each command does, given the flags that were set."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +14,23 @@ from ..api import jobs
 from ..api.diagnostics import estimate_lags
 from ..api.keywords import take, take_covariates
 from ..api.sourced_job import SourcedJob
-from ..api.surface import Surface, is_geotiff
+from ..api.surface import Surface
 from ..api.tables import as_tables, filled_records
 from ..api.targets import TargetOptions
 from ..core.auto.options import parse_tuning
 from ..core.estimators.methods import check_method
+from ..core.job.dataset import MapSet, report_files, require_one_variable, save_job
 from ..core.job.option import INPUT_KINDS
 from ..core.job.option_table import OPTIONS
 from ..core.products.mapping import MapJob
 from ..core.products.simulation import Ensemble
 from ..core.products.validation import Validation
-from ..core.storage.model_file import save_model
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import note, progress
-from ..core.support.files import check_writable, refuse_overwriting, replacing
+from ..core.support.files import check_writable, pending, refuse_overwriting, replacing
 from ..io.output import check_outputs, write
 from ..io.output.appending import appending, has_steps
+from ..io.output.naming import is_geotiff
 from ..io.polygons import read_polygons
 from .terminal import Terminal
 
@@ -80,7 +83,7 @@ def check(terminal: Terminal, **given: Any) -> None:
 def fit(terminal: Terminal, output: str, report: str | None = None, **given: Any) -> None:
     with _producing(terminal, given, [], [output, report]):
         fitted = _fitted(terminal, _read(given))
-        save_model(fitted.job.fitted, output)
+        save_job(fitted.job, output)
         _report(terminal, report, fitted)
 
 
@@ -135,10 +138,11 @@ def validate(
     with _producing(terminal, given, [output], [report]):
         first = {"method": methods[0]} if methods and "model" not in given else {}
         draft = _read(given | first)
+        require_one_variable(draft.job, "validate")
         draft.job.check_folds(scheme, folds, seed)
         fitted = _fitted(terminal, draft)
         validations = fitted.job.validate(scheme, folds, seed, methods)
-        tables, data = as_tables(validations, fitted.inputs), fitted.job.data.observations
+        tables, data = as_tables(validations, fitted.inputs), validations[0].observations
         if output is not None:
             write(tables.residuals, output)
         _report(terminal, report, fitted, validation=validations[0])
@@ -212,7 +216,13 @@ def _report(
         from ..core.report import write_report
 
         progress("Writing the report")
-        write_report(path, fitted.job.fitted, job or fitted.job.preview(), validation, terminal.notes)
+        reports = report_files(fitted.job, path)
+        refuse_overwriting(list(reports), fitted.inputs)
+        plans = job.plans.values() if isinstance(job, MapSet) else [job] if job else []
+        for file, own in reports.items():
+            plan = next((replace(one, wanted=None) for one in plans if one.bound is own.fitted), None)
+            scores = validation if validation and validation.observations is own.fitted.observations else None
+            write_report(file, own.fitted, plan or own.preview(), scores, terminal.notes)
 
 
 @contextmanager
@@ -233,7 +243,11 @@ def _producing(
         check_writable(path)
     with replacing():
         yield
-    if written := list(filter(None, [*results, *others])):
+        made = pending()
+    asked = {os.path.abspath(os.path.expanduser(path)): path for path in [*results, *others] if path}
+    # Several variables may have taken a file each, in place of the one that was named.
+    files = made if set(made) - set(asked) else asked
+    if written := [asked.get(path) or os.path.basename(path) for path in files]:
         terminal.say(f"Wrote {', '.join(written)}")
 
 

@@ -23,14 +23,15 @@ class Flag(click.Option):
         metavar, text = option.metavar or "|".join(option.choices), option.text
         if option.choices and (option.metavar or len(metavar) > _WIDEST_METAVAR):
             metavar, text = option.metavar or "NAME", f"{text} Choices: {', '.join(option.choices)}."
-        settings: dict[str, Any] = {} if option.repeatable or option.required else {"default": option.default}
+        several = option.repeatable or option.by_variable
+        settings: dict[str, Any] = {} if several or option.required else {"default": option.default}
         if option.kind in ("switch", "yes_no"):
             settings["is_flag"] = True
         else:
             settings |= {"type": _TYPES.get(option.kind, str), "metavar": metavar}
             settings["nargs"] = len(metavar.split()) if option.kind == "numbers" else 1
         names = [*(["/".join(option.flags)] if option.kind == "yes_no" else option.flags), option.name]
-        super().__init__(names, help=text, multiple=option.repeatable, required=option.required, **settings)
+        super().__init__(names, help=text, multiple=several, required=option.required, **settings)
 
 
 class Command(click.Command):
@@ -73,6 +74,7 @@ def _action(name: str) -> Callable[..., None]:
         from .terminal import Terminal
 
         given["data"] = list(data) if len(data) > 1 else next(iter(data), None)
+        given |= {key: one[0] for key, one in given.items() if table.OPTIONS[key].by_variable and len(one) == 1}
         with Terminal(quiet) as terminal:
             from . import actions
 
@@ -121,7 +123,7 @@ _command(
     "simulate",
     "Draw plausible fields that agree with the data.",
     "A .tif with a band for each realisation, a .nc, or with --at a .csv or .gpkg.",
-    table.SIMULATING + table.INTERPOLATE + named("cog", "scheduler", "append"),
+    table.SIMULATING + without(table.INTERPOLATE, "statistics") + named("cog", "scheduler", "append"),
 )
 _command(
     "average",

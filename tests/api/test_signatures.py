@@ -25,6 +25,7 @@ from geocov.core.estimators.empirical import LagOptions
 from geocov.core.estimators.empirical.options import CHOICES
 from geocov.core.estimators.methods import ESTIMATORS
 from geocov.core.job import option_table
+from geocov.core.job.dataset import DataSetOptions
 from geocov.core.job.grid_choice import GridChoice
 from geocov.core.products.validation import SCHEMES
 from geocov.io.options import ReadOptions
@@ -65,7 +66,7 @@ def test_every_parameter_is_shown_typed_and_described(call):
 
 
 def test_keywords_are_cores_options():
-    assert keywords(geocov.fit) == names(Options, ReadOptions, Aggregation) | {
+    assert keywords(geocov.fit) == names(Options, ReadOptions, Aggregation, DataSetOptions) | {
         "data",
         "value",
         "covariates",
@@ -91,7 +92,7 @@ def test_flags_are_the_keywords():
         "fit": fit,
         "check": keywords(geocov.check),
         "interpolate": interpolate | {"exceed", "quantile"},
-        "simulate": interpolate - {"engine"} | {"count", "seed", "noise"},
+        "simulate": interpolate - {"engine", "statistics"} | {"count", "seed", "noise"},
         "fill": keywords(geocov.fill) - {"chunks"} | {"scheduler"},
         "average": fit | {"zones", "zones_layer"},
         "validate": fit - {"method"} | keywords(geocov.Model.cross_validate),

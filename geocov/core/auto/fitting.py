@@ -117,6 +117,9 @@ class _Screened:
             # A limit is no reading: many stations share it, and it may be far from what the neighbours read.
             measured = replace(data.observations, values=np.where(data.observations.is_censored, np.nan, values))
             screening = screen(measured, points, data.variable, options.categorical, options.outliers)
+        if data.suspects:
+            dropped = screening.dropped(values.shape)
+            screening = Screening((*screening.suspects, *(s for s in data.suspects if not dropped[s.row, s.first])))
         values, training = screening.kept(values), ~screening.suspect(values.shape)
         return cls(data, screening, values, constant_steps(values, data.variable.is_amount), training, is_plain)
 

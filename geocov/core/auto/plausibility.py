@@ -24,6 +24,8 @@ _CLASSES = re.compile(r"land.?(cover|use)|lulc|corine|class|categ|type|soil|geol
 _SHARE = re.compile(r"%|percent|fraction|(?<![a-z])pct(?![a-z])")
 _USUALLY_SHARE = re.compile(r"cloud|cover")
 _OFTEN_BLANK = 1 / 3
+#: The attribute that marks the sine or the cosine of a direction. It holds the direction's standard name, if any.
+DIRECTION = "geocov_direction"
 
 
 def note_doubts(
@@ -36,12 +38,12 @@ def note_doubts(
             continue
         if not _note_classes(name, observations, raster) and raster is not None and name in observations.covariates:
             _note_disagreement(name, observations, raster)
-    if variable.quantity == "direction":
+    if variable.quantity == "direction" and DIRECTION not in observations.attributes:
         note(
             f"{observations.name} looks like a direction, but is mapped as a plain number, so halfway from 350° to 10° "
-            "is 180°. Map its sine and cosine (or the wind's two components), and take the angle of the two maps."
+            "is 180°. interpolate maps it on the circle, if the model is learned anew."
         )
-    elif options.limits is None and variable.high is None:
+    elif options.limits is None and variable.high is None and variable.quantity != "direction":
         _note_share(observations)
     if variable.quantity == "precipitation":
         _note_blank_amounts(observations)

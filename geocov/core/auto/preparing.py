@@ -14,6 +14,7 @@ from ..geometry.frame import Frame
 from ..geometry.terrain import is_terrain
 from ..gp.sites import Sites
 from ..gp.solvers.kriger import GLOBAL_UP_TO, check_neighbors
+from ..qc import Suspect
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, counted, note, progress
@@ -40,6 +41,7 @@ class Prepared:
     """All that is known before a fit, which is enough to refuse an impossible request.
 
     selected: the steps to map unless others are asked for; None means all.
+    suspects: values that another variable contradicts. The screening adds them to its own.
     """
 
     observations: Observations
@@ -48,6 +50,7 @@ class Prepared:
     options: Options
     notes: tuple[str, ...] = ()
     selected: tuple[int, ...] | None = None
+    suspects: tuple[Suspect, ...] = ()
 
     @property
     def all_steps(self) -> Array:

@@ -55,6 +55,7 @@ class Option:
     more: Markdown that the docstring and the reference add to `text`.
     choices: QGIS's scripts may hold a choice's position, so these only ever grow at their end.
     repeatable: the flag may be repeated, and the value is then a list.
+    by_variable: it may be given once, or for each of several variables.
     everyday: most users need it sooner or later. The others are advanced.
     default: only where no dataclass has one. An option that is not given is otherwise left out.
     least: the smallest integer that QGIS's box takes.
@@ -70,6 +71,7 @@ class Option:
     more: str = ""
     choices: tuple[str, ...] = ()
     repeatable: bool = False
+    by_variable: bool = False
     everyday: bool = False
     required: bool = False
     default: Any = None

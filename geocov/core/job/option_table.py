@@ -20,6 +20,9 @@ _LAG_ESTIMATORS = (
     *("kernel-boundary", "kernel-anisotropic"),
 )
 
+_EACH = "With several values, repeat it as `NAME=VALUE`, or give a dictionary in Python."
+_BY_NAME = "str | Sequence[str] | Mapping[str, str]"
+
 # fmt: off
 
 #: What the functions name in their own signatures.
@@ -27,9 +30,10 @@ DATA = (
     Option("data", "table", "", "Stations or a raster: a path, DataFrame, GeoDataFrame, Dataset or DataArray.",
            more="A list, a folder, a glob or a ZIP of tables is read as one. `FILE::NAME` picks a variable, group or "
                 "layer, here and wherever else a raster or polygons are named.", python_only=True),
-    Option("value", "column", "NAME", "The column, variable or band to use. Not needed if there is only one.",
+    Option("value", "column", "NAME", "The column, variable or band to use. Not needed if there is only one. Repeat it "
+           "to map several as one data set.",
            Box("Value field", "What was measured. Numbers stored as text are read; empty rows are left out.", "FIELD",
-               first_screen=True), everyday=True),
+               first_screen=True), more="In Python, also a list.", by_variable=True, everyday=True),
 )
 
 #: `ReadOptions` that hold for any input, the points to predict at included.
@@ -54,14 +58,15 @@ READING = (
            Box("Missing-value codes", "Such as -9999 or n/d, separated by spaces. nan keeps every value."),
            repeatable=True, everyday=True, hint="float | str | Sequence[float | str]"),
     Option("units", "text", "TEXT", "The unit of the result, such as mm. Values that state another are converted.",
-           Box("Units of the values"), everyday=True),
+           Box("Units of the values"), more=_EACH, by_variable=True, everyday=True, hint=_BY_NAME),
 )
 
 #: `Options` that say what the values are.
 MEANING = (
     Option("quantity", "text", "", "What was measured; amount is anything else that cannot be negative. By default "
            "the attributes, units, name and values decide.",
-           Box("Quantity", default="automatic", unset="automatic"), everyday=True,
+           Box("Quantity", default="automatic", unset="automatic"), more=_EACH, by_variable=True, everyday=True,
+           hint=_BY_NAME,
            choices=("precipitation", "temperature", "humidity", "direction", "amount", "other")),
 )
 
@@ -72,7 +77,7 @@ RECORDS = (
            Box("Station list, for a table", "The stations as points, joined on their ids. Its fields can pair with "
                "covariates too.", first_screen=True), everyday=True),
     Option("error", "column", "NAME", "The column with each measurement's own standard error, in its units.",
-           Box("Standard error field")),
+           Box("Standard error field"), more=_EACH, by_variable=True, hint=_BY_NAME),
 )
 
 SELECTING = (
@@ -116,6 +121,24 @@ AGGREGATING = (
            Box("Missing means zero")),
     Option("normals", "text", "YEARS", "Average each month, season or year over these years, such as 1991-2020, or "
            "all.", Box("Years of the normals"), everyday=True),
+)
+
+#: `DataSetOptions`. A fitted model takes the first anew.
+NAMING = (
+    Option("named", "switch", "", "Call the results after the variable, as tmin and tmin_std, and describe them as CF "
+           "does. Several values always are."),
+)
+RELATING = (
+    Option("wind_direction", "column", "COLUMN", "The direction that the wind blows from, in degrees. The value is its "
+           "speed, and the results add u and v."),
+    Option("match_totals", "text", "", "Scale each cell's steps to add up to the map of that period's totals.",
+           choices=("month", "year")),
+)
+
+#: `TargetOptions` too.
+CHOOSING = (
+    Option("statistics", "text", "NAMES", "Give only these of prediction, std, lower and upper, separated by commas.",
+           more="In Python, also a list.", hint="str | Sequence[str]"),
 )
 
 #: `TargetOptions`, and `GridChoice` where it concerns the grid.
@@ -169,7 +192,8 @@ MODELLING = (
     Option("trend", "text", "NAME", "The large-scale shape beneath the detail. anova splits data with time into "
            "station and time effects.", Box("Trend"), choices=("auto", "constant", "linear", "quadratic", "anova")),
     Option("transform", "text", "", "The scale to krige on. sqrt and log suit skewed amounts, such as rain.",
-           Box("Transform"), choices=("auto", "none", "sqrt", "log", "boxcox")),
+           Box("Transform"), choices=("auto", "none", "sqrt", "log", "boxcox"), more=_EACH, by_variable=True,
+           hint=_BY_NAME),
     Option("outliers", "text", "", "Whether suspect values, which never steer the fit, leave the map: auto on "
            "overwhelming evidence, keep never, and drop always.", Box("Suspect values", default="auto"),
            more="`Model.suspects` lists them.", choices=("auto", "keep", "drop"), everyday=True),
@@ -309,6 +333,7 @@ SECTIONS = {
     "Estimator": LAGS,
     "Where": PLACING,
     "Input": DATA + READING + MEANING + RECORDS + SELECTING,
+    "Data sets": NAMING + RELATING + CHOOSING,
     "Totals and means": AGGREGATING + TIMING,
     "Model": COVARIATES + MODELLING + SOLVING,
     "Computing": COMPUTING,
@@ -317,10 +342,10 @@ OPTIONS = {option.name: option for section in SECTIONS.values() for option in se
 
 # What each kind of call takes.
 OBSERVING = READING + RECORDS + SELECTING + AGGREGATING + TIMING
-FIT = OBSERVING + MEANING + COVARIATES + MODELLING + SOLVING
-INTERPOLATE = PLACING + FIT
-REUSE = SELECTING + COVARIATES + STAMPING + SOLVING
-PREDICT = PLACING + REUSE + READING
+FIT = OBSERVING + MEANING + COVARIATES + MODELLING + SOLVING + NAMING + RELATING
+INTERPOLATE = PLACING + CHOOSING + FIT
+REUSE = SELECTING + COVARIATES + STAMPING + SOLVING + NAMING
+PREDICT = PLACING + CHOOSING + REUSE + READING
 EMPIRICAL = LAGS + OBSERVING
 
 

@@ -18,7 +18,7 @@ from ..support.errors import GeocovError
 from ..support.feedback import counted, note
 from .extrapolation import Extrapolation, Reach
 from .lattice import refined
-from .simulation import Simulator
+from .simulation import PARTS, Simulator
 
 if TYPE_CHECKING:
     from .mapping import MapJob
@@ -73,7 +73,7 @@ class CellMapper:
             tables = self._values(sites, steps, window, wanted)
         for name, table in tables.items():
             if far.any():
-                table[far.T.repeat(job.bands_per_step, axis=0)] = np.nan
+                table[far.T.repeat(len(table) // len(steps), axis=0)] = np.nan
             layer = _on_window(table, wanted)
             if seen is not None:
                 known = 0.0 if name == "std" else job.threshold < seen if name == "exceedance" else seen
@@ -111,6 +111,9 @@ class CellMapper:
     def _values(self, sites: Sites, steps: Array, window: Window, wanted: Array) -> dict[str, Array]:
         """Each variable as (bands, sites)."""
         job, posterior = self._job, self._fit.posterior
+        if self._simulator is not None and job.wanted == PARTS:
+            parts = self._simulator.parts(sites, steps).items()
+            return {name: table.reshape(len(sites), len(steps) * table.shape[2]).T.copy() for name, table in parts}
         if self._simulator is not None:
             return {"simulation": self._simulator.simulate(sites, steps).reshape(-1, len(steps) * job.bands_per_step).T}
         if self._on_lattice and wanted.any():

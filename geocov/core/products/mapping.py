@@ -12,6 +12,7 @@ import numpy as np
 
 from ..auto.fit import Fit, provenance
 from ..auto.preparing import Prepared
+from ..data.steps import Steps
 from ..geometry.grid import Grid, Window
 from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
@@ -38,7 +39,7 @@ class MapJob:
 
     threshold, quantile: add the variables "exceedance" and "quantile".
     ensemble: gives the variable "simulation" in place of the others.
-    wanted: the only variables to compute.
+    wanted: the only variables to compute or, of an ensemble, its `PARTS`.
     max_distance: leaves cells empty that lie further than this from every station that reports in the step. It is in
         metres, or in the units of local coordinates.
     seen: (rows, columns, all steps) of a raster to fill. Its cells that are not NaN are kept, with no uncertainty.
@@ -88,6 +89,11 @@ class MapJob:
         return tuple(name for name in offered if self.wanted is None or name in self.wanted)
 
     @property
+    def time(self) -> Steps | None:
+        steps = self.data.observations.steps
+        return None if steps is None else steps.take(self.steps)
+
+    @property
     def bands_per_step(self) -> int:
         return 1 if self.ensemble is None else self.ensemble.count
 
@@ -97,12 +103,12 @@ class MapJob:
 
     def compute(self, positions: slice, window: Window) -> dict[str, Array]:
         """Each variable as (bands, rows, columns), for a slice of this job's steps."""
-        return self._mapper.compute(self.steps[positions], window)[0]
+        return self.mapper.compute(self.steps[positions], window)[0]
 
     def blocks(self) -> Iterator[Block]:
         """(bands, window, variables) for the whole map, with progress."""
         stage, (length, side) = "Simulating" if self.ensemble else "Kriging", self.block_size()
-        mapper, windows, counts = self._mapper, self.grid.windows(side), Counter[object]()
+        mapper, windows, counts = self.mapper, self.grid.windows(side), Counter[object]()
         done, total = 0, len(self.steps) * self.grid.shape[0] * self.grid.shape[1]
         progress(stage, 0.0)
         for positions in slices(len(self.steps), length):
@@ -156,24 +162,11 @@ class MapJob:
     def attributes(self) -> dict[str, dict[str, Any]]:
         """Each variable's long name, units and period. The prediction keeps all of the input's attributes."""
         data = self.data.observations
-        name = str(data.attributes.get("long_name", data.name))
-        period = {key: text for key, text in data.attributes.items() if key.startswith("time_coverage_")}
-        units = period | ({"units": data.units} if data.units else {})
-        values = units | {key: text for key, text in data.attributes.items() if key == "cell_methods"}
-        described = {
-            "prediction": data.attributes | {"long_name": name},
-            "simulation": data.attributes | {"long_name": f"simulated {name}"},
-            "std": units | {"long_name": f"standard deviation of {name}"},
-            "lower": values | {"long_name": f"lower 95 % bound of {name}"},
-            "upper": values | {"long_name": f"upper 95 % bound of {name}"},
-            "exceedance": period
-            | {"units": "1", "long_name": f"probability that {name} exceeds {self.threshold or 0:g}"},
-            "quantile": values | {"long_name": f"{self.quantile or 0:g} quantile of {name}"},
-        }
+        described = described_statistics({"long_name": data.name} | data.attributes, self.threshold, self.quantile)
         return {variable: described[variable] for variable in self.variables}
 
     @cached_property
-    def _mapper(self) -> CellMapper:
+    def mapper(self) -> CellMapper:
         return CellMapper(self)
 
     def _require_at_most(self, limit: int, advice: str) -> None:
@@ -184,6 +177,25 @@ class MapJob:
                 f"The result would hold {size:,} numbers ({columns:,} x {rows:,} cells, {counted(bands, 'band')}, "
                 f"{counted(len(self.variables), 'variable')}), and the limit is {limit:,}. {advice}"
             )
+
+
+def described_statistics(
+    attributes: dict[str, Any], threshold: float | None, quantile: float | None
+) -> dict[str, dict[str, Any]]:
+    """The attributes of each statistic of a variable whose own include its "long_name"."""
+    name = str(attributes["long_name"])
+    period = {key: text for key, text in attributes.items() if key.startswith("time_coverage_")}
+    units = period | ({"units": str(attributes["units"])} if attributes.get("units") else {})
+    values = units | {key: text for key, text in attributes.items() if key == "cell_methods"}
+    return {
+        "prediction": attributes | {"long_name": name},
+        "simulation": attributes | {"long_name": f"simulated {name}"},
+        "std": units | {"long_name": f"standard deviation of {name}"},
+        "lower": values | {"long_name": f"lower 95 % bound of {name}"},
+        "upper": values | {"long_name": f"upper 95 % bound of {name}"},
+        "exceedance": period | {"units": "1", "long_name": f"probability that {name} exceeds {threshold or 0:g}"},
+        "quantile": values | {"long_name": f"{quantile or 0:g} quantile of {name}"},
+    }
 
 
 def _side_within(cells: float) -> int:

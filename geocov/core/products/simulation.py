@@ -19,6 +19,8 @@ from ..support.errors import GeocovError
 from ..support.feedback import note
 
 MOST_REALISATIONS = 10_000
+#: What `Simulator.parts` gives.
+PARTS = ("location", "variance", "hidden", "scores")
 _LENGTHS = np.array([2, 4, 8, 16, 32, 64, 128, 512])
 _LONGEST_LAG, _LEAST_SHARE = 60, 0.015
 
@@ -56,6 +58,15 @@ class Simulator:
 
     def simulate(self, sites: Sites, steps: Array) -> Array:
         """(sites, steps, realisations) in the data's units."""
+        parts = self.parts(sites, steps)
+        location, variance, hidden = (parts[name][..., 0] for name in PARTS[:3])
+        distribution = self._posterior.distribution(location, variance, steps)
+        return distribution.from_normal(parts["scores"], None if self._ensemble.noise else hidden)
+
+    def parts(self, sites: Sites, steps: Array) -> dict[str, Array]:
+        """What `Distribution.from_normal` makes the values from: "scores" as (sites, steps, realisations), and the
+        others as (sites, steps, 1).
+        """
         posterior, terms = self._posterior, self._posterior.model.terms
         latent, inside = posterior.latent(sites, steps), posterior.clipped(sites)
         precision = np.divide(1, latent.variance, out=np.zeros(latent.variance.shape), where=latent.variance > 0)
@@ -67,8 +78,8 @@ class Simulator:
                 error = sum(errors.at(chosen, step) * np.sqrt(term.scale(steps)[position]) for errors, term in parts)
                 scores[uncertain, position] += error * np.sqrt(factor[uncertain, position, None])
         # Without noise, the surface is the mean of the measurements that could be made on it, as the map is.
-        hidden = None if self._ensemble.noise else factor * sum(term.nugget * term.scale(steps) for term in terms)
-        return posterior.distribution(latent.mean, latent.variance, steps).from_normal(scores, hidden)
+        hidden = factor * sum(term.nugget * term.scale(steps) for term in terms) * (not self._ensemble.noise)
+        return dict(zip(PARTS, map(np.atleast_3d, (latent.mean, latent.variance, hidden, scores)), strict=True))
 
 
 def error_durations(fit: Fit) -> dict[int, float]:

@@ -9,7 +9,7 @@ from ..data.observations import Observations
 from ..support.arrays import Array
 
 #: Reasons that concern one value.
-VALUE_REASONS = ("outlier", "negative")
+VALUE_REASONS = ("outlier", "negative", "order")
 #: Reasons that concern a station, over some or all of its steps.
 STATION_REASONS = ("stuck", "early", "late", "misplaced", "offset", "erratic")
 LARGEST_SCORE = 999.0

@@ -13,6 +13,7 @@ _MANY, _LOPSIDED = 50, 0.8
 REASONS = {
     "outlier": "is far from its neighbours",
     "negative": "is a negative amount",
+    "order": "is on the wrong side of another variable, as a minimum above its maximum",
     "stuck": "repeats one value while its neighbours change",
     "early": "seems dated a step earlier than its neighbours",
     "late": "seems dated a step later than its neighbours",

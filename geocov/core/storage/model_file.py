@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import zlib
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,15 @@ _TABLES = ("x", "y", "values", "covariates", "covariate_units", "errors", "count
 _TRAINING = ("constants", "effects", "noise", "pseudo_values")
 
 
-def save_model(fit: Fit, path: str | os.PathLike[str]) -> None:
+@dataclass(frozen=True, eq=False)
+class FitSet:
+    """The models of one data set by name, and how they are related, as texts and tuples of them."""
+
+    fits: dict[str, Fit]
+    relations: dict[str, Any]
+
+
+def save_model(fit: Fit | FitSet, path: str | os.PathLike[str]) -> None:
     # Through JSON's own types, so that the checksum is that of what a reader will find.
     document = json.loads(json.dumps(_document(fit), allow_nan=False, default=lambda one: np.asarray(one).tolist()))
     with replacing(path) as (temporary,):
@@ -58,6 +66,12 @@ def save_model(fit: Fit, path: str | os.PathLike[str]) -> None:
 
 
 def load_model(path: str | os.PathLike[str]) -> Fit:
+    if not isinstance(fit := load_fits(path), Fit):
+        raise GeocovError(f"{path} holds several models, and a single one is needed here. Fit one --value alone.")
+    return fit
+
+
+def load_fits(path: str | os.PathLike[str]) -> Fit | FitSet:
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -73,6 +87,8 @@ def load_model(path: str | os.PathLike[str]) -> Fit:
     try:
         if (version != 1 or "sha256" in document) and _sealed(document) != document:
             raise ValueError("its checksum does not match its content")
+        if version == VERSION and "models" in document:
+            return FitSet({name: _fit(one) for name, one in document["models"]}, decode(document["relations"], {}))
         if version == VERSION:
             return _fit(document)
         with silenced(), np.errstate(all="ignore"):
@@ -91,12 +107,17 @@ def _sealed(document: dict[str, Any]) -> dict[str, Any]:
     return content | {"sha256": hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()}
 
 
-def _document(fit: Fit) -> dict[str, Any]:
+def _document(fit: Fit | FitSet) -> dict[str, Any]:
+    header = {"format": FORMAT, "version": VERSION, "written_by": f"geocov {__version__}"}
+    if isinstance(fit, Fit):
+        return header | _content(fit)
+    models = [[name, _content(one)] for name, one in fit.fits.items()]
+    return header | {"relations": encode(fit.relations), "models": models}
+
+
+def _content(fit: Fit) -> dict[str, Any]:
     prepared, data = fit.data, fit.data.observations
     return {
-        "format": FORMAT,
-        "version": VERSION,
-        "written_by": f"geocov {__version__}",
         "variable": encode(prepared.variable),
         "options": encode(replace(prepared.options, tuning={})),
         "tuning": prepared.options.tuning,

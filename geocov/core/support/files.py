@@ -86,6 +86,12 @@ def put_in_place(draft: Path, target: Path) -> None:
     _move_all([_Move(draft, target, target)])
 
 
+def pending() -> list[str]:
+    """The absolute paths that the enclosing `replacing` block is to put in place so far."""
+    batch = _batch.get()
+    return [] if batch is None else [str(move.given) for move in batch.moves]
+
+
 def resolved(path: PathLike) -> Path:
     """The absolute path, with ~ expanded and links followed."""
     return Path(os.path.realpath(os.path.expanduser(path)))

@@ -16,6 +16,8 @@ from ...core.support.feedback import counted, listed, note
 from ..rasters.attributes import storable
 
 POINTS, INPUTS = "geocov_points", "geocov_inputs"
+#: Among a table's attributes: those of each of its columns.
+COLUMNS = "geocov_columns"
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Signed numbers and angles in any spelling, and a lone dash, which spreadsheets cannot run.
@@ -28,7 +30,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         write_csv(without_geometry(table), path)
         return
     layer = _with_geometry(table, path)
-    provenance = {name: str(value) for name, value in storable(table.attrs).items() if name not in (POINTS, INPUTS)}
+    tags = storable(table.attrs).items()
+    provenance = {name: str(value) for name, value in tags if name not in (POINTS, INPUTS, COLUMNS)}
     layer.attrs = {}
     if path.suffix.lower() == ".parquet":
         layer.to_parquet(path, index=False)

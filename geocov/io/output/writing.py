@@ -17,7 +17,6 @@ from ...core.data.steps import Steps
 from ...core.geometry.crs import is_degrees
 from ...core.products.bands import check_band_count
 from ...core.support.errors import GeocovError
-from ...core.support.feedback import listed
 from ...core.support.files import PathLike, check_writable, refuse_overwriting, replacing
 from ..options import ReadOptions
 from ..rasters import Layout, is_gridded
@@ -26,15 +25,15 @@ from .blocks import Block, Stack
 from .cells import cell_writer, check_points
 from .dataset import to_dataset
 from .geotiff import geotiff_writer
+from .naming import GEOTIFF, grid_files
 from .netcdf import netcdf_writer, write_netcdf
-from .tables import INPUTS, POINTS, without_geometry, write_table
+from .tables import COLUMNS, INPUTS, POINTS, without_geometry, write_table
 from .tiling import NorthUp
 from .zarr_store import as_netcdf
 
-_GEOTIFF = (".tif", ".tiff")
 _ARRAYS = (".nc", ".zarr")
 _TABLES = (".csv", ".gpkg", ".geojson", ".parquet")
-_SUFFIXES = (*_GEOTIFF, *_ARRAYS, *_TABLES)
+_SUFFIXES = (*GEOTIFF, *_ARRAYS, *_TABLES)
 
 
 def check_outputs(
@@ -50,7 +49,7 @@ def check_outputs(
         if _suffix(path) not in _SUFFIXES:
             raise GeocovError(f"The format of the output {path} is unknown. End its name in {', '.join(_SUFFIXES)}.")
         check_writable(path)
-        if layout is not None and _suffix(path) in _GEOTIFF:
+        if layout is not None and _suffix(path) in GEOTIFF:
             NorthUp.of(layout.grid)
             check_band_count(bands)
         elif layout is not None and _suffix(path) in _TABLES:
@@ -71,8 +70,8 @@ def write(
 
     Args:
         result: A grid or a table, as `interpolate`, `fill` and a model's methods return them.
-        path: A .tif holds the prediction, one band for each step. A .nc, .zarr, .csv, .gpkg, .geojson or .parquet
-            holds every variable.
+        path: A .tif holds the prediction, one band for each step, and several variables take one each, as
+            out_tmin.tif. A .nc, .zarr, .csv, .gpkg, .geojson or .parquet holds every variable.
         uncertainty: A second .tif or .nc, for `std`.
         cog: Give a GeoTIFF the Cloud-Optimized layout however large the grid is.
         append: Add the steps to the .nc or .zarr at `path`, in place of any that it has already. They must be on its
@@ -89,13 +88,16 @@ def write(
         return
     inputs = (result.attrs if isinstance(result, pd.DataFrame) else result.encoding).get(INPUTS, ())
     paths = [path] if uncertainty is None else [path, uncertainty]
-    check_outputs(paths, [inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    inputs = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    check_outputs(paths, inputs)
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name="value" if result.name is None else result.name)
     if isinstance(result, xr.Dataset) and is_gridded(result, None, ReadOptions()):
-        _write_grid(Stack.of(result), paths, cog)
+        stack = Stack.of(result)
+        refuse_overwriting([file for file, _ in grid_files(stack.names, result.attrs, *paths)], inputs)
+        _write_grid(stack, paths, cog)
         return
-    if uncertainty is not None or _suffix(path) in _GEOTIFF:
+    if uncertainty is not None or _suffix(path) in GEOTIFF:
         raise GeocovError(
             "This result is a table, not a grid, so it has no GeoTIFF and no separate uncertainty file. "
             f"Write one {', '.join(_TABLES)} or .nc file, which holds every column."
@@ -145,13 +147,9 @@ def _netcdf_for(draft: Path) -> AbstractContextManager[Path]:
 
 def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable[Block] | None = None) -> None:
     dataset = stack.dataset
-    contents = [[_main_variable(stack)] if _suffix(paths[0]) in _GEOTIFF else stack.names]
-    if len(paths) == 2:
-        if "std" not in stack.names:
-            raise GeocovError(f"The result has {listed(stack.names)} but no std to write to {paths[1]}. Leave it out.")
-        if _suffix(paths[1]) in _TABLES or contents[0] == ["std"]:
-            raise GeocovError(f"The uncertainty file {paths[1]} must be a .tif or .nc beside a file of predictions.")
-        contents.append(["std"])
+    if len(paths) == 2 and _suffix(paths[1]) in _TABLES:
+        raise GeocovError(f"The uncertainty file {paths[1]} must be a .tif or .nc beside a file of predictions.")
+    paths, contents = map(list, zip(*grid_files(stack.names, dataset.attrs, *paths), strict=True))
     check_outputs(paths, [], stack.layout, math.prod(stack.leading_shape))
     with replacing(*paths) as drafts, ExitStack() as files:
         used = list(dict.fromkeys(name for names in contents for name in names))
@@ -160,7 +158,7 @@ def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable
         first = next(remaining)
         window, writers, geotiffs = first[1], [], {}
         for draft, names in zip(drafts, contents, strict=True):
-            if _suffix(draft) in _GEOTIFF:
+            if _suffix(draft) in GEOTIFF:
                 geotiffs[names[0]] = draft
             elif _suffix(draft) in _ARRAYS:
                 file = files.enter_context(_netcdf_for(draft))
@@ -175,17 +173,6 @@ def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable
                 add(block)
 
 
-def _main_variable(stack: Stack) -> Any:
-    for name in ("prediction", "exceedance", "quantile"):
-        if name in stack.names:
-            return name
-    if len(stack.names) > 1:
-        raise GeocovError(
-            f"A GeoTIFF holds one variable, and the result has {listed(stack.names)}. Pick one, or write a .nc file."
-        )
-    return stack.names[0]
-
-
 def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:
     plain, columns = without_geometry(table), {}
     crs = getattr(table, "crs", None) or (table.attrs.get(POINTS) or [None])[-1]
@@ -198,7 +185,7 @@ def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:
         else:
             values = column.to_numpy(float, na_value=math.nan) if column.hasnans else column.to_numpy()
         columns[str(name)] = ("row", values, described.get(name, {}))
-    attributes = {name: value for name, value in table.attrs.items() if name not in (POINTS, INPUTS)}
+    attributes = {name: value for name, value in table.attrs.items() if name not in (POINTS, INPUTS, COLUMNS)}
     return xr.Dataset(columns, attrs={**attributes, "crs": None if crs is None else str(crs)})
 
 
@@ -207,6 +194,7 @@ def _described_columns(table: pd.DataFrame, attributes: Mapping[Any, Any], crs: 
     results = ("prediction", "std", "lower", "upper", "quantile")
     described = {name: {"units": attributes["units"]} for name in results if "units" in attributes}
     described["exceedance"] = {"units": "1"}
+    described |= attributes.get(COLUMNS, {})
     if crs is not None:
         axes = {axis["axis"]: axis for axis in CRS.from_user_input(crs).cs_to_cf()}
         usual = ("longitude", "latitude") if is_degrees(CRS.from_user_input(crs)) else ("x", "y")

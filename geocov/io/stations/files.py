@@ -21,6 +21,7 @@ from ...core.data import names
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import note
 from ..options import ReadOptions
+from .sharing import once
 
 LAYERS = {".gpkg", ".shp", ".dbf", ".geojson", ".geojsonl", ".json", ".fgb", ".gml", ".kml", ".kmz", ".gdb", ".sqlite"}
 _NO_TABLES = re.compile(
@@ -113,7 +114,8 @@ def _tables_among(found: list[str]) -> list[str]:
 def list_files(data: Any, stack: ExitStack) -> list[File]:
     """Archives are listed by their members, and stay open as long as `stack`."""
     if hasattr(data, "read") or (isinstance(data, str) and data == "-"):
-        raw = (sys.stdin.buffer if data == "-" else data).read()
+        stream = sys.stdin.buffer if data == "-" else data
+        raw = once(id(stream), stream.read)[0]
         raw = raw.encode() if isinstance(raw, str) else raw
         return _unpacked(File("standard input" if data == "-" else "the stream", lambda: raw), stack)
     found = _on_disk(data)

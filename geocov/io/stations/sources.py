@@ -14,11 +14,12 @@ import xarray as xr
 from ...core.data import names, vocabulary
 from ...core.geometry.crs import parse_crs
 from ...core.support.errors import GeocovError
-from ...core.support.feedback import counted, note
+from ...core.support.feedback import collecting, counted, note
 from ..options import ReadOptions
 from .datasets import long_table
 from .files import LAYERS, File, choose, reading
 from .json_records import has_features, is_json, parse_json, records_frame
+from .sharing import once
 from .table import Table, distinct_names, repeated
 from .text.encoding import decode
 from .text.reading import read_text
@@ -37,12 +38,27 @@ def open_one(data: Any, options: ReadOptions) -> Table:
     elif isinstance(data, Sheet):
         table = data.table(options)
     elif isinstance(data, File):
-        table = _from_file(data, options)
+        table = _parsed_once(data, options)
     else:
         raise GeocovError(f"Cannot read points from a {type(data).__name__}. Give a path or a data frame.")
     if not len(table):
         raise GeocovError("The table has no rows. Check the file or the filter that made it.")
     return _with_shapes(_with_split_position(table))
+
+
+def _parsed_once(file: File, options: ReadOptions) -> Table:
+    def parse() -> tuple[Table, list[str]]:
+        with collecting() as notes:
+            return _from_file(file, options), notes
+
+    if not file.location:
+        return _from_file(file, options)
+    (table, notes), is_new = once((file.name, file.location, options.layer), parse)
+    if is_new:
+        return table
+    for text in notes:
+        note(text)
+    return replace(table, options=options)
 
 
 def _from_frame(frame: pd.DataFrame, options: ReadOptions) -> Table:
