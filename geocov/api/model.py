@@ -13,13 +13,13 @@ from ..core.auto.fit import Fit
 from ..core.gp.covariograms.anisotropy import Anisotropy
 from ..core.gp.covariograms.base import Covariogram
 from ..core.gp.means import DEGREES
-from ..core.job.dataset import by_variable, open_model, parts_of, picked, report_files, require_one_variable, save_job
+from ..core.job.dataset import by_variable, open_model, parts_of, picked, require_one_variable, save_job, write_reports
 from ..core.job.dataset.relations import VARIABLES, attributed
 from ..core.job.option_table import PREDICT, READING, REUSE, without
 from ..core.products.simulation import Ensemble
 from ..core.qc import COLUMNS as SUSPECT_COLUMNS
 from ..core.support.feedback import collecting, silenced
-from ..core.support.files import PathLike, refuse_overwriting, replacing
+from ..core.support.files import PathLike, refuse_overwriting
 from ..io.polygons import read_polygons
 from .keywords import spelled_out, take
 from .sourced_job import SourcedJob
@@ -232,18 +232,12 @@ class Model:
         """Write a self-contained page with the maps, the variogram and the accuracy in plain words.
 
         Args:
-            path: The HTML file. Several variables take one each, as report_tmin.html.
+            path: The HTML file. Further variables take one each, as report_tmax.html.
 
         Examples:
             >>> model.report("precip.html")
         """
-        from ..core.report import write_report
-
-        reports = report_files(self._sourced.job, path)
-        refuse_overwriting(list(reports), self._sourced.inputs)
-        with replacing():
-            for file, job in reports.items():
-                write_report(file, job.fitted, job.preview())
+        write_reports(self._sourced.job, path, self._sourced.inputs)
 
     def save(self, path: PathLike) -> None:
         """Write the model with its data, but without covariate rasters.

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from ..api.tables import as_tables, filled_records
 from ..api.targets import TargetOptions
 from ..core.auto.options import parse_tuning
 from ..core.estimators.methods import check_method
-from ..core.job.dataset import MapSet, report_files, require_one_variable, save_job
+from ..core.job.dataset import require_one_variable, save_job, write_reports
 from ..core.job.option import INPUT_KINDS
 from ..core.job.option_table import OPTIONS
 from ..core.products.mapping import MapJob
@@ -213,16 +212,8 @@ def _report(
     validation: Validation | None = None,
 ) -> None:
     if path is not None:
-        from ..core.report import write_report
-
         progress("Writing the report")
-        reports = report_files(fitted.job, path)
-        refuse_overwriting(list(reports), fitted.inputs)
-        plans = job.plans.values() if isinstance(job, MapSet) else [job] if job else []
-        for file, own in reports.items():
-            plan = next((replace(one, wanted=None) for one in plans if one.bound is own.fitted), None)
-            scores = validation if validation and validation.observations is own.fitted.observations else None
-            write_report(file, own.fitted, plan or own.preview(), scores, terminal.notes)
+        write_reports(fitted.job, path, fitted.inputs, job, validation, terminal.notes)
 
 
 @contextmanager

@@ -30,6 +30,7 @@ class Interpolate(Algorithm):
         )
         return [
             *shared.stations(),
+            *shared.data_set(),
             *shared.covariates(),
             *boxes(*table.PLACING, *table.PROBABILITIES, interval),
             *shared.model(),
@@ -138,6 +139,7 @@ class Average(Algorithm):
     def definitions(self) -> list[Parameter]:
         return [
             *shared.stations(),
+            *shared.data_set(),
             *boxes(*table.AVERAGING),
             *shared.covariates(),
             *shared.model(),
@@ -154,6 +156,7 @@ class Simulate(Algorithm):
     def definitions(self) -> list[Parameter]:
         return [
             *shared.stations(),
+            *shared.data_set(),
             *shared.covariates(),
             *boxes(*table.SIMULATING, *table.PLACING),
             *shared.model(),

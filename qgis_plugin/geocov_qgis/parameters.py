@@ -155,6 +155,11 @@ def stations(*unwanted: str) -> list[Parameter]:
     ]
 
 
+def data_set() -> list[Parameter]:
+    text = "Mapped together with the value field, each into its own file or column. Give units as tmin=degC; rain=mm."
+    return boxes(own("more_fields", "column", "Further value fields", text, repeatable=True), *table.RELATING)
+
+
 def covariates() -> list[Parameter]:
     pairs = own(
         "covariate_fields",

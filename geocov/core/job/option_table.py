@@ -130,9 +130,9 @@ NAMING = (
 )
 RELATING = (
     Option("wind_direction", "column", "COLUMN", "The direction that the wind blows from, in degrees. The value is its "
-           "speed, and the results add u and v."),
+           "speed, and the results add u and v.", Box("Wind direction field")),
     Option("match_totals", "text", "", "Scale each cell's steps to add up to the map of that period's totals.",
-           choices=("month", "year")),
+           Box("Make the steps add up to each"), choices=("month", "year")),
 )
 
 #: `TargetOptions` too.

@@ -17,13 +17,22 @@ from ..core.geometry.earth import Land
 from ..core.geometry.grid import Grid
 from ..core.geometry.regions import Mask, Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
+from ..core.job.dataset import (
+    DataSetOptions,
+    check_variables,
+    for_each,
+    open_model,
+    reused,
+    split_settings,
+    variable_names,
+)
 from ..core.job.grid_choice import GridChoice
 from ..core.job.order import WITHOUT_REFIT, Job, reusable
 from ..core.storage.model_file import load_model
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note
-from .arguments import Arguments, given_fields
+from .arguments import Arguments, given_fields, split_list
 from .covariates import Covariate, pair_covariates, read_covariates, read_terrain
 from .features import Polygons
 from .overlays import overlay_crs
@@ -40,6 +49,34 @@ def points_job(arguments: Arguments, relay: FeedbackRelay, to_fill: bool = False
         lambda: _checked_job(stations.data, stations.covariates, saved, arguments, relay.notes, to_fill)
     )
     return job, stations
+
+
+def data_set_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Stations]:
+    """As `points_job`, but of all value fields, and with directions on the circle. The stations are the first's."""
+    wish, saved = DataSetOptions(**given_fields(arguments, DataSetOptions)), None
+    names = variable_names([arguments["FIELD"] or "", *arguments.get("MORE_FIELDS", [])], wish.wind_direction)
+    if arguments.get("MODEL") is not None:
+        opened = relay.compute(lambda: open_model(arguments["MODEL"]))
+        saved, names, wish = reused(opened, names, wish, _changed_options(arguments))
+    reading = {
+        "units": split_list(arguments["UNITS"]),
+        "error": arguments["ERROR"],
+        "cumulative": arguments["CUMULATIVE"],
+    }
+    settings = split_settings(_given_options(arguments) | reading, names, wish.wind_direction)
+    needed = _needed(saved and saved.fitted, arguments)
+
+    def read(name: str) -> Stations:
+        own = {key.upper(): settings[name].pop(key, None) for key in reading}
+        return read_stations(arguments | own | {"FIELD": name}, relay, needed)
+
+    def work() -> Job:
+        check = _check(every[0].data, every[0].covariates, arguments, relay.notes)
+        options = saved or [Options(**own) for own in settings.values()]
+        return check_variables([one.data for one in every], options, check, aggregation(arguments), wish)
+
+    every = list(for_each(names, read).values())
+    return relay.compute(work), every[0]
 
 
 def raster_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Grid, Array]:
@@ -73,15 +110,26 @@ def _checked_job(
     notes: list[str],
     to_fill: bool = False,
 ) -> Job:
+    return _check(data, covariates, arguments, notes)(
+        data, saved or Options(**_given_options(arguments)), to_fill=to_fill
+    )
+
+
+def _check(data: Observations, covariates: list[Covariate], arguments: Arguments, notes: list[str]) -> partial[Job]:
+    """`Job.check`, still to be given the data and their options."""
     codes = spelling(arguments).nodata
     rasters, terrain = read_covariates(covariates, data.crs, codes), read_terrain(arguments["TERRAIN"], data.crs, codes)
     timing = Timing(**given_fields(arguments, Timing))
     timing.check_names(rasters)
     rasters = {name: timing.covariate(name, raster) for name, raster in rasters.items()}
-    options = saved or Options(**_given_options(arguments))
     choose = partial(chosen_steps, wanted=arguments.get("STEPS"))
-    return Job.check(
-        data, options, rasters, choose, notes, aggregation=aggregation(arguments), terrain=terrain, to_fill=to_fill
+    return partial(
+        Job.check,
+        rasters=rasters,
+        choose_steps=choose,
+        earlier_notes=notes,
+        aggregation=aggregation(arguments),
+        terrain=terrain,
     )
 
 
@@ -115,12 +163,13 @@ def _needed(saved: Fit | None, arguments: Arguments) -> list[str] | None:
 def _saved_model(arguments: Arguments) -> Fit | None:
     if arguments.get("MODEL") is None:
         return None
+    return reusable(load_model(arguments["MODEL"]), _changed_options(arguments))
+
+
+def _changed_options(arguments: Arguments) -> dict[str, Any]:
     # The dialog fills in every box, so a default cannot count as something that the user gave.
     given, defaults = _given_options(arguments), Options()
-    changed = {
-        name: value for name, value in given.items() if name in WITHOUT_REFIT or value != getattr(defaults, name)
-    }
-    return reusable(load_model(arguments["MODEL"]), changed)
+    return {name: value for name, value in given.items() if name in WITHOUT_REFIT or value != getattr(defaults, name)}
 
 
 def _given_options(arguments: Arguments) -> dict[str, Any]:

@@ -6,6 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.data.variable import Variable
+from ..core.job.dataset import MapSet
+from ..core.job.dataset.relations import sibling
 from ..core.job.order import Job
 from ..core.products.bands import check_band_count
 from ..core.products.mapping import MapJob
@@ -15,7 +18,7 @@ from .arguments import Arguments
 from .outcome import Outcome, fit, map_scores, write_documents
 from .periods import periods
 from .raster_files.contours import contour_table
-from .raster_files.geotiff import GeoTiff, mapped_steps, write_geotiffs
+from .raster_files.geotiff import GeoTiff, write_geotiffs
 from .relay import FeedbackRelay
 
 _EXTRAS = {"UNCERTAINTY": "std", "EXCEEDANCE": "exceedance", "OUTPUT_QUANTILE": "quantile"}
@@ -34,27 +37,51 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob,
     job = fit(job, relay)
     scores = map_scores(job)
     relay.say(f"Grid: {plan.grid.shape[1]:,} x {plan.grid.shape[0]:,} cells")
-    variables = {"OUTPUT": plan.variables[0]} | {name: one for name, one in _EXTRAS.items() if arguments.get(name)}
-    plan = replace(job.bind(plan), wanted=tuple(variables.values()))
+    plan = job.bind(plan)
+    results, variables, paths = _results(plan), {}, {}
+    main = "prediction" if plan.ensemble is None else "simulation"
+    for output, statistic in (
+        {"OUTPUT": main} | {name: one for name, one in _EXTRAS.items() if arguments.get(name)}
+    ).items():
+        for index, result in enumerate(name for name, own in results.items() if own[1] == statistic):
+            key = f"{output}_{result}" if index else output
+            variables[key], paths[key] = (
+                result,
+                sibling(arguments[output], results[result][0]) if index else arguments[output],
+            )
+    plan = replace(plan, wanted=tuple(variables.values()))
     double = plan.seen is not None and not np.array_equal(plan.seen.astype(np.float32), plan.seen, equal_nan=True)
-    files = write_geotiffs(plan, {variable: arguments[output] for output, variable in variables.items()}, double)
-    name = plan.data.observations.name if plan.seen is None else arguments["INPUT"].name
-    looks = {output: _look(plan, variable, files[variable], name, verb) for output, variable in variables.items()}
+    files = write_geotiffs(plan, {variable: paths[output] for output, variable in variables.items()}, double)
+    name = results[variables["OUTPUT"]][0] if plan.seen is None else arguments["INPUT"].name
+    looks = {
+        output: _look(plan, variable, files[variable], verb, None if plan.seen is None else name)
+        for output, variable in variables.items()
+    }
     tables = {}
     if arguments.get("CONTOURS"):
         main = looks["OUTPUT"]
-        tables["CONTOURS"] = contour_table(files["prediction"].path, main, interval, plan.grid.crs, mapped_steps(plan))
+        tables["CONTOURS"] = contour_table(files[variables["OUTPUT"]].path, main, interval, plan.grid.crs, plan.time)
         looks = {"CONTOURS": replace(main, name=f"{name} contours", palette="contours")} | looks
     write_documents(arguments, relay, job, replace(plan, wanted=None))
-    return Outcome(looks, tables, scores)
+    return Outcome(looks, tables, scores, {key: path for key, path in paths.items() if key not in arguments})
 
 
-def _look(plan: MapJob, variable: str, file: GeoTiff, name: str, verb: str) -> Look:
-    data = plan.data.observations
-    times = () if plan.ensemble else periods(data, plan.steps)
-    main = Look(
-        f"{name} {verb}", plan.data.variable.quantity, file.low, file.high, name, data.units, "", times, plan.shape[0]
-    )
+def _results(plan: MapJob) -> dict[str, tuple[str, str]]:
+    """The variable and the statistic of each."""
+    if isinstance(plan, MapSet):
+        return plan.outputs
+    return {statistic: (plan.data.observations.name, statistic) for statistic in plan.variables}
+
+
+def _look(plan: MapJob, result: str, file: GeoTiff, verb: str, layer_name: str | None) -> Look:
+    name, variable = _results(plan)[result]
+    data = plan.data
+    if isinstance(plan, MapSet):
+        # A direction, and the wind's components, have no model under their own name.
+        data = plan.plans[name].data if name in plan.plans else replace(data, variable=Variable(name))
+    name, units = layer_name or name, str(plan.attributes()[result].get("units", ""))
+    times = () if plan.ensemble else periods(data.observations, plan.steps)
+    main = Look(f"{name} {verb}", data.variable.quantity, file.low, file.high, name, units, "", times, plan.shape[0])
     if variable == "std":
         quantity = f"standard deviation of {name}"
         return replace(main, name=f"{name} uncertainty", palette="uncertainty", quantity=quantity, hidden=True)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.job.dataset import save_job, write_reports
 from ..core.job.order import Job
 from ..core.products.mapping import MapJob
 from ..core.products.validation import BASELINE, Validation
-from ..core.storage.model_file import save_model
 from ..core.support.arrays import Array
 from ..core.support.feedback import progress
 from ..display.look import Look
@@ -24,11 +24,15 @@ _FITTED_PERCENT, _COMPUTED_PERCENT = 40, 92
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """By output name. `looks` has an entry for each layer, topmost first. `tables` are still to be written."""
+    """By output name. `looks` has an entry for each layer, topmost first. `tables` are still to be written.
+
+    `files` are those of further variables, for which the algorithm has no output.
+    """
 
     looks: dict[str, Look]
     tables: dict[str, Table] = field(default_factory=dict)
     values: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)
 
 
 def fit(job: Job, relay: FeedbackRelay) -> Job:
@@ -61,12 +65,10 @@ def write_documents(
     relay.phase(100)
     if arguments["OUTPUT_MODEL"]:
         progress("Saving the model")
-        save_model(job.fitted, arguments["OUTPUT_MODEL"])
+        save_job(job, arguments["OUTPUT_MODEL"])
     if arguments["REPORT"]:
         progress("Writing the report")
-        from ..core.report import write_report
-
-        write_report(arguments["REPORT"], job.fitted, plan or job.preview(), validation, relay.notes)
+        write_reports(job, arguments["REPORT"], (), plan, validation, relay.notes)
 
 
 def span(values: Array) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from typing import Any
 from qgis.core import QgsProcessingException
 
 from ..core.support.feedback import checkpoint
-from ..core.support.files import replacing
+from ..core.support.files import refuse_overwriting, replacing
 from ..display.loading import style_on_load
 from . import tasks
 from .arguments import Arguments, Origins
@@ -30,8 +30,10 @@ def run(
         with relay.listening(), ExitStack() as landing, replacing():
             outcome = getattr(tasks, algorithm.name())(arguments | destinations, relay)
             checkpoint()
-            landing.enter_context(released(files))
+            refuse_overwriting(list(outcome.files.values()), origins.files)
+            landing.enter_context(released([*files, *outcome.files.values()]))
             results = {name: destinations[name] for name in (*outcome.looks, *_DOCUMENTS) if destinations.get(name)}
+            results |= outcome.files
             for name, table in outcome.tables.items():
                 results[name] = table.write(algorithm, parameters, name, context)
     except Exception as error:
@@ -45,6 +47,8 @@ def run(
         results[name]: replace(look, name=getattr(parameters.get(name), "destinationName", "") or look.name)
         for name, look in outcome.looks.items()
     }
+    for name, path in outcome.files.items() if context.willLoadLayerOnCompletion(results["OUTPUT"]) else ():
+        context.addLayerToLoadOnCompletion(path, context.LayerDetails(name, context.project(), name))
     style_on_load(context, looks, results["OUTPUT"], origins.stations)
     feedback.setProgress(100)
     return results | outcome.values

@@ -12,6 +12,7 @@ from ..core.auto.options import parse_tuning
 from ..core.data.aggregating import aggregate_selected
 from ..core.estimators.empirical import LagOptions
 from ..core.geometry.earth import Land
+from ..core.job.dataset import parts_of
 from ..core.job.order import Job
 from ..core.products.comparison import ranked
 from ..core.products.diagnostics import lag_estimate
@@ -24,7 +25,7 @@ from ..display.look import Look
 from ..scores import SCORES
 from .arguments import Arguments, given_fields
 from .features import Polygons, read_polygons
-from .jobs import aggregation, grid_choice, mask_of, points_job, raster_job, regions
+from .jobs import aggregation, data_set_job, grid_choice, mask_of, points_job, raster_job, regions
 from .maps import make_map
 from .outcome import Outcome, fit, map_scores, scores_of, span, write_documents
 from .relay import FeedbackRelay
@@ -78,7 +79,7 @@ def validate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         look = Look(f"{data.name} residuals", "residuals", *span(validation.results["prediction"]))
         return Outcome({"OUTPUT": look}, {"OUTPUT": residual_table(validation, stations.names)}, scores)
 
-    draft, stations = points_job(arguments, relay)
+    draft, stations = data_set_job(arguments, relay)
     return relay.compute(work)
 
 
@@ -100,7 +101,7 @@ def compare(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
 
     if not (methods := arguments["METHODS"]):
         raise GeocovError("There is nothing to compare. Choose one or more --methods.")
-    draft, _ = points_job(arguments | {"METHOD": methods[0]}, relay)
+    draft, _ = data_set_job(arguments | {"METHOD": methods[0]}, relay)
     return relay.compute(work)
 
 
@@ -132,11 +133,11 @@ def average(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         job = fit(draft, relay)
         scores, results, data = map_scores(job), job.average(areas), job.data.observations
         write_documents(arguments, relay, job)
-        limits = span(results["prediction"])
-        look = Look(f"{data.name} by zone", job.data.variable.quantity, *limits, data.name, data.units, "prediction")
+        column, name = next(iter(results)), parts_of(job)[1].names[0]
+        look = Look(f"{name} by zone", job.data.variable.quantity, *span(results[column]), name, data.units, column)
         return Outcome({"OUTPUT": look}, {"OUTPUT": zone_table(zones, results, data.steps, job.steps)}, scores)
 
-    draft, zones = points_job(arguments, relay)[0], read_polygons(arguments["ZONES"])
+    draft, zones = data_set_job(arguments, relay)[0], read_polygons(arguments["ZONES"])
     return relay.compute(work)
 
 
@@ -146,7 +147,7 @@ def _map_of_points(arguments: Arguments, relay: FeedbackRelay, verb: str, **prod
         plan = job.map(job.grid(grid_choice(arguments, job), mask), mask, arguments["MAX_DISTANCE"], **product)
         return make_map(arguments, relay, job, plan, verb)
 
-    job, polygons = points_job(arguments, relay)[0], _mask(arguments)
+    job, polygons = data_set_job(arguments, relay)[0], _mask(arguments)
     return relay.compute(work)
 
 

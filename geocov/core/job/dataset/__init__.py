@@ -12,10 +12,10 @@ from .job_set import (
     open_model,
     parts_of,
     picked,
-    report_files,
     require_one_variable,
     save_job,
     selecting,
+    write_reports,
 )
 from .map_set import MapSet
 from .relations import for_each
@@ -33,11 +33,11 @@ __all__ = [
     "open_model",
     "parts_of",
     "picked",
-    "report_files",
     "require_one_variable",
     "reused",
     "save_job",
     "selecting",
     "split_settings",
     "variable_names",
+    "write_reports",
 ]

@@ -18,7 +18,7 @@ from ...storage.model_file import FitSet, load_fits, save_model
 from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ...support.feedback import listed, note, portion, silenced
-from ...support.files import PathLike
+from ...support.files import PathLike, refuse_overwriting, replacing
 from ..order import Job
 from .describing import note_assumed_units
 from .directions import Tables, validated_direction
@@ -195,9 +195,26 @@ def by_variable(job: Job) -> dict[str, Job]:
     return {model: members[model] for model in relations.scalars or relations.stepwise[:1]}
 
 
-def report_files(job: Job, path: PathLike) -> dict[PathLike, Job]:
+def write_reports(
+    job: Job,
+    path: PathLike,
+    inputs: Sequence[str],
+    plan: MapJob | None = None,
+    validation: Validation | None = None,
+    notes: Sequence[str] = (),
+) -> None:
+    """A page for each variable: the first's at `path`, and the others' beside it. None may replace `inputs`."""
+    from ...report import write_report
+
     jobs = by_variable(job)
-    return {path if len(jobs) == 1 else sibling(path, name): one for name, one in jobs.items()}
+    files = [sibling(path, name) if index else path for index, name in enumerate(jobs)]
+    refuse_overwriting(files, inputs)
+    plans = plan.plans.values() if isinstance(plan, MapSet) else [plan] if plan else []
+    with replacing():
+        for file, own in zip(files, jobs.values(), strict=True):
+            shown = next((replace(one, wanted=None) for one in plans if one.bound is own.fitted), None)
+            scores = validation if validation and validation.observations is own.fitted.observations else None
+            write_report(file, own.fitted, shown or own.preview(), scores, notes)
 
 
 def require_one_variable(job: Job, what: str) -> None:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ...core.data.steps import Steps
 from ...core.products.band_periods import period_tags
 from ...core.products.bands import band_labels, file_tags
 from ...core.products.mapping import MapJob
@@ -40,16 +39,11 @@ def write_geotiffs(job: MapJob, paths: Mapping[str, str], double: bool = False) 
     return files
 
 
-def mapped_steps(job: MapJob) -> Steps | None:
-    steps = job.data.observations.steps
-    return None if steps is None else steps.take(job.steps)
-
-
 class GeoTiff:
     """`path` is the draft, which can be read until the run ends. `low` and `high` span every band."""
 
     def __init__(self, path: Path, job: MapJob, variable: str, double: bool) -> None:
-        steps, realisations = mapped_steps(job), None if job.ensemble is None else job.ensemble.count
+        steps, realisations = job.time, None if job.ensemble is None else job.ensemble.count
         self.path, self._job, self._variable = path, job, variable
         self._labels = band_labels(variable, steps, realisations)
         self._periods = period_tags(steps, job.attributes()[variable], realisations)
