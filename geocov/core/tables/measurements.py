@@ -18,6 +18,8 @@ from .flags import note_flagged_zeros, without_failed_checks, without_rejected
 from .parsing import censoring_of, decimal_marks, is_missing, mask_sentinels, parse_numbers, plain_text, readings
 
 _VALUE_AND_FLAG = re.compile(r"([-+]?\d{4,6}),([0-9A-Z])")
+_COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+_NO_DIRECTION = ("C", "CALM", "V", "VAR", "VRB", "VARIABLE")
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ def read_measurements(
     that are "rejected" in each of their columns.
     """
     legend, searching, scale = legend or {}, not np.isnan(spelling.nodata).any(), 1.0
+    if censorable and len(columns) == 1 and (angles := _compass_degrees(table, columns[0], name, spelling)) is not None:
+        return Measurements(angles[:, None])
     if len(columns) == 1 and _has_trailing_flags(table, columns[0], spelling):
         values, blank = _without_trailing_flags(table, columns[0], searching)
         scale, censoring = 0.1, np.zeros(values.shape, dtype=np.int8)
@@ -107,6 +111,24 @@ def read_measurements(
         )
     failed = np.isnan(values) & ~blank
     return Measurements(values, failed if failed.any() else None, scale, None, censoring if limits.size else None)
+
+
+def _compass_degrees(table: Columns, column: str, name: str, spelling: Spelling) -> Array | None:
+    """The angles of a column that holds nothing but points of the compass, calms and gaps; None for any other."""
+    if not any(isinstance(cell, str) and cell.strip().upper() in _COMPASS for cell in table.sample(column)):
+        return None
+    texts, codes = table.texts(column)
+    points = [text.strip().upper() for text in texts]
+    known = {point for point in points if point in _COMPASS}
+    allowed = {*known, *_NO_DIRECTION, *map(str.upper, spelling.nodata_texts)}
+    is_other = (point not in allowed and not is_missing(point) for point in points)
+    # N and S alone, or E and W, are hemispheres.
+    if any(is_other) or known <= {"N", "S"} or known <= {"E", "W"}:
+        return None
+    note(
+        f"Read the points of the compass in '{name}' as degrees clockwise from north, and calm or variable as missing."
+    )
+    return np.array([22.5 * _COMPASS.index(point) if point in known else np.nan for point in points])[codes]
 
 
 def read_covariate(table: Columns, column: str, spelling: Spelling, legend: Mapping[str, Any] | None = None) -> Array:

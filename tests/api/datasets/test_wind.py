@@ -94,6 +94,15 @@ def test_calms_and_codes_are_no_directions(winds, heard):
     assert abs(apart(result.dir, 200)).max() < 100 and "8 calms" in heard()
 
 
+def test_points_of_the_compass_are_angles_beside_a_given_variogram(winds):
+    table = winds[0][winds[0].date == "2021-02-01"].drop(columns="date")
+    table["dir"] = np.where(table.lon < 11, "NNW", "ne")
+    table.iloc[0, table.columns.get_loc("dir")] = "Calm"
+    given = {"method": "0.1 nugget + 1 spherical 90km", "wind_direction": "dir", "exact": True}
+    found = geocov.interpolate(table, "speed", at=table[["lon", "lat"]], **given)
+    assert_allclose(found.dir[1:], np.where(table.lon < 11, 337.5, 45)[1:])
+
+
 def test_the_mean_of_a_turning_wind_keeps_its_speed(winds):
     table = winds[0][winds[0].date < "2021-02-03"].assign(dir=np.tile([340.0, 20.0], 35))
     result = geocov.interpolate(table, "speed", wind_direction="dir", aggregate="mean", **GRID, **QUICK)

@@ -117,6 +117,7 @@ def check_variables(
         for name, one in data.items():
             if name in relations.directions:
                 plain = replace(own[name], quantity="direction", transform="none", limits=None, nonnegative=None)
+                plain = replace(plain, method="auto") if plain.is_given else plain
                 parts = as_components(
                     replace(one, name=name), data[relations.wind[0]] if name in relations.wind else None
                 )
@@ -165,12 +166,13 @@ def _distinct_names(observations: Sequence[Observations]) -> list[str]:
 def _planned(options: Mapping[str, Options], quantities: Mapping[str, str], wish: DataSetOptions) -> Relations:
     """All but the orders, which the cleaned values have to bear out."""
     names, wind, matched = tuple(options), tuple[str, ...](), tuple[str, ...]()
-    # A covariogram that was given describes the angles themselves.
-    directions = tuple(name for name in names if quantities[name] == "direction" and not options[name].is_given)
+    # A covariogram that was given describes the angles themselves or, for wind, the speed.
+    learned = [name for name in names if not options[name].is_given or (wish.wind_direction and name == names[-1])]
+    directions = tuple(name for name in learned if quantities[name] == "direction")
     if wish.wind_direction is not None:
         speeds = [name for name in names[:-1] if quantities[name] in ("amount", "other")]
         speeds = [name for name in speeds if "amount" in named_quantities(name)] or speeds
-        if not speeds or names[-1] not in directions:
+        if not speeds:
             raise GeocovError(f"None of {listed(names[:-1])} can be the wind's speed. Name its column with --value.")
         if len(speeds) > 1:
             note(f"Took {speeds[0]} as the wind's speed. To take {speeds[1]}, put it first among the --value.")
