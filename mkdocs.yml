@@ -43,6 +43,7 @@ nav:
       - how-to/radar.md
       - how-to/workbench.md
       - how-to/precipitation.md
+      - how-to/figure.md
       - how-to/covariates.md
       - how-to/folder.md
       - how-to/normals.md

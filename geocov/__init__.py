@@ -9,6 +9,7 @@ from .core.support.version import __version__
 
 if TYPE_CHECKING:
     from .api.diagnostics import empirical, plot
+    from .api.figures import figure
     from .api.jobs import check, fill, fit, interpolate
     from .api.model import Model, load
     from .api.regressor import Regressor
@@ -27,6 +28,7 @@ _HOMES = {
     "check": ".api.jobs",
     "empirical": ".api.diagnostics",
     "estimate": ".core.estimators.methods",
+    "figure": ".api.figures",
     "fill": ".api.jobs",
     "fit": ".api.jobs",
     "interpolate": ".api.jobs",
@@ -47,6 +49,7 @@ __all__ = [
     "check",
     "empirical",
     "estimate",
+    "figure",
     "fill",
     "fit",
     "interpolate",

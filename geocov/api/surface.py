@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..core.geometry.grid import Window
 from ..core.job.dataset import MapSet
+from ..core.job.figures import origins
 from ..core.job.order import Job
 from ..core.products.mapping import MapJob
 from ..core.support.arrays import Array
@@ -21,6 +22,7 @@ from ..core.support.files import PathLike
 from ..core.support.parallel import serial
 from ..io.output import check_outputs, stream, to_dataset, write
 from ..io.output.blocks import without_step_dimension
+from ..io.output.dataset import ORIGIN, REALISATION, step_keys
 from ..io.output.naming import CHOSEN, grid_files, is_geotiff
 from ..io.output.tables import INPUTS
 from ..io.rasters import Layout
@@ -57,6 +59,11 @@ class Surface:
         dataset = without_step_dimension(dataset, job.time)
         for holder in (dataset, *(dataset[name] for name in layers)):
             holder.encoding[INPUTS] = self.inputs
+        for name, origin in origins(job).items():
+            leading = (one for one in dataset[name].dims[:-2] if one != REALISATION)
+            time = None if job.time is None else next(leading, job.time.name)
+            keys = [None] if time is None else step_keys(dataset[time])
+            dataset[name].encoding[ORIGIN] = origin, time, dict(zip(keys, job.steps.tolist(), strict=True))
         if self.dtype:
             dataset["prediction"].encoding["dtype"] = self.dtype
         return dataset

@@ -31,6 +31,7 @@ from ..io.output import check_outputs, write
 from ..io.output.appending import appending, has_steps
 from ..io.output.naming import is_geotiff
 from ..io.polygons import read_polygons
+from .drawing import Drawing
 from .terminal import Terminal
 
 
@@ -48,8 +49,9 @@ def interpolate(
     ensemble: Ensemble | None = None,
     **given: Any,
 ) -> None:
+    drawing = Drawing.of(output, given, append or uncertainty is not None)
     with (
-        _producing(terminal, given, [output, uncertainty], [report], append),
+        _producing(terminal, given, [drawing.data, uncertainty], [report, drawing.path], append),
         appending(output, uncertainty is None and "at" not in given) if append else nullcontext(output) as file,
         _cluster(scheduler) as chunks,
     ):
@@ -57,11 +59,12 @@ def interpolate(
         if append and has_steps(output):
             where = where.on_grid_of(output)
         if where.at is not None:
+            drawing.refuse("--at")
             _require_table(output, uncertainty, "--at")
         draft = _read(given)
         plan = draft.plan(draft.targets(where), threshold=exceed, quantile=quantile, ensemble=ensemble)
         if isinstance(plan, Surface):
-            _write_map(terminal, draft, plan, str(file), uncertainty, report, cog, chunks, engine)
+            _write_map(terminal, draft, plan, str(file), uncertainty, report, cog, chunks, drawing, engine)
         else:
             plan.check(chunks)
             fitted = _fitted(terminal, draft, engine)
@@ -95,12 +98,17 @@ def fill(
     scheduler: str | None = None,
     **given: Any,
 ) -> None:
-    with _producing(terminal, given, [output, uncertainty], [report]), _cluster(scheduler) as chunks:
+    drawing = Drawing.of(output, given, uncertainty is not None)
+    with (
+        _producing(terminal, given, [drawing.data, uncertainty], [report, drawing.path]),
+        _cluster(scheduler) as chunks,
+    ):
         mask = given.pop("mask", None)
         draft = _read(given, to_fill=True)
         if draft.raster is not None:
-            _write_map(terminal, draft, draft.gaps(mask), output, uncertainty, report, cog, chunks)
+            _write_map(terminal, draft, draft.gaps(mask), output, uncertainty, report, cog, chunks, drawing)
             return
+        drawing.refuse("Filling stations' records")
         _require_table(output, uncertainty, "Filling stations' records")
         if mask is not None or chunks is not None:
             raise GeocovError("--mask and --scheduler apply to rasters, and these data are stations. Leave them out.")
@@ -195,12 +203,17 @@ def _write_map(
     report: str | None,
     cog: bool,
     chunks: Any,
+    drawing: Drawing,
     engine: str = "geocov",
 ) -> None:
-    plan.check_files(output, uncertainty)
+    if drawing.data is not None:
+        plan.check_files(output, uncertainty)
+    draw = drawing.prepare(plan)
     fitted = _fitted(terminal, draft, engine)
     surface = plan.fitted(fitted.job)
-    surface.write(output, uncertainty, cog, chunks)
+    if drawing.data is not None:
+        surface.write(output, uncertainty, cog, chunks)
+    draw(surface)
     _report(terminal, report, fitted, surface.job)
 
 

@@ -93,8 +93,12 @@ _command(
     geocov interpolate stations.csv --value precip --resolution 2km -o precip.tif --uncertainty std.tif
     geocov interpolate daily.csv --station-list stations.csv --value precip --aggregate sum --per month -o m.tif
     """,
-    "A .tif (the prediction), .nc or .zarr (all variables), or with --at a .csv or .gpkg.",
-    table.INTERPOLATE + table.PROBABILITIES + table.COMPUTING + named("uncertainty", "report", "cog", "append"),
+    "A .png, .pdf or .svg figure, .tif (the prediction), .nc or .zarr (all variables), or with --at a .csv or .gpkg.",
+    table.INTERPOLATE
+    + table.PROBABILITIES
+    + table.DRAWING
+    + table.COMPUTING
+    + named("uncertainty", "report", "cog", "append"),
 )
 _command(
     "check",
@@ -116,14 +120,14 @@ _command(
     "fill",
     "Fill the gaps in a raster, or in stations' records. What was measured stays.",
     "For a raster, a .tif or .nc on its own grid. For stations, a .csv or .gpkg.",
-    table.FIT + named("mask", "uncertainty", "report", "cog", "scheduler"),
+    table.FIT + table.DRAWING + named("mask", "uncertainty", "report", "cog", "scheduler"),
     needs_input=True,
 )
 _command(
     "simulate",
     "Draw plausible fields that agree with the data.",
     "A .tif with a band for each realisation, a .nc, or with --at a .csv or .gpkg.",
-    table.SIMULATING + without(table.INTERPOLATE, "statistics") + named("cog", "scheduler", "append"),
+    table.SIMULATING + without(table.INTERPOLATE, "statistics") + table.DRAWING + named("cog", "scheduler", "append"),
 )
 _command(
     "average",

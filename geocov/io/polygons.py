@@ -61,6 +61,24 @@ def read_polygons(source: Any, default_crs: CRS | None, layer: str | None = None
     return Polygons(table if table.crs is not None or crs is None else table.set_crs(crs), crs, names, rings)
 
 
+def read_borders(source: Any, default_crs: CRS | None) -> tuple[list[Array], CRS | None]:
+    """The lines and the polygons' outlines, each (k, 2), of whatever `read_polygons` takes. And their CRS."""
+    if isinstance(source, str | os.PathLike):
+        path, layer = split_name(source)
+        table = _read_file(Path(path).expanduser(), layer)
+    else:
+        table = _as_table(source)
+    parts = shapely.get_parts(shapely.get_parts(table.geometry.to_numpy()))
+    lines = [*shapely.get_rings(parts), *(part for part in parts if isinstance(part, shapely.LineString))]
+    if not (points := [shapely.get_coordinates(line) for line in lines if not line.is_empty]):
+        raise GeocovError("The --borders have no lines or polygons. Give a layer that has.")
+    crs = _crs(table, np.concatenate(points), default_crs, "The --borders layer")
+    # A long straight edge, such as a parallel, is a curve in another CRS.
+    return [
+        shapely.get_coordinates(shapely.segmentize(line, line.length / 200)) for line in lines if line.length > 0
+    ], crs
+
+
 def _as_table(source: Any) -> gpd.GeoDataFrame:
     if isinstance(source, shapely.Geometry):
         return gpd.GeoDataFrame(geometry=[source])

@@ -39,6 +39,7 @@ class Interpolate(Algorithm):
             explained(lines, "Lines of equal prediction, for each time step."),
             raster_output("EXCEEDANCE", "Probability of exceeding the threshold", "Made only if a threshold is set."),
             raster_output("OUTPUT_QUANTILE", "Map of the quantile", "Made only if a quantile is set."),
+            *shared.figure(),
             *shared.documents(),
         ]
 
@@ -57,6 +58,7 @@ class Fill(Algorithm):
             *shared.model(),
             raster_output("OUTPUT", "Filled raster", "A GeoTIFF on the same grid, with the known cells unchanged."),
             shared.uncertainty(),
+            *shared.figure(),
             *shared.documents(),
         ]
 
@@ -161,6 +163,7 @@ class Simulate(Algorithm):
             *boxes(*table.SIMULATING, *table.PLACING),
             *shared.model(),
             raster_output("OUTPUT", "Simulations", "A GeoTIFF with one band for each time step and realisation."),
+            *shared.figure(),
             *shared.documents(),
         ]
 

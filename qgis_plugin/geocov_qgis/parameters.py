@@ -188,6 +188,12 @@ def uncertainty() -> Parameter:
     )
 
 
+def figure() -> list[Parameter]:
+    formats = "PNG (*.png);;PDF (*.pdf);;SVG (*.svg)"
+    file = QgsProcessingParameterFileDestination("FIGURE", "Figure", formats, None, True, False)
+    return [*boxes(*table.DRAWING), explained(file, "A map to publish, with title, legend, relief and stations.")]
+
+
 def documents() -> list[Parameter]:
     settings = {"optional": True, "createByDefault": False}
     report = QgsProcessingParameterFileDestination("REPORT", "Report", "HTML files (*.html)", **settings)

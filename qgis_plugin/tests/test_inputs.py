@@ -183,3 +183,10 @@ def test_a_variogram_as_text_and_censored_cells(mapped, gauges, memory, log):
     rows = [(f"Point({x} {y})", f"<{limit}" if rain < limit else str(rain)) for x, y, rain in gauges]
     cells = mapped(memory("Point", ["rain:string"], rows), GIVEN_VARIOGRAM="1 nugget + 100 Sph(20km)")
     assert "1 nugget + 100 spherical 20000m" in log and "values censored" in log and cells.min() < limit - 1
+
+
+def test_a_figure_is_drawn_with_its_borders(run, points, memory, tmp_path, log):
+    ring = "Polygon((505000 4405000, 520000 4405000, 520000 4420000, 505000 4405000))"
+    given = {"BORDERS": memory("Polygon", [], [(ring,)]), "TITLE": "Rain in $", "LEVELS": "5"}
+    run("interpolate", INPUT=points, FIGURE=str(tmp_path / "map.svg"), **given, **QUICK)
+    assert "Rain in $" in (tmp_path / "map.svg").read_text() and "crosses the map" not in log

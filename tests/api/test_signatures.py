@@ -87,6 +87,7 @@ def test_accessors_take_what_their_functions_take(name):
 
 def test_flags_are_the_keywords():
     outputs = {"output", "uncertainty", "report", "cog", "quiet", "plot", "as_json", "append"}
+    outputs |= {"figure", *keywords(geocov.figure) - {"result", "value"}}
     fit, interpolate = keywords(geocov.fit), keywords(geocov.interpolate) - {"chunks"} | {"scheduler"}
     assert {command: flags(command) - outputs for command in main.commands} == {
         "fit": fit,

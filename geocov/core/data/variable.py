@@ -82,7 +82,7 @@ def resolve_variable(
     values = values[spread_indices(len(values), _MOST_VALUES)] if len(values) > _MOST_VALUES else values
     values = values[np.isfinite(values)]
     standard_name, long_name = (str(data.attributes.get(key, "")) for key in ("standard_name", "long_name"))
-    is_difference = any(_names_difference(text) for text in (standard_name, data.name, long_name))
+    is_difference = any(names_difference(text) for text in (standard_name, data.name, long_name))
     if quantity is not None:
         source, is_difference = "--quantity", is_difference and quantity == "other"
     elif is_difference:
@@ -118,7 +118,7 @@ def slightly_negative(values: Array) -> float:
     return max(0.1 * float(positive.mean()), float(positive.min()) if (values == 0).any() else 0.0)
 
 
-def _names_difference(text: str) -> bool:
+def names_difference(text: str) -> bool:
     return bool(_DIFFERENCE.search(" ".join(words(text))))
 
 

@@ -314,6 +314,19 @@ WRITING = (
     Option("quiet", "switch", "", "Show notes and errors only.", everyday=True, default=False, flag="-q --quiet"),
 )
 
+#: `Styling`, and the file.
+DRAWING = (
+    Option("figure", "output", "MAP.png", "Also draw a map to publish, as .png, .pdf or .svg. Up to 12 steps become "
+           "panels.", everyday=True),
+    Option("title", "text", "TEXT", "The figure's title. By default the quantity and the period.",
+           Box("Title of the figure")),
+    Option("levels", "text", "LIMITS", "The limits of the figure's classes, such as 0,10,25,50, or at most how many "
+           "there are.", Box("Classes of the figure, such as 0,10,25,50"), hint="int | str | Sequence[float]"),
+    Option("borders", "polygons", "FILE", "Polygons or lines to draw on the figure, in any CRS.",
+           Box("Borders on the figure", "Polygons, whose outlines are drawn."),
+           more="In Python, a file, a GeoDataFrame or shapes."),
+)
+
 COMPUTING = (
     Option("chunks", "text", "", 'Makes a gridded result lazy, with Dask: a side in cells, "auto", or sizes by '
            "dimension.", python_only=True),
@@ -327,6 +340,7 @@ COMPUTING = (
 #: The headings of --help and of the reference.
 SECTIONS = {
     "Output": WRITING + PROBABILITIES,
+    "Figure": DRAWING,
     "Validation": VALIDATING,
     "Simulation": SIMULATING,
     "Zones": AVERAGING,

@@ -1,6 +1,6 @@
 """Everything that the plots and the text show, computed once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,11 +13,11 @@ from ..products.mapping import MapJob
 from ..products.validation import Scores, Validation, cross_validate
 from ..support.arrays import Array
 from ..support.feedback import progress, silenced
+from .basemap import Basemap
+from .mapped import MANY_STATIONS, period_names
 from .preview import Preview, make_preview
 from .sampling import is_large, thinned_fit, validate_patches
 
-#: More stations than this would hide the map beneath them, and are more likely cells or soundings.
-MANY_STATIONS = 2500
 #: Extrapolation in less of a map than this is not worth a panel or a sentence.
 NOTABLE_SHARE = 0.01
 
@@ -32,6 +32,8 @@ class Evidence:
     lags: list[LagEstimate | None]
     #: Whether the validation covers only some patches of the places.
     is_sampled: bool = False
+    #: Those that have been drawn, by whether they are fitted to the stations rather than to the preview.
+    basemaps: dict[bool, Basemap] = field(default_factory=dict)
 
     @cached_property
     def residuals(self) -> Array:
@@ -88,11 +90,10 @@ class Evidence:
             return "cell"
         return "point" if len(self.fit.observations) > MANY_STATIONS else "station"
 
-    @property
+    @cached_property
     def step_name(self) -> str:
-        """The step on the map, such as "year 1990"; empty for data without time."""
-        steps = self.fit.observations.steps
-        return "" if steps is None else f"{steps.name} {steps.labels[self.preview.step]}"
+        """The step on the map, such as "July 1990"; empty for data without time."""
+        return period_names(self.fit)[self.preview.step]
 
 
 def gather(fit: Fit, job: MapJob | None, validation: Validation | None) -> Evidence:

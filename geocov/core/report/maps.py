@@ -1,21 +1,22 @@
-"""Maps of the prediction, its uncertainty and the validation errors."""
+"""The report's maps: the prediction as a figure shows it, its uncertainty and the validation errors."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..geometry.crs import is_degrees, unit_size
 from ..qc import Suspect
 from ..support.arrays import Array
-from .evidence import MANY_STATIONS, Evidence
-from .preview import Preview
-from .style import GREY, LITERAL, RED, drawable, label, plain_numbers, with_units
+from .basemap import STATIONS, Basemap, View, is_over_land
+from .classes import Classes, classify
+from .evidence import Evidence
+from .figure import classes_of, draw_hatching, hatched_pixels, view_of
+from .mapped import MANY_STATIONS, fit_subject, of_origin
+from .style import INK, RED, drawable, literal
+from .titles import Subject
 
 _MOST_DOTS = 20_000
 MOST_MARKS, _MOST_NAMES = 20, 6
@@ -25,52 +26,51 @@ _MARKS: dict[bool, dict[str, Any]] = {
 }
 _KIND_COLOURS = ("#ffffff", "#f0b566", "#b07cc6", "#58a6d6", "#66707a")
 #: How many times narrower and lower than its longer side a map may be: a title and ticks need width.
-_THINNEST = np.array([1.15, 6])
+_THINNEST = (1.15, 3.0)
+_PIXELS = 480
 
 
 def draw_prediction(evidence: Evidence, axes: Axes) -> None:
-    data, preview = evidence.fit.observations, evidence.preview
-    rows = _reporting(evidence)
+    data, preview, subject = evidence.fit.observations, evidence.preview, fit_subject(evidence.fit)
+    basemap, rows = _basemap(evidence), _reporting(evidence)
     measured = data.values[rows, preview.step]
-    shown = preview.layers.get("prediction", measured)
-    if len(measured) and np.nanmax(shown) - np.nanmin(shown) < 0.01 * np.ptp(measured):
+    classes = classify(measured, subject.quantity, subject.centre)
+    if preview.grid is not None and preview.origin is not None:
+        layers = {name: layer[None] for name, layer in preview.layers.items()}
+        (panel,) = of_origin(preview.origin, preview.grid, layers, {}, [(preview.step, "")]).panels
+        image = _resampled(evidence, basemap, panel.values, nearest=subject.quantity == "direction")
+        hatched = hatched_pixels(basemap, preview.grid, panel.guesswork, image)
         # A flat map has no range of its own in which to show the stations.
-        shown = measured
-    norm, extend = _colour_range(shown)
-    if preview.layers:
-        colours = _draw_layer(axes, preview, preview.layers["prediction"], "viridis", norm)
-    if shows_stations(evidence):
-        colours = _draw_dots(axes, *preview.place(data, rows), measured, "viridis", norm)
-    _mark_suspects(evidence, axes, preview, suspects_on_map(evidence))
-    title = "Prediction" if preview.layers else "Measurements"
+        if not len(measured) or np.nanmax(panel.values) - np.nanmin(panel.values) >= 0.01 * np.ptp(measured):
+            classes = classes_of(basemap, [image], [hatched], subject)
+        basemap.image(axes, image, **classes.colouring)
+        draw_hatching(axes, basemap, hatched)
     _finish(
-        axes, preview, _dated(title, evidence), colours, with_units(drawable(data.name, "value"), data.units), extend
+        axes, basemap, _dated(subject.name if preview.layers else "Measurements", evidence), classes, subject.legend
     )
+    if shows_stations(evidence):
+        _draw_dots(axes, *_places(evidence, basemap, rows), measured, classes)
+    _mark_suspects(evidence, axes, basemap, suspects_on_map(evidence))
 
 
 def draw_uncertainty(evidence: Evidence, axes: Axes) -> None:
-    data, preview = evidence.fit.observations, evidence.preview
-    std = preview.layers["std"]
+    preview, std = evidence.preview, evidence.preview.layers["std"]
     # The zeros of cells that were kept would use up the colours that the gaps need.
     std = np.where(std > 0, std, np.nan) if preview.fills_gaps and (std > 0).any() else std
-    # An uncertainty that hardly varies should look even.
-    norm, extend = _colour_range(std, floor=0, least_share=0.2)
-    colours = _draw_layer(axes, preview, std, "YlOrBr", norm)
-    if shows_stations(evidence):
-        _draw_places(evidence, axes)
-    _finish(
-        axes, preview, _dated("Uncertainty", evidence), colours, with_units("Standard deviation", data.units), extend
-    )
+    subject = Subject("Standard deviation", fit_subject(evidence.fit).units, "uncertainty")
+    _draw_layer(evidence, axes, std, subject, _dated("Uncertainty", evidence))
 
 
 def draw_exceedance(evidence: Evidence, axes: Axes) -> None:
     preview = evidence.preview
-    colours = _draw_layer(axes, preview, preview.layers["exceedance"], "PuBu", Normalize(0, 1))
-    _finish(axes, preview, f"Chance of exceeding {preview.threshold:g}", colours, "Probability", "neither")
+    subject = Subject("Probability", "%", "probability")
+    _draw_layer(
+        evidence, axes, 100 * preview.layers["exceedance"], subject, f"Chance of exceeding {preview.threshold:g}"
+    )
 
 
 def draw_extrapolation(evidence: Evidence, axes: Axes) -> None:
-    preview = evidence.preview
+    preview, basemap = evidence.preview, _basemap(evidence)
     kinds = sorted(preview.extrapolated, key=lambda kind: -preview.extrapolated[kind].sum())
     # The rarer kinds are drawn over the commoner, and share the last colour if there are too many.
     numbers = np.where(np.isfinite(preview.layers["std"]), 0.0, np.nan)
@@ -78,60 +78,38 @@ def draw_extrapolation(evidence: Evidence, axes: Axes) -> None:
         numbers[preview.extrapolated[kind]] = min(number, len(_KIND_COLOURS) - 1)
     names = [drawable(kind, "a covariate out of range") for kind in kinds]
     names = names if len(names) < len(_KIND_COLOURS) else [*names[: len(_KIND_COLOURS) - 2], "other covariates"]
-    _draw_layer(axes, preview, numbers, ListedColormap(_KIND_COLOURS), Normalize(-0.5, len(_KIND_COLOURS) - 0.5))
-    if shows_stations(evidence):
-        _draw_places(evidence, axes)
-    _frame(axes, preview, "Where the map is extrapolated")
+    colouring: dict[str, Any] = {
+        "cmap": ListedColormap(_KIND_COLOURS),
+        "norm": Normalize(-0.5, len(_KIND_COLOURS) - 0.5),
+    }
+    basemap.image(axes, _resampled(evidence, basemap, numbers, nearest=True), **colouring)
+    _frame(axes, basemap, "Where the map is extrapolated")
+    _draw_places(evidence, axes, basemap)
     patches = [Patch(color=colour) for colour in _KIND_COLOURS[1 : len(names) + 1]]
-    legend = axes.legend(patches, names, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False)
+    # In one column, which is never wider than the plot.
+    legend = axes.legend(patches, names, loc="upper center", bbox_to_anchor=(0.5, -0.08), frameon=False, fontsize=8.5)
     for text in legend.get_texts():
-        text.set(fontsize=9, **LITERAL)
+        text.set(**literal(text.get_text()))
 
 
 def draw_errors(evidence: Evidence, axes: Axes) -> None:
     data, residuals = evidence.validation.observations, evidence.residuals
     rows = thinned(np.flatnonzero(~np.isnan(residuals).all(axis=1)), _MOST_DOTS)
-    preview = evidence.preview.of_stations(evidence.fit.observations)
-    errors = np.nanmean(residuals[rows], axis=1)
+    basemap, errors = _basemap(evidence, of_stations=True), np.nanmean(residuals[rows], axis=1)
     limit = float(np.quantile(np.abs(errors), 0.98)) or 1.0
-    norm = Normalize(-limit, limit)
-    colours = _draw_dots(axes, *preview.place(data, rows), errors, "RdBu_r", norm)
+    classes = classify(errors, "other", 0.0, reliable=np.array([-limit, limit]))
+    name = "Measured − predicted" + (", mean" if residuals.shape[1] > 1 else "")
+    _finish(axes, basemap, "Where the errors are", classes, Subject(name, fit_subject(evidence.fit).units, "").legend)
+    _draw_dots(axes, *basemap.view.place(data.x[rows], data.y[rows], data.crs), errors, classes)
     worst = np.array([row for row, _ in evidence.surprises[:MOST_MARKS]], dtype=int)
-    axes.scatter(*preview.place(data, worst), 130, facecolors="none", edgecolors="black", linewidths=1.1)
-    _mark_suspects(evidence, axes, preview, evidence.fit.screening.suspects)
-    quantity = "Measured − predicted" + (", mean" if residuals.shape[1] > 1 else "")
-    _finish(axes, preview, "Where the errors are", colours, with_units(quantity, data.units), _extension(errors, norm))
+    places = basemap.view.place(data.x[worst], data.y[worst], data.crs)
+    axes.scatter(*places, 130, facecolors="none", edgecolors="black", linewidths=1.1, zorder=STATIONS)
+    _mark_suspects(evidence, axes, basemap, evidence.fit.screening.suspects)
 
 
 def suspects_on_map(evidence: Evidence) -> list[Suspect]:
     step = evidence.preview.step
     return [suspect for suspect in evidence.fit.screening.suspects if suspect.first <= step <= suspect.last]
-
-
-def _mark_suspects(evidence: Evidence, axes: Axes, preview: Preview, suspects: Sequence[Suspect]) -> None:
-    """A cross where a value was dropped and a ring where one was kept, with names if they are few."""
-    data, suspects = evidence.fit.observations, suspects[:MOST_MARKS]
-    for dropped, style in _MARKS.items():
-        if rows := [suspect.row for suspect in suspects if suspect.dropped == dropped]:
-            axes.scatter(*preview.place(data, np.array(rows)), **style)
-    rows = list(dict.fromkeys(suspect.row for suspect in suspects))
-    if data.labels is not None and 0 < len(rows) <= _MOST_NAMES:
-        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        middle = (np.nanmin(preview.x) + np.nanmax(preview.x)) / 2
-        for row, x, y in zip(rows, *preview.place(data, np.array(rows)), strict=True):
-            offset, side = ((9, -3), "left") if x < middle else ((-9, -3), "right")
-            text = axes.annotate(drawable(data.label(row)), (x, y), offset, textcoords="offset points", **LITERAL)
-            text.set(fontsize=8, bbox=box, horizontalalignment=side, in_layout=False)
-
-
-def _reporting(evidence: Evidence) -> Array:
-    return thinned(np.flatnonzero(~np.isnan(evidence.fit.values[:, evidence.preview.step])), _MOST_DOTS)
-
-
-def _draw_places(evidence: Evidence, axes: Axes) -> None:
-    rows = _reporting(evidence)
-    places = evidence.preview.place(evidence.fit.observations, rows)
-    axes.scatter(*places, _dot_area(len(rows)) / 4, color="#222222", linewidths=0)
 
 
 def shows_stations(evidence: Evidence) -> bool:
@@ -144,95 +122,97 @@ def thinned(indices: Array, most: int) -> Array:
     return indices if len(indices) <= most else np.random.default_rng(0).choice(indices, most, replace=False)
 
 
+def _basemap(evidence: Evidence, of_stations: bool = False) -> Basemap:
+    """That of the preview, or one that holds every station. The report's maps share its relief and coast."""
+    data, preview = evidence.fit.observations, evidence.preview
+    of_stations |= preview.grid is None
+    if of_stations not in evidence.basemaps:
+        rows = thinned(np.arange(len(data)), _MOST_DOTS)
+        x, y = data.x[rows], data.y[rows]
+        if of_stations or preview.grid is None:
+            view = View.around(data.x, data.y, data.crs, 0.06, _THINNEST)
+        else:
+            view = view_of(preview.grid, np.isfinite(preview.layers["prediction"]), _THINNEST)
+        hides_sea = data.footprint is None and is_over_land(x, y, data.crs)
+        heights = None if preview.origin is None else preview.origin.heights
+        evidence.basemaps[of_stations] = Basemap(view, _PIXELS, hides_sea, heights, None, view.place(x, y, data.crs))
+    return evidence.basemaps[of_stations]
+
+
+def _resampled(evidence: Evidence, basemap: Basemap, layer: Array, nearest: bool = False) -> Array:
+    assert evidence.preview.grid is not None
+    return basemap.view.resample(evidence.preview.grid, [layer], _PIXELS, nearest)[0]
+
+
+def _places(evidence: Evidence, basemap: Basemap, rows: Array) -> tuple[Array, Array]:
+    data = evidence.fit.observations
+    return basemap.view.place(data.x[rows], data.y[rows], data.crs)
+
+
+def _draw_layer(evidence: Evidence, axes: Axes, layer: Array, subject: Subject, title: str) -> None:
+    basemap = _basemap(evidence)
+    image = _resampled(evidence, basemap, layer)
+    classes = classify(basemap.visible(image), subject.quantity)
+    basemap.image(axes, image, **classes.colouring)
+    _finish(axes, basemap, title, classes, subject.legend)
+    _draw_places(evidence, axes, basemap)
+
+
+def _mark_suspects(evidence: Evidence, axes: Axes, basemap: Basemap, suspects: Sequence[Suspect]) -> None:
+    """A cross where a value was dropped and a ring where one was kept, with names if they are few."""
+    data, suspects = evidence.fit.observations, suspects[:MOST_MARKS]
+    for dropped, style in _MARKS.items():
+        if rows := [suspect.row for suspect in suspects if suspect.dropped == dropped]:
+            axes.scatter(*_places(evidence, basemap, np.array(rows)), zorder=STATIONS, **style)
+    rows = list(dict.fromkeys(suspect.row for suspect in suspects))
+    if data.labels is not None and 0 < len(rows) <= _MOST_NAMES:
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        middle = (basemap.view.bounds[0] + basemap.view.bounds[2]) / 2
+        for row, x, y in zip(rows, *_places(evidence, basemap, np.array(rows)), strict=True):
+            (offset, side), name = ((9, -3), "left") if x < middle else ((-9, -3), "right"), drawable(data.label(row))
+            text = axes.annotate(name, (x, y), offset, textcoords="offset points", **literal(name))
+            text.set(fontsize=8, bbox=box, horizontalalignment=side, in_layout=False, zorder=STATIONS + 2)
+
+
+def _reporting(evidence: Evidence) -> Array:
+    return thinned(np.flatnonzero(~np.isnan(evidence.fit.values[:, evidence.preview.step])), _MOST_DOTS)
+
+
+def _draw_places(evidence: Evidence, axes: Axes, basemap: Basemap) -> None:
+    if shows_stations(evidence):
+        rows = _reporting(evidence)
+        style = {"edgecolors": "white", "linewidths": 0.3, "zorder": STATIONS}
+        axes.scatter(*_places(evidence, basemap, rows), _dot_area(len(rows)) / 3, INK, **style)  # type: ignore[arg-type]
+
+
 def _dated(title: str, evidence: Evidence) -> str:
-    return f"{title}, {drawable(evidence.step_name)}" if drawable(evidence.step_name) else title
-
-
-def _colour_range(values: Array, floor: float = -np.inf, least_share: float = 0) -> tuple[Normalize, str]:
-    """Limits that a few extreme cells do not set, and that do not turn rounding error into a pattern."""
-    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    for share in (0.002, 0):
-        low, high = np.quantile(values, [share, 1 - share])
-        if high - low > 1e-9 * max(abs(low), abs(high)):
-            break
-    else:
-        margin = 0.1 * abs(high) or 1.0
-        low, high = max(low - margin, floor), high + margin
-    norm = Normalize(min(low, high - least_share * abs(high)), high)
-    return norm, _extension(values, norm)
-
-
-def _extension(values: Array, norm: Normalize) -> str:
-    return ("neither", "min", "max", "both")[int((values < norm.vmin).any()) + 2 * int((values > norm.vmax).any())]
+    """On two lines if one would be wider than the plot."""
+    title, period = drawable(title), drawable(evidence.step_name)
+    return (",\n" if len(title + period) > 34 else ", ").join(filter(None, [title, period]))
 
 
 def _dot_area(count: int) -> float:
-    return float(np.clip(700 / np.sqrt(max(count, 1)) - 14, 3, 45))
+    return float(np.clip(600 / np.sqrt(max(count, 1)) - 14, 3, 45))
 
 
-def _draw_dots(axes: Axes, x: Array, y: Array, values: Array, colours: str, norm: Normalize) -> ScalarMappable:
-    outline = 0.4 if len(x) <= MANY_STATIONS else 0
-    return axes.scatter(x, y, _dot_area(len(x)), values, cmap=colours, norm=norm, edgecolors="#333", linewidths=outline)
+def _draw_dots(axes: Axes, x: Array, y: Array, values: Array, classes: Classes) -> None:
+    style = {"edgecolors": "#333", "linewidths": 0.4 if len(x) <= MANY_STATIONS else 0, "zorder": STATIONS}
+    axes.scatter(x, y, _dot_area(len(x)), values, **style, **classes.colouring)  # type: ignore[arg-type]
 
 
-def _draw_layer(
-    axes: Axes, preview: Preview, values: Array, colours: str | Colormap, norm: Normalize
-) -> ScalarMappable:
-    if preview.corners is None:
-        return axes.scatter(preview.x, preview.y, 8, values, marker="s", cmap=colours, norm=norm, linewidths=0)
-    return axes.pcolormesh(*preview.corners, values, cmap=colours, norm=norm, shading="flat", rasterized=True)
+def _frame(axes: Axes, basemap: Basemap, title: str) -> None:
+    basemap.draw(axes)
+    axes.set_title(title, loc="left", fontsize=11, **literal(title, "bold"))
 
 
-def _frame(axes: Axes, preview: Preview, title: str) -> bool:
-    """Limits, aspect and labels. Returns whether the map is wide."""
-    x, y = preview.corners or (preview.x, preview.y)
-    middle = np.array([np.nanmin(x) + np.nanmax(x), np.nanmin(y) + np.nanmax(y)]) / 2
-    half = np.array([np.nanmax(x), np.nanmax(y)]) - middle
-    degrees = is_degrees(preview.crs)
-    aspect = 1 / max(np.cos(np.radians(middle[1])), 0.1) if degrees and half[0] < 90 else 1.0
-    drawn = half * [1, aspect] * (1.02 if preview.corners else 1.06)
-    half = np.maximum(drawn, (drawn.max() or 1.0) / _THINNEST) / [1, aspect]
-    axes.set(xlim=(middle[0] - half[0], middle[0] + half[0]), ylim=(middle[1] - half[1], middle[1] + half[1]))
-    axes.set_aspect(aspect)
-    axes.set_facecolor("#eef0f2")
-    axes.grid(False)
-    _label_coordinates(axes, preview, title, float(half.max()))
-    return bool(half[0] > 1.7 * half[1] * aspect)
-
-
-def _finish(axes: Axes, preview: Preview, title: str, colours: ScalarMappable, quantity: str, extend: str) -> None:
-    wide = _frame(axes, preview, title)
-    axes.set_anchor("S" if wide else "E")
-    bar = axes.figure.colorbar(
-        colours,
-        ax=axes,
-        location="bottom" if wide else "right",
-        shrink=0.8,
-        aspect=28 if wide else 20,
-        pad=0.03,
-        extend=extend,
-        format=plain_numbers(),
-        ticks=MaxNLocator(6, steps=[1, 2, 5, 10]),
-    )
-    bar.set_label(quantity, **LITERAL)
-    bar.ax.tick_params(labelsize=9)
-    bar.outline.set_edgecolor(GREY)
-
-
-def _label_coordinates(axes: Axes, preview: Preview, title: str, half: float) -> None:
-    if is_degrees(preview.crs):
-        label(axes, title, "Longitude (°)", "Latitude (°)")
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _tick(x - 360 if x > 180 else x)))
-    elif preview.crs is None:
-        label(axes, title, "x", "y")
-    elif unit_size(preview.crs) == 1 and half > 1000:
-        label(axes, title, "Easting (km)", "Northing (km)")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(FuncFormatter(lambda metres, _: _tick(metres / 1000)))
+def _finish(axes: Axes, basemap: Basemap, title: str, classes: Classes, legend: str) -> None:
+    """The legend's box is part of the map's, so the layout keeps room for both."""
+    _frame(axes, basemap, title)
+    ratio = basemap.view.height_over_width
+    legend = legend if len(legend) <= 40 else legend[:26] + "…" + legend[-12:]
+    if ratio < 0.6:
+        room, orientation = 45 / (max(map(len, classes.labels)) + 1), "horizontal"
+        box = (0.05, -0.13 / ratio, 0.9, 0.04 / ratio)
     else:
-        unit = preview.crs.axis_info[0].unit_name
-        label(axes, title, with_units("Easting", unit), with_units("Northing", unit))
-
-
-def _tick(number: float) -> str:
-    return f"{round(number, 8) + 0:.10g}".replace("-", "−")
+        room, orientation, box = 14, "vertical", (1.04, 0.0, 0.05, 1.0)
+    classes.draw(axes.figure, legend, room, cax=axes.inset_axes(box), orientation=orientation)

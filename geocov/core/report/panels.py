@@ -15,7 +15,8 @@ from ..products.validation import Validation
 from ..qc import Suspect
 from . import maps, residuals
 from .curves import draw_dependence
-from .evidence import MANY_STATIONS, NOTABLE_SHARE, Evidence, gather
+from .evidence import NOTABLE_SHARE, Evidence, gather
+from .mapped import MANY_STATIONS
 from .sampling import SAMPLE
 from .style import PANEL, new_figure
 
@@ -61,6 +62,7 @@ def map_panels(evidence: Evidence) -> list[Panel]:
         shown += " It is flat because all the values are equal."
     if maps.shows_stations(evidence):
         shown += " Dots are the stations, coloured by what they measured."
+    shown += " Any hatched part is too uncertain to rely on."
     doubt = "A new measurement should fall within about two standard deviations of the map, 19 times out of 20."
     if not evidence.fit.model.transform.is_linear:
         doubt = "The standard deviation of a new measurement. Errors are skewed: for intervals, use the bounds."

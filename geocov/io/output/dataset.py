@@ -14,6 +14,13 @@ from ..rasters.steps import time_variables
 from .conventions import HISTORY
 
 REALISATION = "realisation"
+#: In the encoding of a result's variable: its `Origin`, the dimension of its steps, and each one's index in the fit.
+ORIGIN = "geocov_origin"
+
+
+def step_keys(coordinate: xr.DataArray) -> list[Any]:
+    """What tells the steps apart after any selection."""
+    return [str(value) for value in coordinate.to_numpy().ravel()]
 
 
 def to_dataset(

@@ -15,6 +15,7 @@ from pyproj import CRS
 
 from ...core.data.steps import Steps
 from ...core.geometry.crs import is_degrees
+from ...core.job.figures import is_figure
 from ...core.products.bands import check_band_count
 from ...core.support.errors import GeocovError
 from ...core.support.files import PathLike, check_writable, refuse_overwriting, replacing
@@ -71,7 +72,8 @@ def write(
     Args:
         result: A grid or a table, as `interpolate`, `fill` and a model's methods return them.
         path: A .tif holds the prediction, one band for each step, and several variables take one each, as
-            out_tmin.tif. A .nc, .zarr, .csv, .gpkg, .geojson or .parquet holds every variable.
+            out_tmin.tif. A .nc, .zarr, .csv, .gpkg, .geojson or .parquet holds every variable. A .png, .pdf or .svg
+            is the map that `figure` draws.
         uncertainty: A second .tif or .nc, for `std`.
         cog: Give a GeoTIFF the Cloud-Optimized layout however large the grid is.
         append: Add the steps to the .nc or .zarr at `path`, in place of any that it has already. They must be on its
@@ -89,6 +91,13 @@ def write(
     inputs = (result.attrs if isinstance(result, pd.DataFrame) else result.encoding).get(INPUTS, ())
     paths = [path] if uncertainty is None else [path, uncertainty]
     inputs = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    if is_figure(path) and uncertainty is None:
+        from .figures import write_as_figure
+
+        refuse_overwriting(paths, inputs)
+        check_writable(path)
+        write_as_figure(result, path)
+        return
     check_outputs(paths, inputs)
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name="value" if result.name is None else result.name)

@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition
 
+from ..core.job.figures import check_figure
 from ..core.support.errors import GeocovError
 from ..core.support.files import check_writable, refuse_overwriting
 from ..requirements import load_requirements
@@ -58,11 +59,13 @@ def read_destinations(
     with released(files):
         for path in files:
             check_writable(path)
-    for name in ("REPORT", "PLOT"):
+    for name in ("REPORT", "PLOT", "FIGURE"):
         if paths.get(name) and (problem := load_requirements(["matplotlib"])):
             raise GeocovError(f"The {name.lower()} cannot be drawn. {problem}")
     if paths.get("PLOT") and Path(paths["PLOT"]).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise GeocovError(f"Cannot write {paths['PLOT']}: end the plot's name in .png, .svg or .pdf.")
+    if paths.get("FIGURE"):
+        check_figure(paths["FIGURE"])
     return paths | sinks, files
 
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..core.data.variable import Variable
 from ..core.job.dataset import MapSet
 from ..core.job.dataset.relations import sibling
+from ..core.job.figures import write_figures
 from ..core.job.order import Job
 from ..core.products.bands import check_band_count
 from ..core.products.mapping import MapJob
 from ..core.support.errors import GeocovError
 from ..display.look import Look
 from .arguments import Arguments
+from .jobs import regions
 from .outcome import Outcome, fit, map_scores, write_documents
 from .periods import periods
 from .raster_files.contours import contour_table
@@ -34,6 +37,7 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob,
         raise GeocovError(f"The grid's cells are uneven or curved, which a GeoTIFF cannot hold. {remedy}.")
     if (interval := arguments.get("INTERVAL")) is not None and not interval > 0:
         raise GeocovError(f"--interval must be above zero, but is {interval:g}.")
+    styling = _styling(arguments, job, plan) if arguments["FIGURE"] else None
     job = fit(job, relay)
     scores = map_scores(job)
     relay.say(f"Grid: {plan.grid.shape[1]:,} x {plan.grid.shape[0]:,} cells")
@@ -62,8 +66,20 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob,
         main = looks["OUTPUT"]
         tables["CONTOURS"] = contour_table(files[variables["OUTPUT"]].path, main, interval, plan.grid.crs, plan.time)
         looks = {"CONTOURS": replace(main, name=f"{name} contours", palette="contours")} | looks
+    if styling is not None:
+        write_figures(plan, arguments["FIGURE"], styling, is_repeat=True)
     write_documents(arguments, relay, job, replace(plan, wanted=None))
     return Outcome(looks, tables, scores, {key: path for key, path in paths.items() if key not in arguments})
+
+
+def _styling(arguments: Arguments, job: Job, plan: MapJob) -> Any:
+    """BORDERS have been read as polygons by here. Matplotlib may be missing, so it is loaded only for a figure."""
+    from ..core.report.basemap import Borders
+    from ..core.report.figure import Styling
+
+    outlines = None if arguments["BORDERS"] is None else regions(arguments["BORDERS"], job)
+    borders = outlines and Borders([ring for own in outlines.rings for ring in own], outlines.crs)
+    return Styling.of(plan.grid.crs, arguments["TITLE"], arguments["LEVELS"], borders)
 
 
 def _results(plan: MapJob) -> dict[str, tuple[str, str]]:

@@ -49,7 +49,7 @@ def fill(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         plan = job.gap_map(grid, seen, mask_of(polygons, job))
         return make_map(arguments, relay, job, plan, "filled")
 
-    polygons = _mask(arguments)
+    polygons, arguments = _mask(arguments), _with_borders(arguments)
     return relay.compute(work)
 
 
@@ -148,6 +148,7 @@ def _map_of_points(arguments: Arguments, relay: FeedbackRelay, verb: str, **prod
         return make_map(arguments, relay, job, plan, verb)
 
     job, polygons = data_set_job(arguments, relay)[0], _mask(arguments)
+    arguments = _with_borders(arguments)
     return relay.compute(work)
 
 
@@ -158,6 +159,11 @@ def _validated(
     draft.check_folds(*splits)
     job = fit(draft, relay)
     return job, job.validate(*splits, methods)
+
+
+def _with_borders(arguments: Arguments) -> Arguments:
+    """Layers are read before the work moves to another thread."""
+    return arguments if arguments["BORDERS"] is None else arguments | {"BORDERS": read_polygons(arguments["BORDERS"])}
 
 
 def _mask(arguments: Arguments) -> Polygons | Land | None:

@@ -13,8 +13,9 @@ from geocov.core.estimators.empirical import LagEstimate
 from geocov.core.estimators.least_squares.spectral import Spectral
 from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.products.comparison import term_lags
-from geocov.core.report import draw_lags, draw_model, draw_spectrum
-from geocov.core.report.style import png
+from geocov.core.report import draw_lags, draw_model, draw_spectrum, maps
+from geocov.core.report.evidence import gather
+from geocov.core.report.style import new_figure, png
 from geocov.core.support.errors import GeocovError
 
 EXPONENTIAL = Parametric("exponential", variance=2.0, scale=5000.0, nugget=0.5)
@@ -69,3 +70,17 @@ def test_spectrum_needs_the_spectral_estimator():
     np.testing.assert_allclose(axes.lines[0].get_data(), [[0.5, 1, 1.5, 2], [6, 4, 2, 1]])
     with pytest.raises(GeocovError, match="method spectral"):
         draw_spectrum(EXPONENTIAL)
+
+
+@pytest.mark.parametrize("stretch", [(1, 0.15), (0.15, 1)])
+def test_no_legend_of_a_map_is_cut_off(stations, fit, stretch):
+    x, y, values = stations
+    name = "a long name of a variable, as some agencies write it"
+    model = fit(stretch[0] * x, 45 + stretch[1] * y, 1e5 * values, CRS(4326), name=name, attributes={"units": "kg m-2"})
+    evidence = gather(model, None, None)
+    for draw in (maps.draw_prediction, maps.draw_errors):
+        figure = new_figure()
+        draw(evidence, figure.add_subplot())
+        figure.draw_without_rendering()
+        box, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
+        assert box.x0 >= 0 and box.y0 >= 0 and box.x1 <= width and box.y1 <= height

@@ -23,7 +23,7 @@ def test_a_huge_grid_keeps_its_extent_and_mask(stations, fit):
         model, MapJob.of(model, square(20_000), model.data.all_steps, mask=triangle, ensemble=Ensemble(2))
     )
     assert preview.x.size <= 40_000
-    assert [(side.min(), side.max()) for side in preview.corners] == [(0, 10), (0, 10)]
+    assert preview.grid.footprint() == pytest.approx((0, 0, 10, 10), abs=0.01)
     mapped, side = np.isfinite(preview.layers["prediction"]), preview.x + preview.y
     assert mapped[side < 9.9].all() and not mapped[side > 10.1].any()
 
@@ -45,7 +45,7 @@ def test_stations_stand_in_for_a_map_that_lacks_its_covariate(stations, fit):
     x, y, values = stations
     axes = draw_model(fit(x, y, values, covariates={"height": y})).axes[0]
     assert axes.get_title("left") == "Measurements"
-    np.testing.assert_array_equal(np.sort(axes.collections[0].get_array()), np.sort(values))
+    np.testing.assert_array_equal(np.sort(axes.collections[-1].get_array()), np.sort(values))
 
 
 @pytest.mark.parametrize("kind", ["none", "curvilinear", "holed", "one row"])

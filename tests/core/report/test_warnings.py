@@ -63,7 +63,7 @@ def test_extrapolated_cells_are_shown_by_cause(stations, fit):
     assert f"{share:.0f} % of the map rests on extrapolation" in findings(evidence)[-1]
     axes = drawn(evidence, "Extrapolation")
     assert {text.get_text() for text in axes.get_legend().get_texts()} == set(masks)
-    assert (axes.collections[0].get_array() > 0).mean() == pytest.approx(share / 100)
+    assert (axes.images[0].get_array() > 0).mean() == pytest.approx(share / 100, abs=0.01)
     assert "Extrapolation" not in [panel.name for panel in all_panels(evidence_of(fit(x, y, values)))]
 
 
