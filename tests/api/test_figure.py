@@ -198,6 +198,8 @@ def test_one_date_and_a_file_keep_their_period(gauges, tmp_path):
     given = {"method": VARIOGRAM, "resolution": "30km"}
     day = geocov.interpolate(gauges[:25].assign(time="2013-09-12"), **given)
     assert geocov.figure(day).get_suptitle() == "Precipitation, 12 September 2013"
+    month = geocov.interpolate(gauges[:25].assign(time="2013-09"), **given)
+    assert geocov.figure(month).get_suptitle() == "Precipitation, September 2013"
     geocov.write(geocov.interpolate(gauges, aggregate="sum", per="season", **given), tmp_path / "seasons.nc")
     with xr.open_dataset(tmp_path / "seasons.nc") as seasons:
         geocov.write(seasons.sel(time="2013-06-01"), tmp_path / "summer.svg")

@@ -264,8 +264,9 @@ def read_time(
     period = next((role for role in roles if role in _PARTS_OF_MONTHS and steps.kind == "datetime"), steps.period)
     are_months = roles == ["year", "month"] or all(len(names.words(text)) == 2 for text in texts[:20] if text)
     if are_months and not (period or steps.bounds) and steps.kind == "datetime" and (dates := steps.moments()):
-        # The June of each year lasts a month, although the steps are a year apart.
-        period = "month" if dates.spacing() == "year" else ""
+        # The June of each year lasts a month, although the steps are a year apart. So does a lone 2013-09.
+        is_lone = len(steps.labels) == 1 and steps.labels[0].endswith("-01")
+        period = "month" if is_lone or dates.spacing() == "year" else ""
     return replace(steps, period=period), index[codes]
 
 
