@@ -44,6 +44,7 @@ def test_the_zip_keeps_the_plugin_repositorys_rules(archive):
     metadata.read_string(files["geocov_qgis/metadata.txt"])
     assert metadata["general"]["version"] == __version__ and f"geocov_qgis/{metadata['general']['icon']}" in files
     allowed = {*sys.stdlib_module_names, "qgis", "processing", "osgeo", "numpy", "scipy", "pyproj", "matplotlib"}
+    allowed.add("mpl_toolkits")  # Part of Matplotlib.
     # Core imports the last two only if they are there, or on request.
     allowed = allowed - {"subprocess", "multiprocessing", "pickle"} | {"threadpoolctl", "gstools"}
     for name, source in files.items():
