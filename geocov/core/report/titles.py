@@ -63,7 +63,7 @@ def subject_of(name: str, attributes: Mapping[Any, Any], quantity: str | None, i
     anomaly, text = attributes.get("geocov_anomaly"), " ".join(str(attributes.get("long_name") or name).split())
     text = _ANOMALY.sub("", text) if anomaly else text
     quantity = str(attributes.get("geocov_anomaly_of") or quantity or "")
-    if not quantity or is_difference:
+    if not quantity or (is_difference and not anomaly):
         quantity = next(iter(named_quantities(f"{text} {attributes.get('standard_name', '')}")), "other")
     text, named_anomaly = re.subn(r"(?i)(?<=\w)[ _]anom(aly)?$", "", text)
     spaced = " ".join(words(text))

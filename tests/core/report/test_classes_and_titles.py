@@ -71,3 +71,10 @@ def test_dry_ground_is_white_and_percentages_turn_at_one_hundred():
         share = classify(np.linspace(60, 250, 99), "precipitation", 100, levels)
         is_brown = share.colours[:, 0] > share.colours[:, 1]
         assert is_brown.tolist() == [*(share.levels <= 100), False]
+
+
+def test_an_anomaly_keeps_the_quantity_that_it_is_of():
+    attributes = {"geocov_anomaly": "difference", "geocov_anomaly_of": "precipitation", "reference_period": "1991-2020"}
+    subject = subject_of("sade", attributes | {"long_name": "anomaly of sade"}, "other", is_difference=True)
+    assert (subject.name, subject.quantity, subject.centre) == ("Sade anomaly", "precipitation", 0)
+    assert subject.remark == "Difference from the 1991–2020 normal"
