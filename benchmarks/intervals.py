@@ -41,7 +41,6 @@ def small_networks(seed: int) -> pd.DataFrame:
                         "Stations": count,
                         "Fresh places covered": 100 * fresh.z.between(fresh.lower, fresh.upper).mean(),
                         "Reported": 100 * model.cross_validate().scores.coverage.iloc[0],
-                        "Anisotropy chosen": 100 * (model.anisotropy.ratio > 1),
                     }
                 )
     return pd.DataFrame(rows).groupby("Stations").mean()

@@ -50,10 +50,7 @@ def with_tails(calibration: Calibration, posterior: Posterior, judged: Array) ->
 
     Suspects that stay in the map count too, as a real downpour is one. No error counts as larger than a fixed size.
     """
-    (mean, variance), (z, censoring) = (
-        posterior.kriged_left_out(),
-        posterior.model.likelihood.latent(posterior.data.values),
-    )
+    (mean, variance), (z, censoring) = posterior.kriged_left_out(), posterior.observed
     variance = variance * calibration.left_out_factor(posterior.squared_errors)
     used = np.flatnonzero(judged & np.isfinite(z + mean) & (variance > 0))
     used = used[spread_indices(len(used), _MOST_ERRORS)]
