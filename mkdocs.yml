@@ -48,6 +48,7 @@ nav:
       - how-to/folder.md
       - how-to/normals.md
       - how-to/time-stacks.md
+      - how-to/daily-update.md
       - how-to/gaps.md
       - how-to/rasters.md
       - how-to/validation.md
@@ -63,6 +64,8 @@ nav:
       - rasters.md
       - time.md
       - datasets.md
+      - anomalies.md
+      - recipes.md
       - model-file.md
       - Sample data: samples.md
   - Methods:

@@ -17,7 +17,7 @@ _TYPED = {
     "_Placing": ("TypedDict", table.PLACING + table.CHOOSING),
     "_Observing": ("_Selecting, _Reading", table.RECORDS + table.AGGREGATING + table.without(table.TIMING, "stamp")),
     "ReuseKeywords": ("_Selecting", table.COVARIATES + table.SOLVING + table.NAMING),
-    "FitKeywords": ("_Observing, ReuseKeywords", table.MEANING + table.MODELLING + table.RELATING),
+    "FitKeywords": ("_Observing, ReuseKeywords", table.ANOMALIES + table.MEANING + table.MODELLING + table.RELATING),
     "InterpolateKeywords": ("_Placing, FitKeywords", ()),
     "PredictKeywords": ("_Placing, ReuseKeywords, _Reading", ()),
     "EmpiricalKeywords": ("_Observing", table.LAGS),

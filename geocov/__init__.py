@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .api.jobs import check, fill, fit, interpolate
     from .api.model import Model, load
     from .api.regressor import Regressor
+    from .cli.running import run
     from .core.estimators.methods import estimate
     from .core.gp.covariograms.base import Covariogram
     from .core.gp.covariograms.parametric import Parametric
@@ -35,6 +36,7 @@ _HOMES = {
     "krige": ".core.gp.solvers.krige",
     "load": ".api.model",
     "plot": ".api.diagnostics",
+    "run": ".cli.running",
     "write": ".io.output",
 }
 
@@ -56,6 +58,7 @@ __all__ = [
     "krige",
     "load",
     "plot",
+    "run",
     "write",
 ]
 

@@ -19,6 +19,7 @@ from ..io.options import ReadOptions
 from .keywords import selection, spelled_out, take, take_covariates
 from .model import Model
 from .overview import Overview, overview
+from .recipes import with_recipe
 from .sourced_job import SourcedJob
 from .sources import read_source
 from .tables import filled_records
@@ -27,6 +28,7 @@ from .type_hints import Chunks, Data, FitKeywords, InterpolateKeywords, Values
 
 
 @spelled_out(FIT)
+@with_recipe("fit")
 def fit(data: Data | None, value: Values | None = None, **keywords: Unpack[FitKeywords]) -> Model:
     """Learn a model, to inspect, save, validate or predict with.
 
@@ -43,6 +45,7 @@ def fit(data: Data | None, value: Values | None = None, **keywords: Unpack[FitKe
 
 
 @spelled_out(INTERPOLATE)
+@with_recipe("interpolate")
 def interpolate(
     data: Data | None,
     value: Values | None = None,
@@ -72,6 +75,7 @@ def interpolate(
 
 
 @spelled_out(FIT)
+@with_recipe("fill")
 def fill(
     data: Data,
     value: str | None = None,

@@ -16,12 +16,14 @@ from ..core.gp.means import DEGREES
 from ..core.job.dataset import by_variable, open_model, parts_of, picked, require_one_variable, save_job, write_reports
 from ..core.job.dataset.relations import VARIABLES, attributed
 from ..core.job.option_table import PREDICT, READING, REUSE, without
+from ..core.job.recipe import Recipe
 from ..core.products.simulation import Ensemble
 from ..core.qc import COLUMNS as SUSPECT_COLUMNS
 from ..core.support.feedback import collecting, silenced
 from ..core.support.files import PathLike, refuse_overwriting
 from ..io.polygons import read_polygons
 from .keywords import spelled_out, take
+from .recipes import with_recipe
 from .sourced_job import SourcedJob
 from .sources import paths_among
 from .tables import CrossValidation, as_tables
@@ -41,8 +43,10 @@ class Model:
     """
 
     def __init__(self, sourced: SourcedJob) -> None:
+        self._recipe = Recipe("fit")
         self._sourced = sourced
 
+    @with_recipe("fit", name="value")
     def __getitem__(self, name: str) -> Model:
         """The model of one of several variables."""
         return Model(replace(self._sourced, job=picked(self._sourced.job, [name])))
@@ -103,6 +107,7 @@ class Model:
         return tuple(attributed({model: job.data.notes for model, job in parts_of(self._sourced.job)[0].items()}))
 
     @spelled_out(PREDICT)
+    @with_recipe("interpolate")
     def predict(
         self, *, chunks: Chunks | None = None, engine: str = "geocov", **keywords: Unpack[PredictKeywords]
     ) -> Any:
@@ -120,6 +125,7 @@ class Model:
         return self._result(keywords, chunks, engine)
 
     @spelled_out(PREDICT)
+    @with_recipe("interpolate", threshold="exceed")
     def exceedance(self, threshold: float, *, chunks: Chunks | None = None, **keywords: Unpack[PredictKeywords]) -> Any:
         """The probability that a measurement exceeds a value.
 
@@ -137,6 +143,7 @@ class Model:
         return self._variable("exceedance", keywords, chunks, threshold=threshold)
 
     @spelled_out(PREDICT)
+    @with_recipe("interpolate", q="quantile")
     def quantile(self, q: float, *, chunks: Chunks | None = None, **keywords: Unpack[PredictKeywords]) -> Any:
         """The value that a measurement stays at or under with a given probability.
 
@@ -153,6 +160,7 @@ class Model:
         return self._variable("quantile", keywords, chunks, quantile=q)
 
     @spelled_out(PREDICT)
+    @with_recipe("simulate")
     def simulate(
         self,
         count: int = 1,
@@ -174,6 +182,7 @@ class Model:
         return self._variable("simulation", keywords, chunks, ensemble=Ensemble(count, seed, noise))
 
     @spelled_out(REUSE, ignoring=[option.name for option in without(READING, "layer")])
+    @with_recipe("average", layer="zones_layer")
     def average(self, zones: Any, *, layer: str | None = None, **keywords: Unpack[ReuseKeywords]) -> Any:
         """Estimate the true mean over each polygon.
 
@@ -228,6 +237,7 @@ class Model:
         (job,) = by_variable(self._sourced.job).values()
         return draw_model(job.fitted, pyplot.figure(), job.preview())
 
+    @with_recipe("fit", path="report")
     def report(self, path: PathLike) -> None:
         """Write a self-contained page with the maps, the variogram and the accuracy in plain words.
 
@@ -239,6 +249,7 @@ class Model:
         """
         write_reports(self._sourced.job, path, self._sourced.inputs)
 
+    @with_recipe("fit", path="output")
     def save(self, path: PathLike) -> None:
         """Write the model with its data, but without covariate rasters.
 
@@ -273,6 +284,7 @@ class Model:
         return result[name] if isinstance(result, xr.Dataset) and VARIABLES not in result.attrs else result
 
 
+@with_recipe("fit", path="model")
 def load(path: PathLike) -> Model:
     """Open a saved model.
 

@@ -15,6 +15,7 @@ from ..core.data.names import ANY_HEIGHT
 from ..core.geometry.raster import Raster
 from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
+from ..core.job.anomalies import NORMALS, Anomaly, names_years
 from ..core.job.covariates import refuse_new_covariates
 from ..core.job.dataset import (
     DataSetOptions,
@@ -41,7 +42,7 @@ from ..io.stations.sharing import sharing_reads
 from .engines import find_engine
 from .keywords import selection, take, take_covariates
 from .points import PointJob
-from .sources import Source, naming_heights, paths_among, read_covariates, read_source
+from .sources import Source, naming_heights, paths_among, read_covariates, read_normals, read_source
 from .steps import bands_as_times, names_time, select_steps
 from .surface import Surface
 from .tables import with_results
@@ -73,6 +74,7 @@ class SourcedJob:
         """
         keywords = dict(keywords)
         aggregation, wish = Aggregation(**take(keywords, Aggregation)), DataSetOptions(**take(keywords, DataSetOptions))
+        anomaly = Anomaly(keywords.get("anomaly"), keywords.get("reference"))
         source, saved = keywords.get("model"), None
         if source is not None:
             saved = source if isinstance(source, Job) else open_model(source)
@@ -82,32 +84,44 @@ class SourcedJob:
         if data is None:
             if saved is None:
                 raise GeocovError("There are no data. Give an INPUT file, or a saved --model.")
-            if aggregation != Aggregation():
-                raise GeocovError("A saved model's own data cannot be aggregated anew. Give the INPUT too.")
+            if aggregation != Aggregation() or anomaly.anomaly:
+                raise GeocovError(
+                    "A saved model's own data cannot be aggregated anew, or made anomalies. Give the INPUT too."
+                )
             return cls(saved, inputs=paths_among([source])).adjusted(keywords | {"named": wish.named})
         alone = alone or to_fill
         if to_fill and (len(names) > 1 or wish != DataSetOptions() or isinstance(saved, JobSet)):
             raise GeocovError(
                 "fill takes one --value, without --named, --wind-direction or --match-totals. Fill each in its own run."
             )
+        anomaly.refuse_with(to_fill, wish.match_totals)
+        normals = None if names_years(anomaly.reference) else anomaly.reference
         covariates, terrain = take_covariates(keywords), keywords.get("terrain")
         where, given = selection(keywords.get("select")), take(keywords, Options) | take(keywords, ReadOptions)
         settings = split_settings(given, names, wish.wind_direction)
         readings = {name: ReadOptions(**take(own, ReadOptions)) for name, own in settings.items()}
         options, reading = [Options(**own) for own in settings.values()], next(iter(readings.values()))
-        inputs = paths_among([data, source, terrain, reading.station_list, *covariates.values()])
+        inputs = paths_among([data, source, terrain, normals, reading.station_list, *covariates.values()])
         classes = (options[0] if saved is None else saved.data.options).categorical
         needed = [name for name in classes if name not in covariates]
         if saved is not None:
             refuse_new_covariates(saved.data, covariates)
             needed = list(saved.data.observations.covariates)
             needed = [name for name in needed if not is_terrain(name) and (name != ELEVATION or terrain is None)]
+        needed = [name for name in needed if normals is None or not name.endswith(NORMALS)]
         # A covariate that has a raster is an optional column.
         heights = {} if terrain is None else {ELEVATION: terrain, ANY_HEIGHT: terrain}
 
+        # The other years are the reference, so a year picks steps and not rows.
+        rows = {
+            key: one
+            for key, one in where.items()
+            if not (anomaly.anomaly and normals is None and key.lower() == "year")
+        }
+
         def read_one(name: str) -> Source:
             column = name if names else None
-            return read_source(data, column, readings[name], heights | covariates, where, needed, classes)
+            return read_source(data, column, readings[name], heights | covariates, rows, needed, classes)
 
         with collecting() as notes:
             with sharing_reads() if len(names) > 1 else nullcontext():
@@ -116,6 +130,7 @@ class SourcedJob:
             sources = {name: one for name, one in found.covariates.items() if name not in heights or one is not terrain}
             rasters = read_covariates(sources, found.observations.crs, reading)
             observations = [naming_heights(one.observations, rasters, terrain is not None) for one in every]
+            read = partial(read_normals, normals, found.observations.crs, reading, len(names) < 2)
             check = partial(
                 Job.check,
                 rasters=rasters,
@@ -124,6 +139,7 @@ class SourcedJob:
                 ),
                 earlier_notes=notes,
                 aggregation=aggregation,
+                anomaly=replace(anomaly, read=read, is_among_several=len(names) > 1),
                 to_fill=to_fill and found.raster is None,
                 terrain=_read_terrain(terrain, found.observations.crs, reading),
             )

@@ -2,10 +2,14 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
@@ -16,9 +20,10 @@ from ..core.data.units import conversion
 from ..core.geometry.raster import Raster
 from ..core.geometry.raster_stack import RasterStack
 from ..core.geometry.terrain import ELEVATION, is_terrain
+from ..core.job.point_covariates import at_points
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
-from ..core.support.feedback import note, progress
+from ..core.support.feedback import collecting, note, progress, silenced
 from ..core.support.files import split_name
 from ..io.options import ReadOptions
 from ..io.rasters import RasterData, is_array_file, is_gridded, open_array, read_covariate, read_raster
@@ -27,6 +32,10 @@ from ..io.rasters.variables import BAND_NAMES, PICKS, gridded_names, matching
 from ..io.stations import Points, is_station_data, read_stations
 
 Placed = TypeVar("Placed", Observations, Points)
+_POINT_FILES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".gz", ".zip", ".parquet", ".xlsx", ".xls", ".json", ".geojson", ".gpkg"),
+    *(".shp", ".fgb", ".kml"),
+)
 _HEIGHT_RASTERS = vocabulary.ELEVATION | {"dem", "dtm", "orography"}
 
 
@@ -78,7 +87,59 @@ def read_covariates(
 ) -> dict[str, Raster | RasterStack]:
     """`options` are the data's. Their --nodata and --stamp hold for covariates too."""
     timing = (options or ReadOptions()).timing
-    return {name: timing.covariate(name, read_covariate(one, name, crs, options)) for name, one in sources.items()}
+    return {name: timing.covariate(name, _read_covariate(one, name, crs, options)) for name, one in sources.items()}
+
+
+def read_normals(source: Any, crs: CRS | None, options: ReadOptions, is_one: bool, name: str) -> Raster | RasterStack:
+    """Those of the variable `name`. Unless it `is_one`, the only variable, a raster has to name it."""
+    if not (is_one or _holds_points(source, name, ReadOptions())):
+        with opened(source, ReadOptions()) as dataset:
+            if matching(list(dataset.data_vars), name) is None:
+                raise GeocovError(
+                    f"The --reference has no variable {name}. Give normals of every --value, as one run with "
+                    "--normals makes them."
+                )
+    return _read_covariate(source, name, crs, options, is_one)
+
+
+def _read_covariate(
+    source: Any, name: str, crs: CRS | None, options: ReadOptions | None, any_column: bool = True
+) -> Raster | RasterStack:
+    """A raster, or points with a column `name` or, if `any_column` will do, with just one of values."""
+    own = ReadOptions(nodata=None if options is None else options.nodata, crs="local" if crs is None else None)
+    if not _holds_points(source, name, own):
+        return read_covariate(source, name, crs, options)
+    # A file that does not explain itself is taken to be laid out like the data.
+    alike = replace(options or own, units=None, error=None, cumulative=False, crs=own.crs or crs)
+    errors = []
+    for value, reading in product([name, None] if any_column else [name], [own, replace(own, crs=alike.crs), alike]):
+        try:
+            with collecting(forward=False) as notes:
+                data = open_array(source, reading, value) if is_array_file(source, None, value) else source
+                points = read_stations(*_with_name_applied(data, value, reading), optional_covariates=[ANY_HEIGHT])
+        except GeocovError as error:
+            errors.append(error)
+            continue
+        if points.crs is None and crs is not None:
+            continue
+        for text in notes:
+            note(f"{name}: {text}")
+        return at_points(points)
+    raise GeocovError(f"The points of {name} cannot be read. {errors[0]}")
+
+
+def _holds_points(source: Any, name: str, options: ReadOptions) -> bool:
+    if isinstance(source, pd.DataFrame):
+        return True
+    if isinstance(source, str | os.PathLike):
+        file = Path(split_name(source)[0])
+        if file.suffix.lower() != ".nc" or not file.is_file():
+            return (file.suffix.lower() in _POINT_FILES or file.is_dir()) and not is_array_file(source, None, name)
+    elif not isinstance(source, xr.Dataset | xr.DataArray):
+        return False
+    with suppress(GeocovError), silenced(), opened(source, options, name) as dataset:
+        return is_station_data(dataset, name if name in dataset.variables else None, options)
+    return False
 
 
 def is_word(source: Any, word: str) -> bool:

@@ -80,6 +80,8 @@ class ReuseKeywords(_Selecting, total=False):
 
 
 class FitKeywords(_Observing, ReuseKeywords, total=False):
+    anomaly: str | None
+    reference: Raster | Table | tuple[int, int] | None
     quantity: str | Sequence[str] | Mapping[str, str] | None
     method: str | Covariogram | None
     trend: str | None

@@ -20,6 +20,7 @@ class Flag(click.Option):
     """None means not given."""
 
     def __init__(self, option: Option) -> None:
+        self.option = option
         metavar, text = option.metavar or "|".join(option.choices), option.text
         if option.choices and (option.metavar or len(metavar) > _WIDEST_METAVAR):
             metavar, text = option.metavar or "NAME", f"{text} Choices: {', '.join(option.choices)}."
@@ -64,23 +65,58 @@ def _command(
 ) -> None:
     """Add the command that calls the function `name` of `actions`. One that `prints` needs no output file."""
     own = [] if output is None else [replace(table.OPTIONS["output"], text=output, required=not prints)]
-    flags = [Flag(option) for option in (*own, *named("quiet", "value"), *options) if not option.python_only]
+    flags = [
+        Flag(option) for option in (*own, *named("quiet", "save_recipe", "value"), *options) if not option.python_only
+    ]
     inputs = click.Argument(["data"], metavar="INPUT...", nargs=-1, required=needs_input)
     main.add_command(Command(name, callback=_action(name), params=[inputs, *flags], help=text))
 
 
 def _action(name: str) -> Callable[..., None]:
-    def run(data: tuple[str, ...], quiet: bool, **given: Any) -> None:
+    def run(quiet: bool, **flags: Any) -> None:
         from .terminal import Terminal
 
-        given["data"] = list(data) if len(data) > 1 else next(iter(data), None)
-        given |= {key: one[0] for key, one in given.items() if table.OPTIONS[key].by_variable and len(one) == 1}
         with Terminal(quiet) as terminal:
-            from . import actions
+            from .running import perform
 
-            getattr(actions, name)(terminal, **{key: one for key, one in given.items() if one not in (None, ())})
+            perform(terminal, name, _given(flags))
 
     return run
+
+
+def _run_recipe(recipe: str, quiet: bool | None, **flags: Any) -> None:
+    from .terminal import Terminal
+
+    with Terminal(bool(quiet)) as terminal:
+        from .running import run_recipe
+
+        run_recipe(terminal, recipe, _given(flags))
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that were set. Where one value is usual, a single one is not in a list."""
+    given = {name: list(one) if isinstance(one, tuple) else one for name, one in flags.items() if one not in (None, ())}
+    usual = (name for name in given if name == "data" or table.OPTIONS[name].by_variable)
+    return given | {name: given[name][0] for name in usual if len(given[name]) == 1}
+
+
+def _add_run() -> None:
+    """It takes the flags of every command, since the recipe has yet to say which it is for."""
+    options = (one for one in without(tuple(table.OPTIONS.values()), "method") if not one.python_only)
+    flags = [Flag(replace(option, required=False, default=None)) for option in options]
+    for flag in flags:
+        flag.hidden = flag.name not in ("output", "append", "save_recipe", "quiet")
+    arguments = [
+        click.Argument(["recipe"], metavar="JOB.toml"),
+        click.Argument(["data"], metavar="[INPUT]...", nargs=-1),
+    ]
+    text = """Repeat a job that --save-recipe wrote. An INPUT, and any flag of its command, replace the recipe's own.
+
+    \b
+    geocov run job.toml
+    geocov run job.toml today.csv --append
+    """
+    main.add_command(click.Command("run", callback=_run_recipe, params=[*arguments, *flags], help=text))
 
 
 _command(
@@ -143,3 +179,4 @@ _command(
     prints=True,
     needs_input=True,
 )
+_add_run()

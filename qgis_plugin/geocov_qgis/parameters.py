@@ -131,6 +131,7 @@ def own(name: str, kind: str, label: str, text: str, first_screen: bool = False,
 
 #: A layer's box takes no word in place of a layer, so the option's words get a box beside it.
 _WORDS = {
+    "reference": own("reference_years", "text", "Years of the anomaly's normals", "Such as 1991-2020. By default all."),
     "mask": own("land", "switch", "Blank the sea", "By the built-in coast, in place of mask polygons.", True),
 }
 
@@ -169,7 +170,10 @@ def covariates() -> list[Parameter]:
         "default a raster pairs with the field that has its layer's or its band's name.",
         repeatable=True,
     )
-    return boxes(*table.COVARIATES, pairs)
+    text = "A second variable that is measured at more places. It is mapped first, and its error counts."
+    points = own("covariate_points", "table", "Covariate at points", text)
+    field = own("covariate_points_field", "text", "Field of that covariate", "Its times have the same fields as above.")
+    return boxes(*table.COVARIATES, pairs, points, field, *table.ANOMALIES)
 
 
 def model(*unwanted: str) -> list[Parameter]:

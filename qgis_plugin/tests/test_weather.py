@@ -175,3 +175,22 @@ def test_the_guess_for_a_table_has_every_part_of_the_date(download):
     from geocov_qgis.running.guessing import likely_fields
 
     assert likely_fields(table(download[0])) == ("precip (mm)", ["year", "month", "day"])
+
+
+def test_anomalies_with_a_covariate_at_points(run, cli, same, delimited, gauges, tmp_path):
+    storms = np.random.default_rng(5).normal(size=(4, 2))
+    rows = [
+        (x, y, 2001 + year, round(wet := storm @ [np.sin(x / 6000), np.cos(y / 7000)], 2), round(usual + 5 * wet, 2))
+        for year, storm in enumerate(storms)
+        for x, y, usual in gauges
+    ]
+    dense = saved(tmp_path / "dense.csv", "x,y,year,wet", [row[:4] for row in rows])
+    sparse = saved(tmp_path / "sparse.csv", "x,y,year,rain", [(*row[:3], row[4]) for row in rows[::3]])
+    parameters = {"INPUT": delimited(sparse), "FIELD": "rain", "TIME_FIELD": "year", **QUICK}
+    parameters |= {"COVARIATE_POINTS": delimited(dense), "COVARIATE_POINTS_FIELD": "wet"}
+    ours = run("interpolate", ANOMALY="percent", REFERENCE_YEARS="2001-2003", **parameters)["OUTPUT"]
+    flags = ("--value", "rain", "--anomaly", "percent", "--reference", "2001-2003", "--covariate", f"wet={dense}")
+    cli("interpolate", sparse, *flags, *QUICK_FLAGS, "-o", tmp_path / "map.tif")
+    same(ours, tmp_path / "map.tif")
+    recipe = gdal.Open(ours).GetMetadataItem("geocov_recipe")
+    assert 'input = "sparse.csv"' in recipe and '["wet=dense.csv"]' in recipe and str(tmp_path) not in recipe

@@ -1,6 +1,9 @@
 """A data set that grows by a day at a time."""
 
+import json
 import os
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,8 @@ import pytest
 import xarray as xr
 
 import geocov
+from geocov.cli import main
+from geocov.core.job.recipe import option_named
 
 QUICK = "--method exponential --units degC -q"
 
@@ -39,8 +44,8 @@ def test_one_date_is_a_scalar_in_memory_and_a_dimension_in_files(downloads, run)
     assert geocov.interpolate(table, "tmax", at=towns, method="exponential").prediction.notna().all()
 
 
-@pytest.mark.parametrize("name", ["daily.nc", "daily.zarr"])
-def test_each_day_is_mapped_on_the_data_sets_own_grid(downloads, run, name):
+def test_each_day_is_mapped_on_the_data_sets_own_grid(downloads, run):
+    name = "daily.nc"
     for day in (1, 3, 2):
         run(f"interpolate day{day}.csv --value tmax --resolution 50km --append -o {name} {QUICK}")
     with xr.open_dataset(name) as file:
@@ -54,3 +59,25 @@ def test_each_day_is_mapped_on_the_data_sets_own_grid(downloads, run, name):
 @pytest.mark.parametrize("flags", ["-o map.tif", "-o map.nc --uncertainty std.nc", "-o map.nc --at day1.csv"])
 def test_only_one_gridded_data_set_can_be_appended_to(downloads, run, flags):
     assert "--append" in run(f"interpolate day1.csv --value tmax --append {flags}", status=2).output
+
+
+FIRST = Path(__file__).parents[1] / "data" / "recipe-1"
+
+
+@pytest.mark.parametrize("name", ["daily.nc", "daily.zarr"])
+def test_a_released_recipe_extends_a_released_data_set(run, name):
+    shutil.copytree(FIRST, "project")
+    run(f"run project/job.toml project/today.csv -o project/{name} -q")
+    before, after = xr.load_dataset(FIRST / name), xr.load_dataset(f"project/{name}")
+    xr.testing.assert_equal(after.isel(time=[0, 1]), before)
+    assert after.time_bnds[2].dt.day.values.tolist() == [3, 4] and after.precip.attrs == before.precip.attrs
+    today = pd.read_csv(FIRST / "today.csv").tmax
+    assert today.min() < after.tmax[2].mean() < today.max()
+
+
+def test_every_key_of_a_released_recipe_is_still_read():
+    for command, kinds in json.loads((FIRST / "keys.json").read_text()).items():
+        flags = {flag.name: flag.option.kind for flag in main.commands[command].params if hasattr(flag, "option")}
+        assert {
+            option_named(key, command, flags, "job.toml"): kind for key, kind in kinds.items()
+        }.items() <= flags.items()

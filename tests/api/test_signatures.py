@@ -61,7 +61,12 @@ def test_every_parameter_is_shown_typed_and_described(call):
     assert list(described(call)) == list(parameters)
     assert all(one.annotation is not one.empty for one in parameters.values())
     # What these two take depends on the estimator or the family.
-    assert [name for name, one in parameters.items() if one.kind == one.VAR_KEYWORD] in ([], ["tuning"], ["shape"])
+    assert [name for name, one in parameters.items() if one.kind == one.VAR_KEYWORD] in (
+        [],
+        ["tuning"],
+        ["shape"],
+        ["overrides"],
+    )
     assert ">>>" in call.__doc__
 
 
@@ -73,6 +78,8 @@ def test_keywords_are_cores_options():
         "terrain",
         "select",
         "model",
+        "anomaly",
+        "reference",
     }
     assert keywords(geocov.interpolate) == keywords(geocov.fit) | names(TargetOptions) | {"chunks", "engine"}
     assert keywords(geocov.empirical) == names(LagOptions, ReadOptions, Aggregation) | {"data", "value", "select"}
@@ -86,10 +93,10 @@ def test_accessors_take_what_their_functions_take(name):
 
 
 def test_flags_are_the_keywords():
-    outputs = {"output", "uncertainty", "report", "cog", "quiet", "plot", "as_json", "append"}
+    outputs = {"output", "uncertainty", "report", "cog", "quiet", "plot", "as_json", "append", "save_recipe"}
     outputs |= {"figure", *keywords(geocov.figure) - {"result", "value"}}
     fit, interpolate = keywords(geocov.fit), keywords(geocov.interpolate) - {"chunks"} | {"scheduler"}
-    assert {command: flags(command) - outputs for command in main.commands} == {
+    assert {command: flags(command) - outputs for command in main.commands if command != "run"} == {
         "fit": fit,
         "check": keywords(geocov.check),
         "interpolate": interpolate | {"exceed", "quantile"},
@@ -130,6 +137,7 @@ def test_the_reference_names_every_option():
     pages = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("reference.md", "variograms.md"))
     mentioned = set(re.findall(r"\w[\w-]*", " ".join(re.findall(r"`([^`\n]+)`", pages))))
     options = {one.opts[-1].lstrip("-") for command in main.commands.values() for one in command.params}
+    options.remove("recipe")
     assert {name for name in options if not {name, name.replace("-", "_")} & mentioned} == set()
 
 

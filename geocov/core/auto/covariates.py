@@ -1,5 +1,6 @@
 """How covariates reach the stations, in one unit each."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
@@ -23,6 +24,14 @@ Rasters = Mapping[str, Raster | RasterStack]
 
 _MOST_CLASSES = 60
 _FILLING_NEIGHBOURS = 6
+
+
+class Estimated(ABC):
+    """A raster or stack whose values are themselves predictions."""
+
+    @abstractmethod
+    def estimate(self, x: Array, y: Array, crs: CRS | None, steps: Array, unseen: bool = False) -> tuple[Array, Array]:
+        """The mean and standard deviation, (points, steps). If `unseen`, without what was measured at the point."""
 
 
 def in_units(name: str, stated: str, wanted: Mapping[str, str]) -> Conversion:
@@ -76,6 +85,8 @@ def sample_at_points(
     raster: Raster | RasterStack, x: Array, y: Array, crs: CRS | None, steps: Steps | None, classes: bool
 ) -> tuple[Array, Array]:
     """As `sample`, but a point just off the raster's cells takes the nearest. Also, which points did."""
+    if isinstance(raster, Estimated):
+        return sample(raster, x, y, crs, steps, classes), np.zeros(len(x), dtype=bool)
     return sample_with_shore(partial(sample, raster, steps=steps, classes=classes), raster.grid, x, y, crs)
 
 

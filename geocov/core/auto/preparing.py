@@ -11,6 +11,7 @@ from ..data.cleaning import clean, note_special_steps
 from ..data.observations import Observations
 from ..data.variable import Variable, named_quantities, resolve_variable, slightly_negative
 from ..geometry.frame import Frame
+from ..geometry.raster_stack import RasterStack
 from ..geometry.terrain import is_terrain
 from ..gp.sites import Sites
 from ..gp.solvers.kriger import GLOBAL_UP_TO, check_neighbors
@@ -19,6 +20,7 @@ from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, counted, note, progress
 from .covariates import (
+    Estimated,
     Rasters,
     check_covariates,
     in_units,
@@ -60,9 +62,11 @@ class Prepared:
     def stations(self) -> Sites:
         data = self.observations
         points = self.frame.to_metric(data.x, data.y, data.crs)
-        return Sites(
-            points, data.covariates | {name: without_holes(data.covariates[name], points) for name in self.changing}
-        )
+        covariates = data.covariates | {name: without_holes(data.covariates[name], points) for name in self.changing}
+        errors = {name: one for name, one in data.covariate_errors.items() if name in covariates}
+        errors = {name: one for name, one in errors.items() if one.shape[:-1] == covariates[name].shape}
+        stds, unseen = ({name: one[..., part] for name, one in errors.items()} for part in (0, slice(1, None)))
+        return Sites(points, covariates, None, stds, unseen)
 
     @cached_property
     def order(self) -> Array:
@@ -97,11 +101,19 @@ class Prepared:
         """
         columns, rasters, data = columns or {}, rasters or {}, self.observations
         self.require_covariates({*columns, *rasters})
+        stds: dict[str, Array] = {}
         times = data.steps if data.steps is None or steps is None else data.steps.take(steps)
         covariates = {}
         for name in data.covariates:
             layers = [np.asarray(columns.get(name, np.full(len(x), np.nan)), dtype=float)]
-            if name in rasters and np.isnan(layers[0]).any():
+            if isinstance(source := rasters.get(name), Estimated):
+                changes = isinstance(source, RasterStack)
+                wanted = (self.all_steps if steps is None else steps) if changes else np.zeros(1, dtype=int)
+                mean, std = (table if changes else table[:, 0] for table in source.estimate(x, y, crs, wanted))
+                unit, is_lacking = in_units(name, source.units, data.covariate_units), np.isnan(layers[0])
+                layers.append(unit(mean))
+                stds[name] = (std.T * is_lacking.T).T * unit.factor
+            elif name in rasters and np.isnan(layers[0]).any():
                 asked = rasters[name], x, y, crs, times, name in self.options.categorical
                 sampled, moved = sample_at_points(*asked) if shore else (sample(*asked), np.zeros(len(x), dtype=bool))
                 if moved.any() and not is_terrain(name):
@@ -116,7 +128,7 @@ class Prepared:
                     "Pick one layer, as in FILE::LAYER, or fit again with the whole stack."
                 )
             covariates[name] = np.where(np.isnan(layers[0]), layers[-1], layers[0])
-        return Sites(self.frame.to_metric(x, y, crs), covariates, steps)
+        return Sites(self.frame.to_metric(x, y, crs), covariates, steps, stds)
 
     def require_covariates(self, available: Collection[str]) -> None:
         for name in self.observations.covariates:

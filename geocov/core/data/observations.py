@@ -41,6 +41,9 @@ class Observations:
     failed: Array | None = None
     #: The units of those covariates that state one.
     covariate_units: dict[str, str] = field(default_factory=dict)
+    #: For covariates that were kriged, along a last axis: their standard deviation, and the mean and standard deviation
+    #: that they would have if they had not been measured at the place.
+    covariate_errors: dict[str, Array] = field(default_factory=dict)
     #: (n, steps), -1 or 1 where the truth is only known to lie below or above the value, as for <200; otherwise 0.
     censoring: Array | None = None
 
@@ -61,6 +64,7 @@ class Observations:
             y=self.y[rows],
             values=self.values[rows],
             covariates={name: column[rows] for name, column in self.covariates.items()},
+            covariate_errors={name: table[rows] for name, table in self.covariate_errors.items()},
             **{name: array[rows] for name, array in optional.items() if array is not None},
         )
 

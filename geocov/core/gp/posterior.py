@@ -154,6 +154,18 @@ class Posterior:
             mean[row], variance[row] = (one[0] + 0 * mean[row] for one in (alone.mean, alone.variance))
         return self.distribution(mean, variance + factor * self._known_noise, self.all_steps)
 
+    def held_out(self, gaps: bool = False) -> Distribution:
+        """`leave_one_out` as a map would have it: a predicted covariate was not measured at the station either."""
+        found, stations, steps = self.leave_one_out(gaps), self.data.stations, self.all_steps
+        if not stations.unseen:
+            return found
+        unseen = stations.as_unseen(stations.unseen)
+        changes = {name: unseen.covariates[name] - stations.covariates[name] for name in stations.unseen}
+        shift = sum(self._response(name, stations, change, steps) for name, change in changes.items())
+        return replace(
+            found, location=found.location + shift, variance=found.variance + self._covariate_variance(unseen, steps)
+        )
+
     @cached_property
     def squared_errors(self) -> Array:
         """The squared standardised leave-one-out errors of the terms alone, before any calibration or restraint."""
@@ -237,7 +249,30 @@ class Posterior:
         """At usable sites, before what is known exactly takes its place."""
         inside = self.clipped(sites)
         kriged = [term.predict(inside, steps) for term in self.terms]
-        return self._combined(kriged, steps, self.model.calibration.factor(sites.points, steps), sites)
+        latent = self._combined(kriged, steps, self.model.calibration.factor(sites.points, steps), sites)
+        if sites.stds:
+            latent.variance[:] += self._covariate_variance(sites.at_steps(steps), steps)
+        return latent
+
+    def _covariate_variance(self, sites: Sites, steps: Array) -> Array:
+        """(slope x std)^2 of each predicted covariate, less its mean at the stations, which the terms have absorbed."""
+        total, stations = np.zeros((len(sites), len(steps))), self.data.stations.at_steps(steps)
+        measured = np.isfinite(self.data.values[:, steps])
+        for name, std in sites.stds.items():
+            at_stations = self._response(name, stations, stations.stds.get(name, 0.0), steps) ** 2
+            usual = (at_stations * measured).sum(axis=0) / np.maximum(measured.sum(axis=0), 1)
+            total += np.maximum(self._response(name, sites, std, steps) ** 2 - usual, 0)
+        return total
+
+    def _response(self, covariate: str, sites: Sites, change: Array | float, steps: Array) -> Array:
+        """(sites, steps): how far the mean moves with this change of a covariate."""
+        own = self.model.covariate_transforms.get(covariate, np.asarray)
+        column, slope = sites.covariates[covariate], np.zeros(len(steps))
+        for posterior in self.terms:
+            if (found := posterior.term.mean.linear(covariate)) is not None:
+                coefficients = posterior.coefficients[0][found[0], posterior.columns(steps)]
+                slope += coefficients * posterior.term.loading(steps) / found[1].size
+        return np.nan_to_num(own(column + change) - own(column)).reshape(len(sites), -1) * slope
 
     def _combined(self, kriged: list[Kriged], steps: Array, factor: Array | float, sites: Sites | None) -> Latent:
         """The sum of the terms, calibrated and restrained. Without `sites`, it is at the stations, each left out."""

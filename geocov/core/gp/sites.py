@@ -1,7 +1,7 @@
 """Places in the metric frame, with their covariates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,11 +10,17 @@ from ..support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """A covariate is (sites,), or (sites, `steps`) if it changes with the step. `steps` is None for all of them."""
+    """A covariate is (sites,), or (sites, `steps`) if it changes with the step. `steps` is None for all of them.
+
+    stds: of the covariates that are themselves predictions.
+    unseen: at stations, the mean and std that such a covariate has without a measurement there, along a last axis.
+    """
 
     points: Array
     covariates: dict[str, Array]
     steps: Array | None = None
+    stds: dict[str, Array] = field(default_factory=dict)
+    unseen: dict[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -30,7 +36,14 @@ class Sites:
         return np.isfinite(np.column_stack([self.points, self.table(fixed)])).all(axis=1)
 
     def take(self, rows: Array) -> "Sites":
-        return Sites(self.points[rows], {name: column[rows] for name, column in self.covariates.items()}, self.steps)
+        tables = self.covariates, self.stds, self.unseen
+        covariates, stds, unseen = ({name: column[rows] for name, column in table.items()} for table in tables)
+        return Sites(self.points[rows], covariates, self.steps, stds, unseen)
+
+    def as_unseen(self, unseen: dict[str, Array]) -> "Sites":
+        """With the predicted covariates as a map has them, where nothing was measured."""
+        means, stds = ({name: table[..., part] for name, table in unseen.items()} for part in (0, 1))
+        return replace(self, covariates=self.covariates | means, stds=stds, unseen={})
 
     def at_steps(self, steps: Array) -> "Sites":
         """With just these steps of the covariates that change, in this order."""
@@ -39,8 +52,11 @@ class Sites:
         columns = steps
         if self.steps is not None:
             columns = np.array([self.steps.tolist().index(step) for step in steps.tolist()], dtype=int)
-        covariates = {name: one if one.ndim == 1 else one[:, columns] for name, one in self.covariates.items()}
-        return Sites(self.points, covariates, steps)
+        tables = self.covariates, self.stds
+        covariates, stds = (
+            {name: one if one.ndim == 1 else one[:, columns] for name, one in own.items()} for own in tables
+        )
+        return Sites(self.points, covariates, steps, stds)
 
     def with_covariates(self, changed: dict[str, Array]) -> "Sites":
         return replace(self, covariates=self.covariates | changed)

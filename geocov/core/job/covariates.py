@@ -11,10 +11,16 @@ from ..geometry.terrain import ELEVATION, is_terrain, terrain_rasters
 from ..support.errors import GeocovError
 from ..support.feedback import listed
 from .matching import matched
+from .point_covariates import AtPoints, mapped
 
 
-def prepared(rasters: Rasters, terrain: Raster | None, data: Observations, saved: Prepared | None) -> Rasters:
-    """With the covariates of the terrain, the elevation first, and with a layer of each stack for each step."""
+def prepared(
+    rasters: Rasters, terrain: Raster | None, data: Observations, saved: Prepared | None, earlier: Rasters | None = None
+) -> Rasters:
+    """With the covariates of the terrain, the elevation first, and with a layer of each stack for each step.
+
+    Covariates at points are mapped, with the elevation among these or the `earlier` rasters.
+    """
     derived = {} if terrain is None else terrain_rasters(terrain)
     if saved is not None:
         refuse_new_covariates(saved, [*rasters, *([ELEVATION] if derived else [])])
@@ -23,6 +29,9 @@ def prepared(rasters: Rasters, terrain: Raster | None, data: Observations, saved
     for name, raster in rasters.items():
         if isinstance(raster, RasterStack):
             ready[name] = matched(raster, name, data, None if saved is None else saved.observations)
+    for name, raster in rasters.items():
+        if isinstance(raster, AtPoints):
+            ready[name] = mapped(raster, ready[name], name, data, {**(earlier or {}), **ready})
     return ready
 
 

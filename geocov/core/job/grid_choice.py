@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from ..auto.covariates import Rasters
+from ..auto.covariates import Estimated, Rasters
 from ..data.observations import Observations
 from ..geometry.crs import is_degrees, parse_crs, reproject, wrap_longitude
 from ..geometry.earth import Land
@@ -16,6 +16,7 @@ from ..geometry.regions import Mask, Regions
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import note
+from .anomalies import NORMALS
 
 _SAMPLES_ACROSS = 101
 #: A mask that makes the grid this many times as wide as the data may have been meant only to clip it.
@@ -51,7 +52,8 @@ class GridChoice:
 
     def lending_covariate(self, rasters: Rasters) -> str | None:
         """The covariate whose grid the map takes, if it takes one."""
-        return next(iter(rasters), None) if self.like is None and not self.is_described else None
+        gridded = (name for name, one in rasters.items() if not (isinstance(one, Estimated) or name.endswith(NORMALS)))
+        return next(gridded, None) if self.like is None and not self.is_described else None
 
     def grid(self, data: Observations, rasters: Rasters, mask: Mask | None = None) -> Grid:
         if isinstance(mask, Land):

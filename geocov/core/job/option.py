@@ -60,6 +60,7 @@ class Option:
     default: only where no dataclass has one. An option that is not given is otherwise left out.
     least: the smallest integer that QGIS's box takes.
     hint: the type in Python, if it is not the kind's usual one.
+    words: a regular expression for the values that name no file, if its kind is that of one.
     flag: its spellings, if they do not follow from the name.
     """
 
@@ -77,6 +78,7 @@ class Option:
     default: Any = None
     least: int = 0
     hint: str = ""
+    words: str = ""
     flag: str = ""
     python_only: bool = False
 

@@ -123,6 +123,16 @@ AGGREGATING = (
            "all.", Box("Years of the normals"), everyday=True),
 )
 
+#: `Anomaly`.
+ANOMALIES = (
+    Option("anomaly", "text", "", "Map the departure from the normal: the difference, or the value as a percentage of "
+           "it.", Box("Anomaly"), choices=("difference", "percent"), everyday=True),
+    Option("reference", "raster", "YEARS|FILE", "The normals of an anomaly: years of the same record, such as "
+           "1991-2020, or a file of them. By default the whole record.",
+           Box("Normals for the anomaly", "A raster with a band for each month, or one for all steps."),
+           everyday=True, hint="Raster | Table | tuple[int, int]", words=r"all|\d{4}[-–./:,to ]+\d{4}"),
+)
+
 #: `DataSetOptions`. A fitted model takes the first anew.
 NAMING = (
     Option("named", "switch", "", "Call the results after the variable, as tmin and tmin_std, and describe them as CF "
@@ -159,7 +169,7 @@ PLACING = (
                 "(n, 2) array.", everyday=True, hint="Table | xr.Dataset | xr.DataArray | ArrayLike"),
     Option("mask", "polygons", "POLYGONS|land", "Nothing is predicted outside these polygons. land blanks the sea.",
            Box("Mask polygons", "Nothing is predicted outside these polygons.", first_screen=True),
-           more="In Python, a file, a GeoDataFrame or shapes.", everyday=True),
+           more="In Python, a file, a GeoDataFrame or shapes.", everyday=True, words="land"),
     Option("crop", "switch", "", "Shrink the grid to the mask. Otherwise it covers the data too.",
            Box("Shrink the grid to the mask")),
     Option("max_distance", "text", "SIZE", "Leave the result empty further than this from every station that reports "
@@ -170,8 +180,9 @@ PLACING = (
 COVARIATES = (
     Option("terrain", "raster", "DEM", "An elevation raster. The trend follows height, and whatever else of the "
            "terrain helps: slopes, ridges, valleys.", Box("Terrain, as an elevation raster", first_screen=True),
-           more="A saved model needs it again.", everyday=True),
-    Option("covariates", "raster", "NAME[=RASTER]", "A column, raster or stack that the trend follows.",
+           more="A saved model needs it again.", everyday=True, words="auto|none"),
+    Option("covariates", "raster", "NAME[=RASTER]", "A column, raster or stack that the trend follows, or a file of "
+           "denser points, which is mapped first.",
            Box("Covariate rasters", "Rasters that help to explain the values. One with a band for each time, such as "
                "radar, too.", first_screen=True),
            more="One that changes with the step is a column, or a raster with several times. A fitted model needs the "
@@ -309,6 +320,7 @@ WRITING = (
     Option("plot", "output", "OUT.png", "Draw the empirical variogram as .png, .svg or .pdf.", everyday=True),
     Option("append", "switch", "", "Add the steps to the .nc or .zarr output, on its grid, in place of any that it has "
            "already.", everyday=True, default=False),
+    Option("save_recipe", "output", "JOB.toml", "Also write the job as a file, for geocov run.", everyday=True),
     Option("cog", "switch", "", "Write Cloud-Optimized GeoTIFF however large the grid is.", default=False),
     Option("as_json", "switch", "", "Print the validation's scores as JSON.", default=False, flag="--json"),
     Option("quiet", "switch", "", "Show notes and errors only.", everyday=True, default=False, flag="-q --quiet"),
@@ -348,7 +360,7 @@ SECTIONS = {
     "Where": PLACING,
     "Input": DATA + READING + MEANING + RECORDS + SELECTING,
     "Data sets": NAMING + RELATING + CHOOSING,
-    "Totals and means": AGGREGATING + TIMING,
+    "Totals and means": AGGREGATING + TIMING + ANOMALIES,
     "Model": COVARIATES + MODELLING + SOLVING,
     "Computing": COMPUTING,
 }
@@ -356,7 +368,7 @@ OPTIONS = {option.name: option for section in SECTIONS.values() for option in se
 
 # What each kind of call takes.
 OBSERVING = READING + RECORDS + SELECTING + AGGREGATING + TIMING
-FIT = OBSERVING + MEANING + COVARIATES + MODELLING + SOLVING + NAMING + RELATING
+FIT = OBSERVING + ANOMALIES + MEANING + COVARIATES + MODELLING + SOLVING + NAMING + RELATING
 INTERPOLATE = PLACING + CHOOSING + FIT
 REUSE = SELECTING + COVARIATES + STAMPING + SOLVING + NAMING
 PREDICT = PLACING + CHOOSING + REUSE + READING

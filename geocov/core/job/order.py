@@ -35,10 +35,12 @@ from ..products.validation import Validation, assign_folds, cross_validate, head
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, listed, note, progress, silenced
+from .anomalies import Anomaly
 from .combining import Combining
 from .covariates import prepared, require_terrain
 from .distance import parse_distance
 from .grid_choice import GridChoice
+from .point_covariates import with_covariate_errors
 
 #: The options that a saved model leaves open.
 WITHOUT_REFIT = ("exact", "neighbors")
@@ -97,6 +99,7 @@ class Job:
         aggregation: Aggregation | None = None,
         terrain: Raster | None = None,
         to_fill: bool = False,
+        anomaly: Anomaly | None = None,
     ) -> "Job":
         """A job that has yet to be fitted.
 
@@ -122,18 +125,19 @@ class Job:
                     "For a value at places without one, use interpolate with --at."
                 )
             rasters = prepared(rasters, terrain, data, saved.data if saved else None)
+            data, options, rasters = (anomaly or Anomaly()).applied(data, options, rasters)
             if saved is not None:
                 require_terrain(saved.data, rasters)
                 saved.data.require_covariates({*data.covariates, *rasters})
                 _note_other_periods(saved.observations, data)
             options = options if isinstance(options, Options) else options_like(options, data)
-            ready = prepare(data, options, rasters, saved.data if saved else None)
+            ready = with_covariate_errors(prepare(data, options, rasters, saved.data if saved else None), rasters)
         ready = replace(ready, selected=selected, notes=tuple(dict.fromkeys([*earlier_notes, *notes])))
         return cls(ready, rasters, None, saved, combining, data if to_fill else None)
 
     def with_rasters(self, rasters: Rasters, terrain: Raster | None = None) -> "Job":
         """With covariate rasters given anew. They come first, so that the map takes their grid."""
-        new = prepared(rasters, terrain, self.data.observations, self.data)
+        new = prepared(rasters, terrain, self.data.observations, self.data, self.rasters)
         note_units({name: raster.units for name, raster in new.items()}, self.data.observations.covariate_units)
         return replace(self, rasters={**new, **{name: one for name, one in self.rasters.items() if name not in new}})
 

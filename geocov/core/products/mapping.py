@@ -186,7 +186,11 @@ def described_statistics(
     name = str(attributes["long_name"])
     period = {key: text for key, text in attributes.items() if key.startswith("time_coverage_")}
     units = period | ({"units": str(attributes["units"])} if attributes.get("units") else {})
-    values = units | {key: text for key, text in attributes.items() if key == "cell_methods"}
+    values = units | {
+        key: text
+        for key, text in attributes.items()
+        if key in ("cell_methods", "geocov_anomaly", "geocov_anomaly_of", "reference_period")
+    }
     return {
         "prediction": attributes | {"long_name": name},
         "simulation": attributes | {"long_name": f"simulated {name}"},

@@ -112,7 +112,7 @@ def _left_out(fit: Fit, observed: Array, seed: int) -> dict[str, Array]:
         except GeocovError:
             note("Too few stations are left to fit the model without some, so leave-one-out flatters it.")
     progress("Cross-validating")
-    predicted = fit.posterior.leave_one_out(gaps=bool(np.isnan(fit.values[~np.isnan(observed)]).any()))
+    predicted = fit.posterior.held_out(gaps=bool(np.isnan(fit.values[~np.isnan(observed)]).any()))
     return judge(fit, predicted, observed, fit.observations.censoring)
 
 
@@ -135,7 +135,7 @@ def headline(fit: Fit) -> dict[str, float] | None:
         if is_small(fit):
             predicted, fold = cross_validate(fit).results["prediction"], None
         elif count <= GLOBAL_UP_TO:
-            predicted, fold = fit.posterior.leave_one_out().mean, None
+            predicted, fold = fit.posterior.held_out().mean, None
         else:
             rows = np.random.default_rng(0).choice(count, min(_HEADLINE_PLACES, count // 10), replace=False)
             fold = np.full(count, -1)
@@ -223,9 +223,11 @@ def _refitted(fit: Fit, fold: Array, observed: Array, whole: bool) -> dict[str, 
             refit = fit_observations(fit.observations.take(~held), replace(fit.data.options, exact=False))
             if whole and _can_take(refit, fit):
                 refit = fit_like(refit, fit.data, held)
-                predicted = refit.posterior.leave_one_out(gaps=True).take(held)
+                predicted = refit.posterior.held_out(gaps=True).take(held)
             else:
-                sites = refit.data.locate(test.x, test.y, test.crs, test.covariates)
+                sites = refit.data.locate(test.x, test.y, test.crs, test.covariates).as_unseen(
+                    fit.data.stations.take(held).unseen
+                )
                 predicted = refit.posterior.predict(sites, refit.data.all_steps)
         for name, table in judge(refit, predicted, observed[held], test.censoring).items():
             results.setdefault(name, np.full(observed.shape, np.nan))[held] = table

@@ -21,6 +21,7 @@ from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, counted, note
 from ..support.files import PathLike, replacing
+from ..support.recording import current_record
 from .basemap import HATCH, STATIONS, Basemap, Borders, View, is_over_land
 from .classes import Classes, Levels, classify, parse_levels
 from .mapped import MANY_STATIONS, Mapped, Panel
@@ -59,6 +60,8 @@ def write_figure(path: PathLike, figure: Figure, tags: Mapping[str, str] | None 
     description = "\n".join(f"{name}: {text}" for name, text in (tags or {}).items())
     description = description.encode(errors="replace").decode()
     metadata = {"Title": figure.get_label(), "Subject" if kind == "pdf" else "Description": description}
+    if recipe := current_record().recipe:
+        metadata["Keywords" if kind == "pdf" else "Source"] = recipe
     with replacing(path) as (draft,):
         figure.savefig(draft, format=kind, dpi=DOTS_PER_INCH, metadata=metadata)
 

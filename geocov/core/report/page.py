@@ -6,6 +6,7 @@ from ..auto.fit import Fit, summary_rows
 from ..products.mapping import MapJob
 from ..products.validation import BASELINE, Validation, is_small
 from ..support.files import PathLike, replacing
+from ..support.recording import current_record
 from ..support.version import __version__
 from .evidence import Evidence, gather
 from .markup import STYLE, bullets, element, plots, table
@@ -37,7 +38,8 @@ def render_report(
     evidence = gather(fit, job, validation)
     data = fit.observations
     title = f"Kriging report: {data.attributes.get('long_name') or data.name}"
-    distinct = list(dict.fromkeys([*fit.data.notes, *notes]))
+    record = current_record()
+    distinct = list(dict.fromkeys(map(record.without_folders, [*fit.data.notes, *notes])))
     variograms = variogram_panels(evidence)
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -57,6 +59,7 @@ def render_report(
         bullets(distinct) if distinct else element("p", "Nothing was dropped, merged or assumed."),
         element("h2", "The model"),
         table(summary_rows(fit)),
+        *([element("h2", "Recipe"), element("pre", record.recipe)] if record.recipe else []),
         element("p", f"Made with geocov {__version__}.", "aside"),
         "</main>\n</body>\n</html>\n",
     ]

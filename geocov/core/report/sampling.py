@@ -36,7 +36,7 @@ def validate_patches(fit: Fit) -> Validation:
         observed[:, np.setdiff1d(fit.data.all_steps, fit.data.selected)] = np.nan
     within = np.searchsorted(rows, inner)
     baseline, observed = inverse_distance(points[rows], observed, None)[within], observed[within]
-    results = judge(fit, fit.posterior.take(rows).leave_one_out().take(within), observed)
+    results = judge(fit, fit.posterior.take(rows).held_out().take(within), observed)
     scored = np.isfinite(results["prediction"] + observed)
     scores = {
         fit.data.options.method_name: score(observed[scored], {name: table[scored] for name, table in results.items()}),

@@ -33,6 +33,7 @@ from ..qc import Screening, Suspect
 from ..support.errors import GeocovError
 from ..support.feedback import silenced
 from ..support.files import replacing
+from ..support.recording import current_record
 from ..support.version import __version__
 from .codec import decode, encode, with_subclasses
 from .legacy import Intensity
@@ -46,7 +47,19 @@ _STORED = (
     *(CovariateTransform, Calibration, LocalVariance, StepVariance, ErrorDistribution, Restraint, Intensity),
     *(TermData, Variable, Options, Suspect),
 )
-_TABLES = ("x", "y", "values", "covariates", "covariate_units", "errors", "counts", "scatter", "footprint", "censoring")
+_TABLES = (
+    "x",
+    "y",
+    "values",
+    "covariates",
+    "covariate_units",
+    "errors",
+    "counts",
+    "scatter",
+    "footprint",
+    "censoring",
+    "covariate_errors",
+)
 _TRAINING = ("constants", "effects", "noise", "pseudo_values")
 
 
@@ -61,6 +74,7 @@ class FitSet:
 def save_model(fit: Fit | FitSet, path: str | os.PathLike[str]) -> None:
     # Through JSON's own types, so that the checksum is that of what a reader will find.
     document = json.loads(json.dumps(_document(fit), allow_nan=False, default=lambda one: np.asarray(one).tolist()))
+    document |= {"recipe": current_record().recipe} if current_record().recipe else {}
     with replacing(path) as (temporary,):
         Path(temporary).write_text(json.dumps(_sealed(document)), encoding="utf-8")
 
@@ -124,7 +138,7 @@ def _content(fit: Fit) -> dict[str, Any]:
         "frame": {"kind": prepared.frame.kind, "centre": prepared.frame.centre},
         "model": encode(fit.model),
         "suspects": encode(fit.screening.suspects),
-        "notes": prepared.notes,
+        "notes": [current_record().without_folders(text) for text in prepared.notes],
         "selected": prepared.selected,
         "training": {name: encode(getattr(fit.training, name)) for name in _TRAINING},
         "data": {

@@ -13,6 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from ...core.geometry.crs import is_degrees, parse_crs
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, listed, note
+from ...core.support.recording import RECIPE_TAG
 from ..rasters.attributes import storable
 
 POINTS, INPUTS = "geocov_points", "geocov_inputs"
@@ -34,6 +35,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     provenance = {name: str(value) for name, value in tags if name not in (POINTS, INPUTS, COLUMNS)}
     layer.attrs = {}
     if path.suffix.lower() == ".parquet":
+        layer.attrs = dict(provenance)
         layer.to_parquet(path, index=False)
     else:
         _write_layer(layer, path, provenance)
@@ -127,9 +129,9 @@ def _write_layer(layer: gpd.GeoDataFrame, path: Path, provenance: dict[str, str]
     if path.suffix.lower() == ".gpkg":
         # A column called fid or geom would otherwise be taken for the layer's own.
         own = {"FID": _unused("fid", names), "GEOMETRY_NAME": _unused("geom", names)}
-        options = {"driver": "GPKG", "VERSION": "1.2", "metadata": provenance or None, **own}
+        options: dict[str, Any] = {"driver": "GPKG", "VERSION": "1.2", "metadata": provenance or None, **own}
     else:
-        options = {"driver": "GeoJSON"}
+        options = {"driver": "GeoJSON"} | ({"DESCRIPTION": provenance[RECIPE_TAG]} if RECIPE_TAG in provenance else {})
         if layer.crs is None:
             note(f"{path.name} holds local coordinates, which readers of GeoJSON will take for longitude and latitude.")
         elif not layer.crs.equals("EPSG:4326", ignore_axis_order=True):

@@ -19,6 +19,7 @@ from ...core.job.figures import is_figure
 from ...core.products.bands import check_band_count
 from ...core.support.errors import GeocovError
 from ...core.support.files import PathLike, check_writable, refuse_overwriting, replacing
+from ...core.support.recording import RECIPE_TAG, current_record, recording
 from ..options import ReadOptions
 from ..rasters import Layout, is_gridded
 from .appending import appending
@@ -91,16 +92,20 @@ def write(
     inputs = (result.attrs if isinstance(result, pd.DataFrame) else result.encoding).get(INPUTS, ())
     paths = [path] if uncertainty is None else [path, uncertainty]
     inputs = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    record = current_record() if isinstance(result, pd.DataFrame) else result.encoding.get(RECIPE_TAG, current_record())
     if is_figure(path) and uncertainty is None:
         from .figures import write_as_figure
 
         refuse_overwriting(paths, inputs)
         check_writable(path)
-        write_as_figure(result, path)
+        with recording(record):
+            write_as_figure(result, path)
         return
     check_outputs(paths, inputs)
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name="value" if result.name is None else result.name)
+    result = result.copy(deep=False)
+    result.attrs = record.tags(result.attrs)
     if isinstance(result, xr.Dataset) and is_gridded(result, None, ReadOptions()):
         stack = Stack.of(result)
         refuse_overwriting([file for file, _ in grid_files(stack.names, result.attrs, *paths)], inputs)
@@ -138,7 +143,7 @@ def stream(
     """
     shape = ((1 if steps is None else len(steps.labels)) * (realisations or 1), *layout.grid.shape)
     blank = dict.fromkeys(variable_attributes, np.broadcast_to(np.nan, shape))
-    dataset = to_dataset(blank, layout, steps, variable_attributes, attributes, realisations)
+    dataset = to_dataset(blank, layout, steps, variable_attributes, current_record().tags(attributes), realisations)
     for name, dtype in (dtypes or {}).items():
         if dtype and name in blank:
             dataset[name].encoding["dtype"] = dtype

@@ -11,12 +11,14 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingUtils, QgsRaste
 from ..core.auto.options import parse_tuning
 from ..core.job.option import Option
 from ..core.job.option_table import OPTIONS
+from ..core.job.recipe import Recipe
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed
 from .loaded_files import file_of
 
 #: Parameter name -> value.
 Arguments = dict[str, Any]
+_COMMANDS = {"fillrecords": "fill", "compare": "validate"}
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class Origins:
 
     files: list[str]
     stations: str | None
+    #: The file of each parameter that is a vector layer.
+    by_name: dict[str, str]
 
 
 def read_arguments(algorithm: Any, parameters: dict, context: Any) -> tuple[Arguments, Origins]:
@@ -53,7 +57,9 @@ def read_arguments(algorithm: Any, parameters: dict, context: Any) -> tuple[Argu
     arguments = {definition.name(): reader.value(definition) for definition in inputs}
     if variogram := arguments.pop("GIVEN_VARIOGRAM", None):
         arguments["METHOD"] = variogram
-    return arguments, Origins(reader.files, reader.layer_ids.get("STATION_LIST") or reader.layer_ids.get("INPUT"))
+    return arguments, Origins(
+        reader.files, reader.layer_ids.get("STATION_LIST") or reader.layer_ids.get("INPUT"), reader.by_name
+    )
 
 
 def given_fields(arguments: Arguments, owner: Any) -> dict[str, Any]:
@@ -61,6 +67,30 @@ def given_fields(arguments: Arguments, owner: Any) -> dict[str, Any]:
     options = [OPTIONS[field.name] for field in fields(owner) if field.name in OPTIONS]
     offered = {option.name: _keyword(option, arguments.get(option.parameter)) for option in options}
     return {name: value for name, value in offered.items() if value is not None}
+
+
+def as_recipe(algorithm: str, arguments: Arguments, origins: Origins) -> Recipe:
+    """The run in the command line's terms, for its outputs to carry. A layer without a file goes by its name."""
+
+    def named(name: str, value: Any) -> Any:
+        if isinstance(value, RasterLayer):
+            return value.source
+        return origins.by_name.get(name) or f"<{value.sourceName()}>" if hasattr(value, "sourceName") else value
+
+    offered = {name: _keyword(one, arguments.get(one.parameter)) for name, one in OPTIONS.items() if one.box}
+    given = {name: named(OPTIONS[name].parameter, value) for name, value in offered.items()}
+    given["data"] = named("INPUT", arguments.get("INPUT"))
+    given["value"] = [given["value"], *arguments["MORE_FIELDS"]] if arguments.get("MORE_FIELDS") else given["value"]
+    given["covariates"] = {layer.name: layer.source for layer in arguments.get("COVARIATES") or ()}
+    if (points := arguments.get("COVARIATE_POINTS")) is not None:
+        given["covariates"][arguments["COVARIATE_POINTS_FIELD"]] = named("COVARIATE_POINTS", points)
+    given["time"] = "+".join(filter(None, [given["time"], *arguments.get("TIME_PARTS", ())])) or None
+    given["reference"] = given["reference"] or arguments.get("REFERENCE_YEARS")
+    given["mask"] = "land" if arguments.get("LAND") else given["mask"]
+    given["select"] = [text if "=" in text else f"time={text}" for text in given["select"] or ()]
+    given["decimal"] = {"point": ".", "comma": ","}.get(given["decimal"])
+    given["nodata"] = [code for text in given["nodata"] or () for code in text.split()]
+    return Recipe.of(_COMMANDS.get(algorithm, algorithm), given)
 
 
 def _keyword(option: Option, value: Any) -> Any:
@@ -99,6 +129,7 @@ class _Reader:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.files: list[str] = []
         self.layer_ids: dict[str, str] = {}
+        self.by_name: dict[str, str] = {}
 
     def value(self, definition: Any) -> Any:
         name, kind = definition.name(), definition.type()
@@ -166,7 +197,7 @@ class _Reader:
             raise GeocovError(f"The layer for “{definition.description()}” cannot be opened. Check its name or path.")
         if source is not None and (layer := self._get("VectorLayer", name)) is not None:
             self.files.append(file_of(layer))
-            self.layer_ids[name] = layer.id()
+            self.layer_ids[name], self.by_name[name] = layer.id(), self.files[-1]
         return source
 
     def _rasters(self, definition: Any) -> list[RasterLayer]:

@@ -8,15 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from ..core.auto.covariates import Rasters
 from ..core.auto.fit import Fit
 from ..core.auto.options import Options
 from ..core.data.aggregating import Aggregation
+from ..core.data.names import matching
 from ..core.data.observations import Observations
 from ..core.data.timing import Timing
 from ..core.geometry.earth import Land
 from ..core.geometry.grid import Grid
+from ..core.geometry.raster import Raster
+from ..core.geometry.raster_stack import RasterStack
 from ..core.geometry.regions import Mask, Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
+from ..core.job.anomalies import NORMALS, Anomaly, names_years
 from ..core.job.dataset import (
     DataSetOptions,
     check_variables,
@@ -28,6 +33,7 @@ from ..core.job.dataset import (
 )
 from ..core.job.grid_choice import GridChoice
 from ..core.job.order import WITHOUT_REFIT, Job, reusable
+from ..core.job.point_covariates import at_points
 from ..core.storage.model_file import load_model
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
@@ -45,8 +51,9 @@ from .typed_text import chosen_steps, spelling
 def points_job(arguments: Arguments, relay: FeedbackRelay, to_fill: bool = False) -> tuple[Job, Stations]:
     saved = relay.compute(lambda: _saved_model(arguments))
     stations = read_stations(arguments, relay, _needed(saved, arguments))
+    dense = _covariate_at_points(arguments, relay)
     job = relay.compute(
-        lambda: _checked_job(stations.data, stations.covariates, saved, arguments, relay.notes, to_fill)
+        lambda: _checked_job(stations.data, stations.covariates, saved, arguments, relay.notes, to_fill, dense)
     )
     return job, stations
 
@@ -71,12 +78,45 @@ def data_set_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Stati
         return read_stations(arguments | own | {"FIELD": name}, relay, needed)
 
     def work() -> Job:
-        check = _check(every[0].data, every[0].covariates, arguments, relay.notes)
+        _anomaly(arguments, every[0].data).refuse_with(False, wish.match_totals)
+        check = _check(every[0].data, every[0].covariates, arguments, relay.notes, dense)
         options = saved or [Options(**own) for own in settings.values()]
         return check_variables([one.data for one in every], options, check, aggregation(arguments), wish)
 
-    every = list(for_each(names, read).values())
+    every, dense = list(for_each(names, read).values()), _covariate_at_points(arguments, relay)
     return relay.compute(work), every[0]
+
+
+def _covariate_at_points(arguments: Arguments, relay: FeedbackRelay) -> Rasters:
+    layer, name = arguments.get("COVARIATE_POINTS"), arguments.get("COVARIATE_POINTS_FIELD")
+    if layer is None and name is None:
+        return {}
+    if layer is None or name is None:
+        raise GeocovError("A covariate at points needs both --covariate-points and --covariate-points-field.")
+    own = {"INPUT": layer, "FIELD": name, "COVARIATES": [], "COVARIATE_FIELDS": []}
+    own |= dict.fromkeys(
+        ("STATION_LIST", "STATION", "ERROR", "UNITS", "CATEGORICAL", "LEAVE_OUT", "CUMULATIVE", "TERRAIN")
+    )
+    if arguments["TIME_FIELD"] not in layer.fields().names():
+        own |= {"TIME_PARTS": []} | dict.fromkeys(("TIME_FIELD", "STAMP", "DAY_START", "YEAR_START"))
+        if arguments["TIME_FIELD"]:
+            note(f"The points of {name} have no field {arguments['TIME_FIELD']}, so they serve for every step.")
+    return {name: at_points(read_stations(arguments | own, relay).data)}
+
+
+def _anomaly(arguments: Arguments, data: Observations) -> Anomaly:
+    layer, years = arguments.get("REFERENCE"), arguments.get("REFERENCE_YEARS")
+    if not names_years(years) or (layer and years):
+        raise GeocovError("Give --reference-years such as 1991-2020, or else a raster as the --reference.")
+
+    several = bool(arguments.get("MORE_FIELDS"))
+
+    def read(name: str) -> Raster | RasterStack:
+        if several and not matching([one.name for one in RasterFile(layer).variables(None)], name):
+            raise GeocovError(f"The --reference has no variable {name}. Give normals of every field, or map it alone.")
+        return read_covariates([Covariate(name, layer, None)], data.crs, spelling(arguments).nodata)[name]
+
+    return Anomaly(arguments.get("ANOMALY"), layer or years, read, several)
 
 
 def raster_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Grid, Array]:
@@ -109,16 +149,21 @@ def _checked_job(
     arguments: Arguments,
     notes: list[str],
     to_fill: bool = False,
+    dense: Rasters | None = None,
 ) -> Job:
-    return _check(data, covariates, arguments, notes)(
+    _anomaly(arguments, data).refuse_with(to_fill, None)
+    return _check(data, covariates, arguments, notes, dense or {})(
         data, saved or Options(**_given_options(arguments)), to_fill=to_fill
     )
 
 
-def _check(data: Observations, covariates: list[Covariate], arguments: Arguments, notes: list[str]) -> partial[Job]:
+def _check(
+    data: Observations, covariates: list[Covariate], arguments: Arguments, notes: list[str], dense: Rasters
+) -> partial[Job]:
     """`Job.check`, still to be given the data and their options."""
     codes = spelling(arguments).nodata
     rasters, terrain = read_covariates(covariates, data.crs, codes), read_terrain(arguments["TERRAIN"], data.crs, codes)
+    rasters = {**rasters, **dense}
     timing = Timing(**given_fields(arguments, Timing))
     timing.check_names(rasters)
     rasters = {name: timing.covariate(name, raster) for name, raster in rasters.items()}
@@ -130,6 +175,7 @@ def _check(data: Observations, covariates: list[Covariate], arguments: Arguments
         earlier_notes=notes,
         aggregation=aggregation(arguments),
         terrain=terrain,
+        anomaly=_anomaly(arguments, data),
     )
 
 
@@ -157,6 +203,7 @@ def _needed(saved: Fit | None, arguments: Arguments) -> list[str] | None:
     if saved is None:
         return None
     names = [name for name in saved.observations.covariates if not is_terrain(name)]
+    names = [name for name in names if name != arguments.get("COVARIATE_POINTS_FIELD") and not name.endswith(NORMALS)]
     return [name for name in names if name != ELEVATION or not arguments["TERRAIN"]]
 
 

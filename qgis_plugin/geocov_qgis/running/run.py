@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -10,9 +11,10 @@ from qgis.core import QgsProcessingException
 
 from ..core.support.feedback import checkpoint
 from ..core.support.files import refuse_overwriting, replacing
+from ..core.support.recording import recording
 from ..display.loading import style_on_load
 from . import tasks
-from .arguments import Arguments, Origins
+from .arguments import Arguments, Origins, as_recipe
 from .destinations import read_destinations
 from .loaded_files import released
 from .relay import Cancelled, FeedbackRelay
@@ -26,8 +28,9 @@ def run(
     relay, earlier = FeedbackRelay(algorithm, feedback), set(context.layersToLoadOnCompletion())
     try:
         destinations, files = read_destinations(algorithm, parameters, context, arguments, origins.files)
+        record = as_recipe(algorithm.name(), arguments, origins).record(os.sep)
         # The files land together when `replacing` ends, or not at all.
-        with relay.listening(), ExitStack() as landing, replacing():
+        with relay.listening(), recording(record), ExitStack() as landing, replacing():
             outcome = getattr(tasks, algorithm.name())(arguments | destinations, relay)
             checkpoint()
             refuse_overwriting(list(outcome.files.values()), origins.files)

@@ -16,6 +16,7 @@ from ...core.products.mapping import MapJob
 from ...core.support.arrays import Array
 from ...core.support.feedback import checkpoint
 from ...core.support.files import replacing
+from ...core.support.recording import current_record
 from .failures import gdal_failures
 
 _TILES = (16, 32, 64, 128, 256)
@@ -47,7 +48,7 @@ class GeoTiff:
         self.path, self._job, self._variable = path, job, variable
         self._labels = band_labels(variable, steps, realisations)
         self._periods = period_tags(steps, job.attributes()[variable], realisations)
-        self._tags = job.provenance() | file_tags(variable, job.grid.crs, steps, realisations)
+        self._tags = current_record().tags(job.provenance()) | file_tags(variable, job.grid.crs, steps, realisations)
         self._dtype, self._kind = ("float64", gdal.GDT_Float64) if double else ("float32", gdal.GDT_Float32)
         self._file: Any = None
         self.low, self.high = math.inf, -math.inf
