@@ -87,6 +87,7 @@ def test_swapped_columns_are_named_and_left_alone(weather, heard):
     assert "swapped" in heard() and (result.tmin - result.tmax).median() > 3
 
 
+@pytest.mark.slow
 def test_ensemble_errors_are_correlated_as_held_out_errors_are(together):
     residuals = [
         together[name].cross_validate().residuals.set_index(["station", "date"]).z_score for name in ("tmin", "tmax")

@@ -20,7 +20,7 @@ from geocov.io.stations import sources
 
 NAMES = ["tmin", "tmax", "rain"]
 QUICK = {"method": "exponential", "trend": "constant"}
-FLAGS = "--method exponential --trend constant --resolution 40km"
+FLAGS = "--method exponential --trend constant"
 
 
 @pytest.fixture
@@ -75,14 +75,15 @@ def test_one_model_file_gives_the_same_maps_and_applies_to_new_days(weather, tog
     ]
 
 
-def test_a_repeated_value_is_read_once_with_its_own_units(few_days, run, monkeypatch):
+def test_a_repeated_value_is_read_once_and_the_model_keeps_each_unit(few_days, run, monkeypatch):
     parsed, parse = [], sources._from_file
     monkeypatch.setattr(sources, "_from_file", lambda *given: parsed.append(1) or parse(*given))
-    run(f"interpolate days.csv --value tmax --value rain --units °F --units rain=in {FLAGS} -o out.nc")
-    with xr.open_dataset("out.nc") as result:
-        assert (result.tmax.units, result.rain.units, len(parsed)) == ("degF", "inch d-1", 1)
+    run(f"fit days.csv --value tmax --value rain --units °F --units rain=in {FLAGS} -o model.json -q")
+    result = geocov.interpolate(few_days, model="model.json", resolution="60km")
+    assert (result.tmax.units, result.rain.units, len(parsed)) == ("degF", "inch d-1", 1)
 
 
+@pytest.mark.slow
 def test_a_stream_and_an_xarray_dataset_give_what_the_table_gives(few_days):
     stations = few_days.groupby("station")[["lon", "lat"]].first()
     table = few_days.assign(time=pd.to_datetime(few_days.date)).set_index(["station", "time"])
@@ -186,6 +187,7 @@ def parts(saved, run):
     return xr.load_dataset("all.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("cdo") and shutil.which("ncrcat")), reason="needs cdo and nco")
 def test_cdo_and_nco_join_and_divide_the_files(parts):
     for line in (
@@ -203,6 +205,7 @@ def test_cdo_and_nco_join_and_divide_the_files(parts):
     assert_allclose(xr.load_dataset("ratio.nc").rain.sel(time="2021-02"), february / february.mean("time"))
 
 
+@pytest.mark.slow
 def test_the_cf_checker_finds_nothing(parts):
     runner = pytest.importorskip("compliance_checker.runner")
     runner.CheckSuite.load_all_available_checkers()

@@ -76,6 +76,7 @@ def test_the_uncertainty_of_wind_holds_at_other_stations(wind, winds):
     assert np.sqrt(np.mean(errors["dir"] ** 2)) < 27
 
 
+@pytest.mark.slow
 def test_members_turn_as_much_as_the_std_says(wind):
     where = {"at": pd.DataFrame({"lon": [11.0], "lat": [50.7]}), "select": "date=2021-02-01..2021-02-02"}
     members, stated = wind.simulate(400, **where), wind.predict(**where)

@@ -106,37 +106,23 @@ def check_variables(
         }
         relations = _planned(own, quantities, wish)
     data = dict(zip(relations.names, observations, strict=True))
-    for name in fits.keys() & data.keys():
-        if not data[name].units and (units := fits[name].observations.units):
-            data[name] = replace(data[name], attributes=data[name].attributes | {"units": units})
     if relations.is_plain:
         return check(observations[0], fits.get(relations.names[0]) or own[relations.names[0]], aggregation=aggregation)
-    with collecting() as notes:
+    with collecting() as earlier:
         aggregations = _aggregations(aggregation, quantities, relations)
-        inputs: dict[str, tuple[Observations, Options, Aggregation]] = {}
-        for name, one in data.items():
-            if name in relations.directions:
-                plain = replace(own[name], quantity="direction", transform="none", limits=None, nonnegative=None)
-                plain = replace(plain, method="auto") if plain.is_given else plain
-                parts = as_components(
-                    replace(one, name=name), data[relations.wind[0]] if name in relations.wind else None
-                )
-                inputs |= {part.name: (part, plain, aggregations[name]) for part in parts}
-            else:
-                is_bare_speed = name in relations.wind and own[name].quantity is None
-                inputs[name] = (
-                    one,
-                    replace(own[name], quantity="amount") if is_bare_speed else own[name],
-                    aggregations[name],
-                )
+        inputs = {
+            model: (part, given, aggregations[name])
+            for name in relations.names
+            for model, (part, given) in _model_inputs(name, data, own[name], relations).items()
+        }
 
-        def checked(model: str) -> Job:
-            return check(inputs[model][0], fits.get(model) or inputs[model][1], aggregation=inputs[model][2])
+    def checked(model: str) -> Job:
+        part, given, combining = inputs[model]
+        return check(_with_units_of(fits.get(model), part), fits.get(model) or given, aggregation=combining)
 
-        shared = list(notes)
-        jobs = for_each(list(inputs), checked)
-        _require_same_steps(jobs)
-        start = len(notes)
+    jobs = for_each(list(inputs), checked)
+    _require_same_steps(jobs)
+    with collecting() as later:
         for name in relations.matched:
             model, summing = relations.totals(name), replace(aggregations[name], aggregate="sum", per=relations.period)
             if totals := _totals(jobs[name], data[name], fits.get(model) or own[name], summing, check):
@@ -149,11 +135,30 @@ def check_variables(
         suspects = out_of_order(relations, prepared)
         if relations.is_named:
             note_assumed_units(relations, prepared)
-    shared += notes[start:]
     for model, job in jobs.items():
-        ready = replace(job.data, suspects=tuple(suspects.get(model, ())), notes=(*job.data.notes, *shared))
-        jobs[model] = replace(job, data=ready)
+        notes = tuple(dict.fromkeys([*job.data.notes, *earlier, *later]))
+        jobs[model] = replace(job, data=replace(job.data, suspects=tuple(suspects.get(model, ())), notes=notes))
     return JobSet.joining(jobs, relations)
+
+
+def _model_inputs(
+    name: str, data: Mapping[str, Observations], options: Options, relations: Relations
+) -> dict[str, tuple[Observations, Options]]:
+    """The data and the options of each model that maps a variable."""
+    if name not in relations.directions:
+        is_bare_speed = name in relations.wind and options.quantity is None
+        return {name: (data[name], replace(options, quantity="amount") if is_bare_speed else options)}
+    method = "auto" if options.is_given else options.method
+    options = replace(options, method=method, quantity="direction", transform="none", limits=None, nonnegative=None)
+    speed = data[relations.wind[0]] if name in relations.wind else None
+    return {part.name: (part, options) for part in as_components(replace(data[name], name=name), speed)}
+
+
+def _with_units_of(saved: Fit | None, data: Observations) -> Observations:
+    """New data that state no unit are in the saved model's, which then need not be guessed."""
+    if saved is None or data.units or not saved.observations.units:
+        return data
+    return replace(data, attributes=data.attributes | {"units": saved.observations.units})
 
 
 def _distinct_names(observations: Sequence[Observations]) -> list[str]:
