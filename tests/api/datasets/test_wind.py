@@ -92,7 +92,9 @@ def test_calms_and_codes_are_no_directions(winds, heard):
     table.loc[:7, ["speed", "dir"]] = 0
     table.loc[8, "dir"] = 990
     result = geocov.interpolate(table, "speed", wind_direction="dir", **GRID, **QUICK)
-    assert abs(apart(result.dir, 200)).max() < 100 and "8 calms" in heard()
+    table.loc[:8, "dir"] = np.nan
+    assert_allclose(result.dir, geocov.interpolate(table, "dir", quantity="direction", like=result, **QUICK).prediction)
+    assert "8 calms" in heard()
 
 
 def test_points_of_the_compass_are_angles_beside_a_given_variogram(winds):
