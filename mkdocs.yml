@@ -53,6 +53,7 @@ nav:
       - how-to/rasters.md
       - how-to/validation.md
       - how-to/catchments.md
+      - how-to/design.md
       - how-to/probabilities.md
       - how-to/large-maps.md
   - QGIS: qgis.md
@@ -62,6 +63,7 @@ nav:
       - conventions.md
       - stations.md
       - rasters.md
+      - check.md
       - time.md
       - datasets.md
       - anomalies.md

@@ -18,6 +18,7 @@ from ..core.support.feedback import collecting, note
 from ..io.options import ReadOptions
 from .keywords import selection, spelled_out, take, take_covariates
 from .model import Model
+from .network import health_table
 from .overview import Overview, overview
 from .recipes import with_recipe
 from .sourced_job import SourcedJob
@@ -118,35 +119,39 @@ def fill(
 
 @spelled_out(FIT)
 def check(data: Data, value: str | None = None, **keywords: Unpack[FitKeywords]) -> Overview:
-    """Show how an input is understood, without a fit. It takes the keywords of `fit`.
+    """Show how an input is understood, and how sound each station is. It takes the keywords of `fit`.
 
     Returns:
         What was read. Printed, it gives the quantity and unit, the location, the period, the range of the values,
-            the first few, and every note. These are also its `summary`, `first` and `notes`.
+            the first few, and every note. These are also its `summary`, `first` and `notes`, and need no fit.
+            Its `stations` is a table with a row for each `station`: `completeness`, `bias`, `suspect_values`,
+            `break_time`, `break_size`, `drift`, `map_loss` and more. The model is fitted when that is first used.
 
     Examples:
         >>> found = geocov.check("sample_rasters/colorado_normals.csv", "precip")
         >>> found.summary["Time"]
         'none: one value for each place'
+        >>> most_needed = found.stations.nlargest(3, "map_loss")
     """
     notes: list[str] = []
     value, given = for_one_variable(value, keywords, "check")
     try:
         with collecting(forward=False) as notes:
-            read, used = _read_and_cleaned(data, value, given)
+            read, unfitted = _read_and_cleaned(data, value, given)
     except GeocovError:
         # They often tell the cause.
         for text in notes:
             note(text)
         raise
     variable = resolve_variable(read, given.get("quantity"), given.get("nonnegative"), given.get("limits"))
-    return overview(read, used, variable, notes)
+    used = None if unfitted is None else unfitted.job.data.observations
+    return overview(
+        read, used, variable, notes, lambda: health_table(unfitted or _read(data, value, given, alone=True))
+    )
 
 
-def _read_and_cleaned(
-    data: Any, value: str | None, given: Mapping[str, Any]
-) -> tuple[Observations, Observations | None]:
-    """The data as read, and as a fit would get them; None for the file of a station or two, which is worth a look."""
+def _read_and_cleaned(data: Any, value: str | None, given: Mapping[str, Any]) -> tuple[Observations, SourcedJob | None]:
+    """The data as read, and their job; None for the file of a station or two, which is worth a look."""
     try:
         unfitted = _read(data, value, given, alone=True)
     except GeocovError as error:
@@ -159,7 +164,7 @@ def _read_and_cleaned(
                 return read, None
         raise error
     used, combining = unfitted.job.data.observations, unfitted.job.combining
-    return used if combining is None else combining.data, used
+    return used if combining is None else combining.data, unfitted
 
 
 def _read(

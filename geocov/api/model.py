@@ -15,20 +15,20 @@ from ..core.gp.covariograms.base import Covariogram
 from ..core.gp.means import DEGREES
 from ..core.job.dataset import by_variable, open_model, parts_of, picked, require_one_variable, save_job, write_reports
 from ..core.job.dataset.relations import VARIABLES, attributed
-from ..core.job.option_table import PREDICT, READING, REUSE, without
+from ..core.job.option_table import CHOOSING, COMPUTING, PLACING, PREDICT, READING, REUSE, without
 from ..core.job.recipe import Recipe
 from ..core.products.simulation import Ensemble
 from ..core.qc import COLUMNS as SUSPECT_COLUMNS
 from ..core.support.feedback import collecting, silenced
 from ..core.support.files import PathLike, refuse_overwriting
-from ..io.polygons import read_polygons
 from .keywords import spelled_out, take
+from .network import SiteSearch
 from .recipes import with_recipe
 from .sourced_job import SourcedJob
-from .sources import paths_among
 from .tables import CrossValidation, as_tables
 from .targets import TargetOptions
 from .type_hints import Chunks, PredictKeywords, ReuseKeywords
+from .zones import ZoneJob, check_zone_options
 
 
 class Model:
@@ -167,30 +167,49 @@ class Model:
         seed: int = 0,
         *,
         noise: bool = True,
+        zones: Any = None,
+        bands: float | None = None,
+        wide: bool = False,
         chunks: Chunks | None = None,
         **keywords: Unpack[PredictKeywords],
     ) -> Any:
         """Draw plausible fields that agree with the data. They vary as much as `std` says.
 
+        Args:
+            zones: Give the true mean over each of these polygons, which has no noise, in place of a map.
+
         Returns:
-            A DataArray with a dimension `realisation` or, with `at`, a table with a column for each.
+            A DataArray with a dimension `realisation` or, with `at` or `zones`, a table with a column for each.
 
         Examples:
             >>> model.simulate(3, seed=1, resolution="20km").dims
             ('realisation', 'y', 'x')
         """
+        of_maps = [option.name for option in (*PLACING, *CHOOSING, *COMPUTING)]
+        check_zone_options({"zones": zones, "bands": bands, "wide": wide, "chunks": chunks, **keywords}, of_maps)
+        if zones is not None:
+            return self._by_zone(zones, keywords.get("layer"), bands, wide, keywords, Ensemble(count, seed))
         return self._variable("simulation", keywords, chunks, ensemble=Ensemble(count, seed, noise))
 
     @spelled_out(REUSE, ignoring=[option.name for option in without(READING, "layer")])
     @with_recipe("average", layer="zones_layer")
-    def average(self, zones: Any, *, layer: str | None = None, **keywords: Unpack[ReuseKeywords]) -> Any:
+    def average(
+        self,
+        zones: Any,
+        *,
+        layer: str | None = None,
+        bands: float | None = None,
+        wide: bool = False,
+        **keywords: Unpack[ReuseKeywords],
+    ) -> Any:
         """Estimate the true mean over each polygon.
 
         Args:
             layer: The zones' layer, in a file with several.
 
         Returns:
-            The zones' own table, once for each step, with `prediction`, `std`, `lower` and `upper`.
+            The zones' own table, once for each step, with `prediction`, `std`, `lower` and `upper`. With `bands`,
+                each has a row for each band, with `band_low`, `band_high`, `band_elevation` and `area_km2`.
 
         Examples:
             >>> import geopandas, shapely
@@ -198,10 +217,38 @@ class Model:
             >>> list(model.average(zones))
             ['geometry', 'prediction', 'std', 'lower', 'upper']
         """
+        return self._by_zone(zones, layer, bands, wide, keywords)
+
+    @spelled_out(REUSE)
+    @with_recipe("design", count="add")
+    def design(
+        self,
+        count: int = 5,
+        *,
+        mask: Any = None,
+        bounds: tuple[float, float, float, float] | None = None,
+        at: Any = None,
+        **keywords: Unpack[ReuseKeywords],
+    ) -> Any:
+        """Find the sites where new stations would lower the map's mean variance the most, each given the earlier ones.
+
+        Args:
+            count: The number of sites.
+            mask: Polygons around the area to map, which the sites lie in too. The sea is left out either way.
+            bounds: The west, south, east and north edges of that area, in the data's CRS.
+            at: Choose only among these points. The result keeps their own columns.
+
+        Returns:
+            A GeoDataFrame of the sites by `rank`. `gain` is the share of today's mean variance that each removes and
+                `total_gain` their running sum, in per cent. `map_std` is the root of the mean variance that is left.
+
+        Examples:
+            >>> list(model.design(3))
+            ['longitude', 'latitude', 'rank', 'gain', 'total_gain', 'map_std', 'geometry']
+        """
         with collecting():
             sourced = self._sourced.adjusted(keywords)
-            sourced = replace(sourced, inputs=sourced.inputs + paths_among([zones]))
-            return sourced.average(read_polygons(zones, sourced.job.data.observations.crs, layer))
+            return SiteSearch.plan(sourced, count, at, mask, bounds).result(sourced.job)[0]
 
     @spelled_out()
     def cross_validate(
@@ -278,6 +325,19 @@ class Model:
             where = TargetOptions(**take(keywords, TargetOptions))
             sourced = self._sourced.adjusted(keywords).fit(engine)
             return sourced.plan(sourced.targets(where), **product).result(chunks)
+
+    def _by_zone(
+        self,
+        zones: Any,
+        layer: str | None,
+        bands: float | None,
+        wide: bool,
+        keywords: Mapping[str, Any],
+        ensemble: Ensemble | None = None,
+    ) -> pd.DataFrame:
+        with collecting():
+            sourced = self._sourced.adjusted(keywords)
+            return ZoneJob.plan(sourced, zones, layer, bands).result(sourced.job, ensemble, wide)
 
     def _variable(self, name: str, keywords: Mapping[str, Any], chunks: Any, **product: Any) -> Any:
         result = self._result(keywords, chunks, wanted=(name,), **product)

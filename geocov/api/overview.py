@@ -3,10 +3,13 @@
 import importlib.resources
 import re
 import zoneinfo
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta, timezone
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,9 +20,13 @@ from ..core.data.steps import Steps
 from ..core.data.variable import Variable
 from ..core.geometry.crs import longitude_span, reproject
 from ..core.support.arrays import Array, spread_indices
-from ..core.support.feedback import counted, listed
+from ..core.support.feedback import collecting, counted, listed
 
 _SHOWN = 5
+_COLUMNS = (
+    *("station", "completeness", "bias", "rmse", "suspect_values"),
+    *("breaks", "break_time", "break_size", "drift", "map_loss", "findings"),
+)
 _MOST_PLACES, _MOST_VALUES = 20_000, 2_000_000
 _DURATIONS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 
@@ -29,11 +36,37 @@ class Overview:
     """summary: a sentence for each of "Variable", "Places", "Location", "Time", "Values" and so on.
     first: the first few values as they were read, with a row for each place and a column for each step.
     notes: whatever was dropped, merged or assumed.
+    stations: a row for each station, with its health. It takes a fit, which is made when it is first asked for.
+        Indexing, and a table's methods such as `to_csv`, go to it.
     """
 
     summary: dict[str, str]
     first: pd.DataFrame
     notes: tuple[str, ...]
+    _judge: Callable[[], pd.DataFrame]
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        with collecting():
+            return self._judge()
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.stations[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.stations)
+
+    def __len__(self) -> int:
+        return len(self.stations)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getattr__(self, name: str) -> Any:
+        # Notebooks probe for all sorts of names, which must not start a fit.
+        if name.startswith("_") or not (name in _COLUMNS or hasattr(pd.DataFrame, name)):
+            raise AttributeError(f"The result of check has no {name!r}. It has summary, first, notes and stations.")
+        return getattr(self.stations, name)
 
     def __repr__(self) -> str:
         indent = max(map(len, self.summary)) + 2
@@ -43,7 +76,13 @@ class Overview:
         return "\n".join([*lines, "", "First values, as read", table, "", *notes])
 
 
-def overview(read: Observations, used: Observations | None, variable: Variable, notes: list[str]) -> Overview:
+def overview(
+    read: Observations,
+    used: Observations | None,
+    variable: Variable,
+    notes: list[str],
+    judge: Callable[[], pd.DataFrame],
+) -> Overview:
     """`read` are the data as read, and `used` what a fit would get of them, if there are enough for one."""
     stated = "" if variable.units else "; no unit is stated"
     summary = {
@@ -58,7 +97,7 @@ def overview(read: Observations, used: Observations | None, variable: Variable, 
     if used is not None and (used.values.shape != read.values.shape):
         steps = "" if used.steps is None else f" and {counted(len(used.steps.labels), 'step')}"
         summary["For the fit"] = f"{counted(len(used), 'place')}{steps}; {_values(used)}"
-    return Overview(summary, _first(read), tuple(notes))
+    return Overview(summary, _first(read), tuple(notes), judge)
 
 
 def _places(data: Observations) -> str:

@@ -6,14 +6,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
 from pyproj import CRS
 
 from ..core.auto.options import Options
 from ..core.data.aggregating import Aggregation
 from ..core.data.names import ANY_HEIGHT
 from ..core.geometry.raster import Raster
-from ..core.geometry.regions import Regions
 from ..core.geometry.terrain import ELEVATION, is_terrain
 from ..core.job.anomalies import NORMALS, Anomaly, names_years
 from ..core.job.covariates import refuse_new_covariates
@@ -35,8 +33,6 @@ from ..core.job.order import Job, reusable
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listed
 from ..io.options import ReadOptions
-from ..io.output.tables import INPUTS
-from ..io.polygons import Polygons
 from ..io.rasters import Layout, RasterData
 from ..io.stations.sharing import sharing_reads
 from .engines import find_engine
@@ -45,7 +41,6 @@ from .points import PointJob
 from .sources import Source, naming_heights, paths_among, read_covariates, read_normals, read_source
 from .steps import bands_as_times, names_time, select_steps
 from .surface import Surface
-from .tables import with_results
 from .targets import TargetOptions, Targets, read_mask
 
 
@@ -208,12 +203,6 @@ class SourcedJob:
         plan = self.job.gap_map(layout.grid, self.raster.values, read_mask(mask, layout.grid.crs))
         dtype = self.raster.exact_dtype if plan.seen is self.raster.values else "float64"
         return Surface(plan, layout, self.inputs + paths_among([mask]), dtype)
-
-    def average(self, polygons: Polygons) -> pd.DataFrame:
-        results = self.job.average(Regions(polygons.rings, polygons.crs, polygons.names))
-        table = with_results(self.job, polygons.table, results, self.job.steps)
-        table.attrs[INPUTS] = self.inputs
-        return table
 
 
 def _read_terrain(source: Any, crs: CRS | None, reading: ReadOptions) -> Raster | None:

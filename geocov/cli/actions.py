@@ -12,15 +12,17 @@ import pandas as pd
 from ..api import jobs
 from ..api.diagnostics import estimate_lags
 from ..api.keywords import take, take_covariates
+from ..api.network import SiteSearch
 from ..api.sourced_job import SourcedJob
 from ..api.surface import Surface
 from ..api.tables import as_tables, filled_records
 from ..api.targets import TargetOptions
+from ..api.zones import ZoneJob, check_zone_options
 from ..core.auto.options import parse_tuning
 from ..core.estimators.methods import check_method
 from ..core.job.dataset import require_one_variable, save_job, write_reports
 from ..core.job.option import INPUT_KINDS
-from ..core.job.option_table import OPTIONS
+from ..core.job.option_table import COMPUTING, DRAWING, OPTIONS, PLACING, WRITING
 from ..core.products.mapping import MapJob
 from ..core.products.simulation import Ensemble
 from ..core.products.validation import Validation
@@ -30,7 +32,7 @@ from ..core.support.files import check_writable, pending, refuse_overwriting, re
 from ..io.output import check_outputs, write
 from ..io.output.appending import appending, has_steps
 from ..io.output.naming import is_geotiff
-from ..io.polygons import read_polygons
+from ..io.output.tables import without_geometry
 from .drawing import Drawing
 from .terminal import Terminal
 
@@ -73,13 +75,44 @@ def interpolate(
 
 
 def simulate(terminal: Terminal, count: int, seed: int, noise: bool, **given: Any) -> None:
-    interpolate(terminal, ensemble=Ensemble(count, seed, noise), **given)
+    of_maps = [option.name for option in (*PLACING, *WRITING, *DRAWING, *COMPUTING) if option.name != "output"]
+    check_zone_options(given, of_maps)
+    if "zones" in given:
+        average(
+            terminal, ensemble=Ensemble(count, seed), **{name: given[name] for name in given if name not in of_maps}
+        )
+    else:
+        interpolate(terminal, ensemble=Ensemble(count, seed, noise), **given)
 
 
-def check(terminal: Terminal, **given: Any) -> None:
+def check(terminal: Terminal, output: str | None = None, **given: Any) -> None:
     if "tuning" in given:
         given["tuning"] = parse_tuning(given["tuning"])
-    terminal.result(repr(jobs.check(**given)))
+    if output is not None and is_geotiff(output):
+        raise GeocovError("check gives a table, with a row for each station. Write a .csv or .gpkg.")
+    with _producing(terminal, given, [output], []):
+        found = jobs.check(**given)
+        terminal.result(repr(found))
+        if output is not None:
+            from ..core.products.network.health import describe_health
+
+            write(table := found.stations, output)
+            terminal.result("\n" + describe_health(list(table["station"]), list(table["findings"])))
+
+
+def design(terminal: Terminal, add: int, output: str | None = None, **given: Any) -> None:
+    if output is not None and is_geotiff(output):
+        raise GeocovError("design gives a table, with a row for each site. Write a .csv or .gpkg.")
+    with _producing(terminal, given, [output], []):
+        where = [given.pop(name, None) for name in ("at", "mask", "bounds")]
+        draft = _read(given)
+        search = SiteSearch.plan(draft, add, *where)
+        sites, sentence = search.result(_fitted(terminal, draft).job)
+        if output is not None:
+            write(sites, output)
+    if output is None:
+        terminal.result(without_geometry(sites).to_string(index=False, float_format="{:.7g}".format))
+    terminal.result(sentence)
 
 
 def fit(terminal: Terminal, output: str, report: str | None = None, **given: Any) -> None:
@@ -117,14 +150,23 @@ def fill(
         _report(terminal, report, fitted)
 
 
-def average(terminal: Terminal, output: str, zones_layer: str | None = None, **given: Any) -> None:
-    _require_table(output, None, "average")
+def average(
+    terminal: Terminal,
+    output: str,
+    zones_layer: str | None = None,
+    bands: float | None = None,
+    wide: bool = False,
+    ensemble: Ensemble | None = None,
+    **given: Any,
+) -> None:
+    _require_table(output, None, "--zones")
+    if wide and Path(output).suffix.lower() != ".csv":
+        raise GeocovError("--wide gives a plain table, with a column for each zone. Write a .csv, or leave out --wide.")
     with _producing(terminal, given, [output], []):
         zones = given.pop("zones")
         draft = _read(given)
-        draft.job.require_rasters()
-        polygons = read_polygons(zones, draft.job.data.observations.crs, zones_layer)
-        write(_fitted(terminal, draft).average(polygons), output)
+        plan = ZoneJob.plan(draft, zones, zones_layer, bands)
+        write(plan.result(_fitted(terminal, draft).job, ensemble, wide), output)
 
 
 def validate(

@@ -138,8 +138,11 @@ _command(
 )
 _command(
     "check",
-    "Show how an input is read: its quantity, location, period and values, and every note. Nothing is fitted.",
-    None,
+    """Show how an input is read: its quantity, location, period and values, and every note.
+
+    With -o, also fit a model and judge each station by it.
+    """,
+    "A .csv or .gpkg with a row for each station: completeness, bias, suspect values, breaks, drift and map loss.",
     table.FIT,
     prints=True,
     needs_input=True,
@@ -162,14 +165,37 @@ _command(
 _command(
     "simulate",
     "Draw plausible fields that agree with the data.",
-    "A .tif with a band for each realisation, a .nc, or with --at a .csv or .gpkg.",
-    table.SIMULATING + without(table.INTERPOLATE, "statistics") + table.DRAWING + named("cog", "scheduler", "append"),
+    "A .tif with a band for each realisation, a .nc, or with --at or --zones a .csv or .gpkg.",
+    (
+        *table.SIMULATING,
+        replace(table.OPTIONS["zones"], required=False, text="Give the mean over each of these polygons, not a map."),
+        *without(table.AVERAGING, "zones"),
+        *without(table.INTERPOLATE, "statistics"),
+        *table.DRAWING,
+        *named("cog", "scheduler", "append"),
+    ),
 )
 _command(
     "average",
     "Estimate the mean over each polygon, with its error.",
-    "A .csv or .gpkg: the zones with prediction, std, lower and upper.",
+    "A .csv or .gpkg: the zones with prediction, std, lower and upper. A .nc has a time series for each.",
     table.AVERAGING + table.FIT,
+)
+_command(
+    "design",
+    """Find the sites where new stations would lower the map's mean variance the most.
+
+    Each is chosen given the earlier ones, on land and within any --mask.
+    """,
+    "Write the sites to a .csv or .gpkg instead of printing them.",
+    (
+        *table.DESIGNING,
+        replace(table.OPTIONS["at"], text="Choose only among these points."),
+        replace(table.OPTIONS["mask"], text="The area to map, which the sites lie in too."),
+        replace(table.OPTIONS["bounds"], text="The west, south, east and north edges of that area, in the data's CRS."),
+        *table.FIT,
+    ),
+    prints=True,
 )
 _command(
     "variogram",

@@ -1,6 +1,7 @@
 """Polygons as a mask or as zones."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -133,7 +134,8 @@ def _names(table: gpd.GeoDataFrame) -> list[str]:
     usual = [name for wanted in _NAME_COLUMNS for name in columns if str(name).lower() == wanted]
     alike = [name for name in columns if "name" in str(name).lower()]
     text = [name for name in columns if table[name].dtype.kind == "O" and table[name].astype(str).is_unique]
-    chosen = next(iter(usual + alike + text), None)
+    numbered = [name for name in columns if re.search(r"(?i)(id|code|no|nr)$", str(name)) and table[name].is_unique]
+    chosen = next(iter(usual + alike + text + numbered), None)
     labels = [""] * len(table) if chosen is None else table[chosen].astype(object).fillna("")
     return [str(label).strip() or f"row {row + 1}" for row, label in enumerate(labels)]
 

@@ -139,10 +139,11 @@ class Average(Algorithm):
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
+        members = "Give this many plausible means of each zone, in place of the best estimate and its error."
         return [
             *shared.stations(),
             *shared.data_set(),
-            *boxes(*table.AVERAGING),
+            *boxes(*table.AVERAGING, own("count", "integer", "Realisations", members, least=1), *named("seed")),
             *shared.covariates(),
             *shared.model(),
             QgsProcessingParameterFeatureSink("OUTPUT", "Zone averages", shared.POLYGONS),
@@ -168,4 +169,33 @@ class Simulate(Algorithm):
         ]
 
 
-ALGORITHMS = (Interpolate, Fill, FillRecords, Validate, Compare, Variogram, Average, Simulate)
+class Check(Algorithm):
+    key, title = "check", "Check stations"
+    keywords = ("health", "homogeneity", "breaks", "drift", "bias", "completeness", "quality control")
+
+    def definitions(self) -> list[Parameter]:
+        return [
+            *shared.stations(),
+            *shared.covariates(),
+            *shared.model(),
+            QgsProcessingParameterFeatureSink("OUTPUT", "Stations", shared.POINTS),
+            *shared.documents(),
+        ]
+
+
+class Design(Algorithm):
+    key, title = "design", "Find sites for new stations"
+    keywords = ("network design", "sampling", "optimal", "gauges")
+
+    def definitions(self) -> list[Parameter]:
+        return [
+            *shared.stations(),
+            *boxes(*table.DESIGNING, *named("mask", "bounds")),
+            *shared.covariates(),
+            *shared.model(),
+            QgsProcessingParameterFeatureSink("OUTPUT", "New sites", shared.POINTS),
+            *shared.documents(),
+        ]
+
+
+ALGORITHMS = (Interpolate, Fill, FillRecords, Validate, Compare, Variogram, Average, Simulate, Check, Design)

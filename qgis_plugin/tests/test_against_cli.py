@@ -99,6 +99,20 @@ def test_average(run, cli, delimited, years, zones, tmp_path, log):
     assert "Repaired 1 invalid polygon of zones: bow" in log
 
 
+@pytest.mark.parametrize("wide", [False, True])
+def test_ensembles_of_zone_means(run, cli, delimited, years, zones, tmp_path, wide):
+    ours = run(
+        "average", INPUT=delimited(years), ZONES=zones, METHOD="exponential", COUNT=2, WIDE=wide, BANDS=5000, **YEARS
+    )
+    flags = ("--method", "exponential", "--zones", zones, "--count", 2, "--bands", 5000, *["--wide"] * wide)
+    cli("simulate", years, *YEAR_FLAGS, *flags, "-o", tmp_path / "members.csv")
+    with (tmp_path / "members.csv").open() as file:
+        theirs = list(csv.DictReader(file))
+    for name in list(theirs[0])[-3:]:
+        expected = [float(row[name]) for row in theirs]
+        assert [row[name] for row in ours["OUTPUT"].getFeatures()] == pytest.approx(expected, rel=0.01)
+
+
 def test_compare_ranks_the_command_lines_scores(run, cli, delimited, years):
     ours = run("compare", INPUT=delimited(years), METHODS="spherical,9,sieve", **YEARS)
     flags = [flag for method in ("spherical", "gaussian", "sieve") for flag in ("--method", method)]

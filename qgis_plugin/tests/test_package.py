@@ -11,7 +11,7 @@ import zipfile
 import pytest
 from qgis.core import QgsApplication
 
-NAMES = ("interpolate", "fill", "fillrecords", "validate", "compare", "average", "simulate")
+NAMES = ("interpolate", "fill", "fillrecords", "validate", "compare", "average", "simulate", "check", "design")
 START = """
 import re, sys
 HEAVY = r"geocov_qgis.core.(?!job$|job.option)"

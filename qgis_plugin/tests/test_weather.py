@@ -88,6 +88,17 @@ def test_the_median_of_some_days_near_the_gauges_in_a_cropped_mask(run, cli, sam
     assert read(ours).shape == (3, 11, 21) and np.isnan(read(ours)[:, -2, 17]).all()
 
 
+@pytest.mark.parametrize(("name", "column"), [("check", "map_loss"), ("design", "gain")])
+def test_station_health_and_new_sites(run, cli, joined, tmp_path, name, column):
+    ours = run(name, METHOD="exponential", STEPS="2021-09", EXTENT="490000,530000,4390000,4420000", **joined[0])
+    flags = ("--method", "exponential", "--crs", "EPSG:32613", "--select", "time=2021-09")
+    bounds = ("--bounds", 490000, 4390000, 530000, 4420000) * (name == "design")
+    cli(name, *joined[1], *flags, *bounds, "-o", tmp_path / "table.csv")
+    with (tmp_path / "table.csv").open() as file:
+        theirs = [float(row[column]) for row in csv.DictReader(file)]
+    assert [row[column] for row in ours["OUTPUT"].getFeatures()] == pytest.approx(theirs, rel=0.01)
+
+
 def test_filled_records(run, cli, joined, tmp_path):
     ours = run("fillrecords", METHOD="exponential", **joined[0])
     cli("fill", *joined[1], "--method", "exponential", "--crs", "EPSG:32613", "-o", tmp_path / "filled.csv")

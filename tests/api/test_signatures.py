@@ -96,13 +96,15 @@ def test_flags_are_the_keywords():
     outputs = {"output", "uncertainty", "report", "cog", "quiet", "plot", "as_json", "append", "save_recipe"}
     outputs |= {"figure", *keywords(geocov.figure) - {"result", "value"}}
     fit, interpolate = keywords(geocov.fit), keywords(geocov.interpolate) - {"chunks"} | {"scheduler"}
+    zones = {"zones", "zones_layer", "bands", "wide"}
     assert {command: flags(command) - outputs for command in main.commands if command != "run"} == {
         "fit": fit,
         "check": keywords(geocov.check),
         "interpolate": interpolate | {"exceed", "quantile"},
-        "simulate": interpolate - {"engine", "statistics"} | {"count", "seed", "noise"},
+        "simulate": interpolate - {"engine", "statistics"} | {"count", "seed", "noise"} | zones,
         "fill": keywords(geocov.fill) - {"chunks"} | {"scheduler"},
-        "average": fit | {"zones", "zones_layer"},
+        "average": fit | zones,
+        "design": fit | {"add", "at", "mask", "bounds"},
         "validate": fit - {"method"} | keywords(geocov.Model.cross_validate),
         "variogram": keywords(geocov.empirical),
     }

@@ -54,6 +54,12 @@ class Frame:
             return np.column_stack([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]) * distance[:, None]
         return (_geocentric(longitude, latitude) - _geocentric(*np.transpose([self.centre]))) @ self._axes.T
 
+    def area_factor(self, x: Array, y: Array, crs: CRS | None, step: float) -> Array:
+        """The ground area of one square unit of `crs` at each point, measured over a small `step` in those units."""
+        here = self.to_metric(x, y, crs)
+        east, north = self.to_metric(x + step, y, crs) - here, self.to_metric(x, y + step, crs) - here
+        return np.sqrt(np.maximum((east**2).sum(1) * (north**2).sum(1) - (east * north).sum(1) ** 2, 0)) / step**2
+
     @cached_property
     def _axes(self) -> Array:
         up = _directions(*np.transpose([self.centre]))[0]

@@ -26,6 +26,9 @@ class Regions:
     def name(self, index: int) -> str:
         return str(self.names[index]) if len(self.names) else f"row {index + 1}"
 
+    def quadrature(self, index: int, count: int) -> tuple[Array, Array]:
+        return quadrature(self.rings[index], count)
+
     def contain(self, x: Array, y: Array, crs: CRS | None) -> Array:
         """Whether any region holds each point."""
         x, y = reproject(x, y, crs, self.crs)

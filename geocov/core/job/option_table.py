@@ -310,6 +310,16 @@ AVERAGING = (
            Box("Zones", first_screen=True), more="In Python, a file, a GeoDataFrame or shapes.", everyday=True,
            required=True),
     Option("zones_layer", "text", "NAME", "The zones' layer, in a file with several."),
+    Option("bands", "number", "METRES", "Split each zone into bands of elevation this high, and give their areas.",
+           Box("Height of elevation bands, in metres"), everyday=True,
+           more="The heights are those of `terrain` or the covariate `elevation`, and otherwise the built-in ones."),
+    Option("wide", "switch", "", "Give a row for each step and a column for each zone, without the uncertainty.",
+           Box("A column for each zone"), everyday=True),
+)
+
+DESIGNING = (
+    Option("add", "integer", "N", "The number of new stations to find sites for. By default 5.",
+           Box("New stations", first_screen=True), everyday=True, default=5, least=1),
 )
 
 WRITING = (
@@ -356,6 +366,7 @@ SECTIONS = {
     "Validation": VALIDATING,
     "Simulation": SIMULATING,
     "Zones": AVERAGING,
+    "New stations": DESIGNING,
     "Estimator": LAGS,
     "Where": PLACING,
     "Input": DATA + READING + MEANING + RECORDS + SELECTING,

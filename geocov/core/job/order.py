@@ -23,7 +23,7 @@ from ..data.observations import Observations
 from ..data.ranges import note_impossible
 from ..data.steps import Steps
 from ..data.variable import resolve_variable
-from ..geometry.grid import Grid
+from ..geometry.grid import Bounds, Grid
 from ..geometry.raster import Raster
 from ..geometry.regions import Mask, Regions
 from ..gp.sites import Sites
@@ -31,6 +31,8 @@ from ..gp.solvers.kriger import Engine, check_neighbors
 from ..products.averaging import average_zones
 from ..products.filling import Gaps, fill_records, summary_at, with_missing_steps
 from ..products.mapping import MapJob
+from ..products.network.siting import Siting
+from ..products.network.variance import Places
 from ..products.validation import Validation, assign_folds, cross_validate, headline
 from ..support.arrays import Array
 from ..support.errors import GeocovError
@@ -222,6 +224,29 @@ class Job:
 
     def average(self, zones: Regions) -> dict[str, Array]:
         return average_zones(self.fitted, zones, self.steps, self.rasters)
+
+    def require_stations(self) -> None:
+        """Whatever `health` would refuse."""
+        if self.data.observations.footprint is not None:
+            raise GeocovError("A table of stations needs stations, and these data are a raster. Leave out -o.")
+        if self.data.variable.quantity == "direction":
+            raise GeocovError("A direction has no bias or step in plain numbers. Check the wind's speed instead.")
+        require_terrain(self.data, self.rasters)
+
+    def health(self) -> dict[str, Array]:
+        """Columns with a value for each station."""
+        # It needs scipy.signal, which is slow to load.
+        from ..products.network.health import station_health
+
+        return station_health(self.fitted, GridChoice().grid(self.data.observations, {}), self.rasters, self.steps)
+
+    def siting(self, count: int, mask: Mask | None, bounds: Bounds | None, candidates: Places | None = None) -> Siting:
+        """A search for new sites that has yet to be run. It serves the map of the mask, or else that of the data."""
+        if candidates is None:
+            self.require_rasters()
+        choice = GridChoice(bounds=bounds, crop=isinstance(mask, Regions) and bounds is None)
+        grid = choice.grid(self.data.observations, {}, mask)
+        return Siting.plan(self.data, count, grid, mask, self.rasters, self.steps, candidates)
 
     def check_folds(self, scheme: str, folds: int, seed: int) -> None:
         if scheme != "loo":

@@ -19,6 +19,10 @@ from ..rasters.attributes import storable
 POINTS, INPUTS = "geocov_points", "geocov_inputs"
 #: Among a table's attributes: those of each of its columns.
 COLUMNS = "geocov_columns"
+#: Among those of a table of zones: how its rows and columns make time series, as JSON.
+SERIES = "geocov_series"
+#: These are for the writers, and go into no file.
+PRIVATE = (POINTS, INPUTS, COLUMNS, SERIES)
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Signed numbers and angles in any spelling, and a lone dash, which spreadsheets cannot run.
@@ -32,7 +36,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         return
     layer = _with_geometry(table, path)
     tags = storable(table.attrs).items()
-    provenance = {name: str(value) for name, value in tags if name not in (POINTS, INPUTS, COLUMNS)}
+    provenance = {name: str(value) for name, value in tags if name not in PRIVATE}
     layer.attrs = {}
     if path.suffix.lower() == ".parquet":
         layer.attrs = dict(provenance)

@@ -29,9 +29,10 @@ from .dataset import to_dataset
 from .geotiff import geotiff_writer
 from .naming import GEOTIFF, grid_files
 from .netcdf import netcdf_writer, write_netcdf
-from .tables import COLUMNS, INPUTS, POINTS, without_geometry, write_table
+from .tables import COLUMNS, INPUTS, POINTS, PRIVATE, without_geometry, write_table
 from .tiling import NorthUp
 from .zarr_store import as_netcdf
+from .zone_series import as_series
 
 _ARRAYS = (".nc", ".zarr")
 _TABLES = (".csv", ".gpkg", ".geojson", ".parquet")
@@ -188,6 +189,9 @@ def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable
 
 
 def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    attributes = {name: value for name, value in table.attrs.items() if name not in PRIVATE}
+    if (series := as_series(table)) is not None:
+        return series.assign_attrs({name: value for name, value in attributes.items() if name != "units"})
     plain, columns = without_geometry(table), {}
     crs = getattr(table, "crs", None) or (table.attrs.get(POINTS) or [None])[-1]
     described = _described_columns(plain, table.attrs, crs)
@@ -199,7 +203,6 @@ def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:
         else:
             values = column.to_numpy(float, na_value=math.nan) if column.hasnans else column.to_numpy()
         columns[str(name)] = ("row", values, described.get(name, {}))
-    attributes = {name: value for name, value in table.attrs.items() if name not in (POINTS, INPUTS, COLUMNS)}
     return xr.Dataset(columns, attrs={**attributes, "crs": None if crs is None else str(crs)})
 
 

@@ -90,6 +90,9 @@ def as_recipe(algorithm: str, arguments: Arguments, origins: Origins) -> Recipe:
     given["select"] = [text if "=" in text else f"time={text}" for text in given["select"] or ()]
     given["decimal"] = {"point": ".", "comma": ","}.get(given["decimal"])
     given["nodata"] = [code for text in given["nodata"] or () for code in text.split()]
+    if algorithm == "average":
+        # Its realisations are the command simulate's.
+        algorithm, given["seed"] = ("simulate", given["seed"]) if given["count"] else (algorithm, None)
     return Recipe.of(_COMMANDS.get(algorithm, algorithm), given)
 
 

@@ -23,6 +23,8 @@ from qgis.PyQt.QtCore import QMetaType, QVariant
 
 from ..core.data.observations import Observations
 from ..core.data.steps import Steps
+from ..core.products.network.siting import NewSites
+from ..core.products.network.variance import Places
 from ..core.products.validation import Validation
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
@@ -100,7 +102,19 @@ def record_table(data: Observations, steps: Array, results: Mapping[str, Array],
     return shape_table(_points(data, rows), QgsWkbTypes.Type.Point, data.crs, columns)
 
 
-def _points(data: Observations, rows: Array) -> Iterator[QgsGeometry]:
+def health_table(data: Observations, columns: Mapping[str, Array], names: Mapping[str, str]) -> Table:
+    rows, labels = np.arange(len(data)), () if data.steps is None else data.steps.labels
+    times = np.array([*labels, None], dtype=object)[columns["break_time"]]
+    whole = {**_identities(data, rows, names), **columns, "break_time": times}
+    return shape_table(_points(data, rows), QgsWkbTypes.Type.Point, data.crs, whole)
+
+
+def site_table(sites: NewSites) -> Table:
+    points = _points(sites.places, np.arange(len(sites.gains)))
+    return shape_table(points, QgsWkbTypes.Type.Point, sites.places.crs, sites.columns())
+
+
+def _points(data: Observations | Places, rows: Array) -> Iterator[QgsGeometry]:
     return (QgsGeometry.fromPointXY(QgsPointXY(data.x[row], data.y[row])) for row in rows)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,13 @@ from ..core.auto.options import parse_tuning
 from ..core.data.aggregating import aggregate_selected
 from ..core.estimators.empirical import LagOptions
 from ..core.geometry.earth import Land
+from ..core.geometry.elevation_bands import Bands
 from ..core.job.dataset import parts_of
 from ..core.job.order import Job
+from ..core.job.zones import column_names, in_bands, long_columns, wide_columns, zone_results
 from ..core.products.comparison import ranked
 from ..core.products.diagnostics import lag_estimate
+from ..core.products.network.health import describe_health
 from ..core.products.simulation import Ensemble
 from ..core.products.validation import BASELINE, Validation
 from ..core.support.errors import GeocovError
@@ -30,7 +33,7 @@ from .maps import make_map
 from .outcome import Outcome, fit, map_scores, scores_of, span, write_documents
 from .relay import FeedbackRelay
 from .stations import read_stations
-from .tables import plain_table, record_table, residual_table, zone_table
+from .tables import health_table, plain_table, record_table, residual_table, site_table, with_time, zone_table
 from .typed_text import chosen_steps
 
 
@@ -128,16 +131,52 @@ def variogram(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
 
 def average(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     def work() -> Outcome:
-        draft.require_rasters()
-        areas = regions(zones, draft)
+        areas = in_bands(draft, regions(zones, draft), arguments["BANDS"])
+        ensemble = Ensemble(arguments["COUNT"], arguments["SEED"]) if arguments["COUNT"] else None
         job = fit(draft, relay)
-        scores, results, data = map_scores(job), job.average(areas), job.data.observations
+        scores, results, data = map_scores(job), zone_results(job, areas, ensemble), job.data.observations
         write_documents(arguments, relay, job)
-        column, name = next(iter(results)), parts_of(job)[1].names[0]
-        look = Look(f"{name} by zone", job.data.variable.quantity, *span(results[column]), name, data.units, column)
-        return Outcome({"OUTPUT": look}, {"OUTPUT": zone_table(zones, results, data.steps, job.steps)}, scores)
+        name = parts_of(job)[1].names[0]
+        if arguments["WIDE"]:
+            steps, columns = wide_columns(job, areas, results)
+            table = plain_table(with_time(columns, data.steps, steps))
+            return Outcome({"OUTPUT": Look(f"{name} by zone")}, {"OUTPUT": table}, scores)
+        columns, column = long_columns(areas, results), column_names(*next(iter(results.items())))[0]
+        look = Look(f"{name} by zone", job.data.variable.quantity, *span(columns[column]), name, data.units, column)
+        rows = (
+            replace(zones, features=[zones.features[row] for row in areas.zones]) if isinstance(areas, Bands) else zones
+        )
+        return Outcome({"OUTPUT": look}, {"OUTPUT": zone_table(rows, columns, data.steps, job.steps)}, scores)
 
     draft, zones = data_set_job(arguments, relay)[0], read_polygons(arguments["ZONES"])
+    return relay.compute(work)
+
+
+def check(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
+    def work() -> Outcome:
+        draft.require_stations()
+        job = fit(draft, relay)
+        columns, data = job.health(), job.data.observations
+        relay.say(describe_health([data.label(row) for row in range(len(data))], list(columns["findings"])))
+        write_documents(arguments, relay, job)
+        return Outcome(
+            {"OUTPUT": Look(f"{data.name} stations")}, {"OUTPUT": health_table(data, columns, stations.names)}
+        )
+
+    draft, stations = points_job(arguments, relay)
+    return relay.compute(work)
+
+
+def design(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
+    def work() -> Outcome:
+        siting = draft.siting(arguments["ADD"], mask_of(polygons, draft), arguments["EXTENT"])
+        job = fit(draft, relay)
+        sites, data = siting.choose(job.fitted), job.data.observations
+        relay.say(sites.describe(data.units))
+        write_documents(arguments, relay, job)
+        return Outcome({"OUTPUT": Look(f"{data.name}: new sites")}, {"OUTPUT": site_table(sites)})
+
+    draft, polygons = points_job(arguments, relay)[0], _mask(arguments)
     return relay.compute(work)
 
 

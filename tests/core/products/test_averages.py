@@ -89,3 +89,15 @@ def test_far_zones_are_named_and_empty_ones_stay_empty(scatter, draw, truth, fit
     result = average_zones(model, zones, model.data.all_steps)
     assert np.isnan(result["prediction"][:, 0]).tolist() == [False, False, True]
     assert "far from any data, so their averages are guesses: away." in heard()
+
+
+@pytest.mark.parametrize("transform", ["log", "sqrt"])
+def test_intervals_hold_the_ensemble_where_many_gauges_are_dry(scatter, rain, fit, transform):
+    points = scatter(60)
+    model = fit(points, rain(points, 8, level=-0.6), "rain", transform=transform, method="exponential")
+    steps = np.flatnonzero(np.isnan(model.training.constants))
+    result = average_zones(model, Regions([[ring(30, 30, 50, 45)]], None), steps)
+    sites = model.data.locate(*cells(30, 30, 50, 45, 10).T, None)
+    means = Simulator(model, Ensemble(400, noise=False)).simulate(sites, steps).mean(axis=0)
+    below, above = (np.mean(one, axis=1) for one in (means < result["lower"].T, means > result["upper"].T))
+    assert below.max() < 0.06 and above.max() < 0.06 and 0.03 < (below + above).mean() < 0.065

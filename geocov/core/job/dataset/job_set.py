@@ -13,6 +13,7 @@ from ...geometry.grid import Grid
 from ...gp.distribution import STATISTICS
 from ...gp.solvers.kriger import Engine
 from ...products.mapping import MapJob
+from ...products.network.siting import Siting
 from ...products.validation import BASELINE, Validation, assign_folds
 from ...storage.model_file import FitSet, load_fits, save_model
 from ...support.arrays import Array
@@ -123,6 +124,18 @@ class JobSet(Job):
         tables, moved = joint.results(self.steps, lambda model, wanted: own[model], predict, {})
         note_moved(self.relations, moved)
         return {name: table[:, 0].T for name, table in tables.items()}
+
+    def require_stations(self) -> None:
+        self._only_scalar("A table of stations").require_stations()
+
+    def siting(self, *arguments: Any, **keywords: Any) -> Siting:
+        return self._only_scalar("A design").siting(*arguments, **keywords)
+
+    def _only_scalar(self, what: str) -> Job:
+        require_one_variable(self, what)
+        if self.relations.directions:
+            raise GeocovError(f"{what} cannot be made for a direction. Give the wind's speed as --value.")
+        return self.members[self.relations.names[0]]
 
     def validate(self, scheme: str, folds: int, seed: int, methods: Sequence[str] = ()) -> list[Validation]:
         require_one_variable(self, "Validation")
