@@ -35,6 +35,16 @@ def read(sources: Path, file: str, variable: str) -> np.ndarray:
         return dataset[variable][:]
 
 
+def in_place(values: np.ndarray, order: int) -> np.ndarray:
+    """pvlib's grid is up to 11 km off: it is 0.1 degrees short at the antimeridian, and half a cell long at the poles.
+
+    Both were measured against elevation rasters of Europe and North America, and GLOBE's coasts on every continent.
+    """
+    scales = np.array([1 + 0.5 / (90 * DENSITY), 1 - 0.1 / 180])
+    offsets = (np.array(values.shape) - 1) / 2 * (1 - scales)
+    return ndimage.affine_transform(values, scales, offsets, order=order, mode="nearest")
+
+
 def without_terraces(heights: np.ndarray) -> np.ndarray:
     """A smooth surface that rounds to the same steps. On a plain the steps would show as stripes in a map."""
     smooth = heights
@@ -60,8 +70,8 @@ def layers(sources: Path) -> dict[str, np.ndarray]:
     # The columns beside the antimeridian are empty.
     coded[:, [0, -1]] = coded[:, [1, -2]]
     # GLOBE has the Caspian Sea as land, so its coast is the outline of the cells without a height.
-    caspian = coded[box(46, 36, 56, 48)] == NO_DATA
-    outline = ndimage.zoom(ndimage.binary_dilation(caspian) * 1.0, FINER, order=1, mode="nearest", grid_mode=True)
+    caspian = in_place(ndimage.binary_dilation(coded == NO_DATA).astype("f4"), 1)[box(46, 36, 56, 48)]
+    outline = ndimage.zoom(caspian, FINER, order=1, mode="nearest", grid_mode=True)
     land[box(46, 36, 56, 48, DENSITY * FINER)] &= outline < 0.75
     share = land.reshape(len(coded), FINER, -1).sum(axis=1, dtype="u1").reshape(*coded.shape, FINER).sum(2, dtype="u1")
 
@@ -69,10 +79,10 @@ def layers(sources: Path) -> dict[str, np.ndarray]:
     sea_level[box(46, 36, 56, 48)] = CASPIAN_LEVEL
     heights = np.where(coded == NO_DATA, sea_level, STEP * coded.astype("f4") + LOWEST)
     # Cells on a coast are means with the sea floor, and a square of Lake Superior has the lake's.
-    coast = ndimage.minimum_filter(share, 3, mode=EDGES) < 100
+    coast = ndimage.minimum_filter(share, (3, 5), mode=EDGES) < 100
     heights = np.where(coast, np.maximum(heights, sea_level), heights)
     heights[box(-88, 46, -85, 49)] = np.maximum(heights[box(-88, 46, -85, 49)], SUPERIOR_LEVEL)
-    heights = with_ice_sheets(without_terraces(heights), read(sources, "etopo5.cdf", "ROSE"))
+    heights = with_ice_sheets(in_place(without_terraces(heights), 3), read(sources, "etopo5.cdf", "ROSE"))
     heights = np.where(share == 0, sea_level, np.where(coast, np.maximum(heights, sea_level), heights))
     return {"height": np.rint(heights).astype("<i2"), "land_share": share, "land": land}
 

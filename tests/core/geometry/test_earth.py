@@ -15,7 +15,7 @@ DEGREES = CRS(4326)
 def test_the_data_are_small_and_those_that_saved_models_rest_on():
     content = earth.ARCHIVE.read_bytes()
     assert len(content) < 8e6
-    assert (earth.VERSION, hashlib.sha256(content).hexdigest()[:16]) == (1, "5baab9c655cdc705")
+    assert (earth.VERSION, hashlib.sha256(content).hexdigest()[:16]) == (1, "d97b97927e3304e8")
 
 
 @pytest.mark.parametrize(
