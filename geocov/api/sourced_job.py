@@ -8,7 +8,7 @@ from typing import Any
 
 from pyproj import CRS
 
-from ..core.auto.options import Options
+from ..core.auto.options import TERRAINS, Options
 from ..core.data.aggregating import Aggregation
 from ..core.data.names import ANY_HEIGHT
 from ..core.geometry.raster import Raster
@@ -38,7 +38,7 @@ from ..io.stations.sharing import sharing_reads
 from .engines import find_engine
 from .keywords import selection, take, take_covariates
 from .points import PointJob
-from .sources import Source, naming_heights, paths_among, read_covariates, read_normals, read_source
+from .sources import Source, is_word, naming_heights, paths_among, read_covariates, read_normals, read_source
 from .steps import bands_as_times, names_time, select_steps
 from .surface import Surface
 from .targets import TargetOptions, Targets, read_mask
@@ -68,6 +68,7 @@ class SourcedJob:
         alone: take the variable as it is, with one model, as `to_fill` does too.
         """
         keywords = dict(keywords)
+        terrain = _take_terrain_raster(keywords)
         aggregation, wish = Aggregation(**take(keywords, Aggregation)), DataSetOptions(**take(keywords, DataSetOptions))
         anomaly = Anomaly(keywords.get("anomaly"), keywords.get("reference"))
         source, saved = keywords.get("model"), None
@@ -83,7 +84,7 @@ class SourcedJob:
                 raise GeocovError(
                     "A saved model's own data cannot be aggregated anew, or made anomalies. Give the INPUT too."
                 )
-            return cls(saved, inputs=paths_among([source])).adjusted(keywords | {"named": wish.named})
+            return cls(saved, inputs=paths_among([source])).adjusted(keywords | {"named": wish.named, "terrain": terrain})
         alone = alone or to_fill
         if to_fill and (len(names) > 1 or wish != DataSetOptions() or isinstance(saved, JobSet)):
             raise GeocovError(
@@ -91,7 +92,7 @@ class SourcedJob:
             )
         anomaly.refuse_with(to_fill, wish.match_totals)
         normals = None if names_years(anomaly.reference) else anomaly.reference
-        covariates, terrain = take_covariates(keywords), keywords.get("terrain")
+        covariates = take_covariates(keywords)
         where, given = selection(keywords.get("select")), take(keywords, Options) | take(keywords, ReadOptions)
         settings = split_settings(given, names, wish.wind_direction)
         readings = {name: ReadOptions(**take(own, ReadOptions)) for name, own in settings.items()}
@@ -151,12 +152,9 @@ class SourcedJob:
     def adjusted(self, keywords: Mapping[str, Any]) -> "SourcedJob":
         """With the keywords that need no new fit: the groups `REUSE` and `READING`."""
         keywords = dict(keywords)
+        terrain = _take_terrain_raster(keywords)
         given, data = take(keywords, Options), self.job.data.observations
-        select, covariates, terrain = (
-            selection(keywords.get("select")),
-            take_covariates(keywords),
-            keywords.get("terrain"),
-        )
+        select, covariates = selection(keywords.get("select")), take_covariates(keywords)
         if unknown := [name for name in select if not names_time(data.steps, name)]:
             time = f"its time is called {data.steps.name}" if data.steps else "it has no time steps"
             raise GeocovError(f"A fitted model cannot select by {listed(unknown)}: {time}. Select when fitting.")
@@ -203,6 +201,14 @@ class SourcedJob:
         plan = self.job.gap_map(layout.grid, self.raster.values, read_mask(mask, layout.grid.crs))
         dtype = self.raster.exact_dtype if plan.seen is self.raster.values else "float64"
         return Surface(plan, layout, self.inputs + paths_among([mask]), dtype)
+
+
+def _take_terrain_raster(keywords: dict[str, Any]) -> Any:
+    """Remove and return `terrain`, unless it is one of the words that `Options` takes."""
+    given = keywords.pop("terrain", None)
+    if any(is_word(given, word) for word in TERRAINS):
+        keywords["terrain"], given = given.lower(), None
+    return given
 
 
 def _read_terrain(source: Any, crs: CRS | None, reading: ReadOptions) -> Raster | None:

@@ -74,7 +74,7 @@ class TargetOptions:
         if self.at is None:
             return Targets(self._layout(job, covariates, reading, mask), mask, reach, inputs, statistics)
         require_terrain(job.data, job.rasters)
-        columns = [name for name in data.covariates if name not in job.rasters]
+        columns = [name for name in job.data.own_covariates if name not in job.rasters]
         optional = [*job.rasters, *own_heights(job.rasters)]
         points = read_points(self.at, reading, columns, optional, data.crs, job.data.options.categorical)
         points = naming_heights(points, job.rasters, any(map(is_terrain, job.rasters)))

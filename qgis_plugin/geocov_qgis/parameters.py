@@ -133,6 +133,14 @@ def own(name: str, kind: str, label: str, text: str, first_screen: bool = False,
 _WORDS = {
     "reference": own("reference_years", "text", "Years of the anomaly's normals", "Such as 1991-2020. By default all."),
     "mask": own("land", "switch", "Blank the sea", "By the built-in coast, in place of mask polygons.", True),
+    "terrain": Option(
+        "built_in_terrain",
+        "text",
+        "",
+        "Whether the trend may follow the built-in relief and coast. By default it may with the method auto.",
+        Box("Built-in terrain", unset="by method"),
+        choices=("auto", "none"),
+    ),
 }
 
 

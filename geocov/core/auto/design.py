@@ -1,23 +1,34 @@
 """How the covariates enter a model, and the sample that an estimator sees of one term."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..estimators.empirical.sample import Sample
+from ..geometry.earth_covariates import BUILT_IN, RELIEF, RISES, SEA, SURROUNDINGS
 from ..geometry.terrain import ELEVATION, FLOOR, HEIGHTS, SLOPES, is_terrain
 from ..gp.covariograms.anisotropy import Anisotropy
 from ..gp.kernels import Kernel, KernelSum
-from ..gp.means import Basis, Classes, Linear, Mean, Polynomial, Terrain
+from ..gp.means import Basis, Classes, Clipped, Linear, Mean, Polynomial, Terrain
 from ..gp.model import CovariateTransform, transformed
 from ..gp.sites import Sites
+from ..gp.terms import Term
 from ..support.arrays import Array
 from .preparing import Prepared
 
 #: A valley's own climate, such as its pool of cold air, fades by a factor of e in this many metres above its floor.
 _VALLEY_DEPTH = 150.0
+_COAST_KM = 12
 _DERIVED = dict.fromkeys(HEIGHTS.values(), "surrounding heights") | dict.fromkeys(SLOPES, "broad slopes")
+#: The built-in covariates are kept or dropped in families, each of which has one label in a mean.
+FAMILIES = {
+    RELIEF: RELIEF,
+    **dict.fromkeys(SURROUNDINGS, "surrounding relief"),
+    **dict.fromkeys(RISES, "slopes"),
+    **dict.fromkeys(SEA, "nearness of the sea"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +58,20 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The covariates of some data, under their transforms."""
+    """The covariates of some data, under their transforms. Of the built-in ones, only `built_in` count."""
 
     data: Prepared
     transforms: dict[str, CovariateTransform] = field(default_factory=dict)
+    built_in: tuple[str, ...] = ()
+
+    def using(self, built_in: Iterable[str]) -> "Design":
+        names = tuple(filter(set(built_in).__contains__, BUILT_IN))
+        return self if names == self.built_in else replace(self, built_in=names)
+
+    def of_terms(self, *terms: Term) -> "Design":
+        """With the built-in covariates that these use."""
+        bases = (basis for term in terms for basis in term.mean.bases)
+        return self.using(basis.covariate for basis in bases if isinstance(basis, Linear | Clipped))
 
     @cached_property
     def stations(self) -> Sites:
@@ -59,12 +80,17 @@ class Design:
     @property
     def static(self) -> tuple[str, ...]:
         """The continuous covariates that do not change with the step."""
-        return tuple(name for name in self.data.continuous if name not in self.data.changing)
+        own = (name for name in self.data.continuous if name not in self.data.changing)
+        return (*own, *[RELIEF] * (RELIEF in self.built_in))
 
     @property
     def interacting(self) -> tuple[str, ...]:
-        """Weather follows a ridge more than one spot, so the terrain's broad heights are among them."""
-        return (*self.static, *(name for name in (HEIGHTS[6], HEIGHTS[16]) if name in self.stations.covariates))
+        """Weather follows a ridge more than one spot, so the terrain's broad heights are among them.
+
+        So is the sea, which cools one coast while it warms another.
+        """
+        heights = (name for name in (HEIGHTS[6], HEIGHTS[16]) if name in self.stations.covariates)
+        return (*self.static, *heights, *(name for name in self.built_in if SEA.get(name) == _COAST_KM))
 
     @property
     def restrained(self) -> tuple[str, ...]:
@@ -72,7 +98,9 @@ class Design:
         if self.data.variable.signed:
             return self.static
         data = self.data.observations
-        return tuple(name for name in self.static if not _is_proportional(data.covariates[name], data.values))
+        return tuple(
+            name for name in self.static if name == RELIEF or not _is_proportional(data.covariates[name], data.values)
+        )
 
     def mean(self, degree: int, is_static: bool = False) -> Mean:
         """A static term leaves out the covariates that change."""
@@ -80,8 +108,11 @@ class Design:
         for name, column in covariates.items():
             if not (is_terrain(name) or (is_static and name in data.changing)):
                 bases.append(Linear.of(name, column) if name in data.continuous else Classes.of(name, column))
-        if any(map(is_terrain, covariates)):
+        if FLOOR in covariates:
             bases.append(Terrain.of(covariates, ELEVATION, FLOOR, _DERIVED, _VALLEY_DEPTH))
+        for name in self.built_in:
+            column = covariates[name]
+            bases.append(Linear.of(name, column) if name == RELIEF else Clipped.of(name, FAMILIES[name], column))
         if degree:
             bases.append(Polynomial.of(degree, self.stations.points[:, : 3 if data.frame.kind == "globe" else 2]))
         return Mean(tuple(bases))

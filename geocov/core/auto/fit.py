@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..data.observations import Observations
+from ..geometry.earth_covariates import RELIEF, is_built_in
 from ..gp.calibration import Calibration
 from ..gp.covariograms.nested import as_text
-from ..gp.means import DEGREES, Classes, Linear, Terrain
+from ..gp.means import DEGREES, Classes, Clipped, Linear, Terrain
 from ..gp.model import Model
 from ..gp.posterior import Posterior, TrainingData
 from ..gp.solvers.kriger import Engine
@@ -19,7 +20,10 @@ from ..qc import Screening
 from ..support.arrays import Array
 from ..support.feedback import counted
 from ..support.version import __version__
+from .design import FAMILIES
 from .preparing import Prepared
+
+TERRAIN_ROW = "Terrain"
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +92,18 @@ def summary_rows(fit: Fit) -> list[tuple[str, str]]:
     else:
         rows.append(("Trend", "anova: station effects, plus each step's departure from them"))
         rows += _term_rows(fit, model.terms[0], "Station ") + _term_rows(fit, model.terms[1], "Departure ")
+    if used := dict.fromkeys(_built_in_label(name) for name in data.covariates if is_built_in(name)):
+        rows.append((TERRAIN_ROW, f"built in: {', '.join(used)}"))
     calibration = model.calibration
     scaled = calibration.local or calibration.steps or model.terms[-1].scales is not None
     how = "scaled by the leave-one-out errors" if scaled else "from the covariogram"
     how += ", with heavy tails" * (calibration.errors.quantile(0.9995) > 4)
     few = max(term.inflation for term in model.terms) > 1.1
     return [*rows, ("Uncertainty", how + ", and widened as the stations are few" * few)]
+
+
+def _built_in_label(name: str) -> str:
+    return "relief" if name == RELIEF else FAMILIES[name]
 
 
 def provenance(fit: Fit) -> dict[str, str]:
@@ -106,7 +116,9 @@ def provenance(fit: Fit) -> dict[str, str]:
 def _term_rows(fit: Fit, term: Term, prefix: str) -> list[tuple[str, str]]:
     covariogram, trend = term.covariance.covariogram, [DEGREES[term.mean.degree]]
     for basis in term.mean.bases:
-        if isinstance(basis, Linear):
+        if isinstance(basis, Linear | Clipped) and is_built_in(basis.covariate):
+            trend += ["built-in terrain"] * ("built-in terrain" not in trend)
+        elif isinstance(basis, Linear):
             own = fit.model.covariate_transforms.get(basis.covariate)
             trend.append(basis.covariate + ("" if own is None else f" ({own.transform.describe()})"))
         elif isinstance(basis, Classes | Terrain):

@@ -9,6 +9,7 @@ import numpy as np
 from ..data.cleaning import constant_steps
 from ..data.observations import Observations
 from ..data.units import Conversion, conversion
+from ..geometry.earth_covariates import is_built_in
 from ..gp.calibration import Calibration
 from ..gp.covariograms.base import Rescaled
 from ..gp.likelihoods import Warped
@@ -33,6 +34,7 @@ from .learning import adopt_term, learn_term
 from .noise import stated_noise
 from .options import Options
 from .preparing import Prepared, prepare
+from .relief import offered, with_built_in
 from .transforming import bounded_likelihood, choose_transforms, plain_likelihood, require_transformable
 
 _RESTRAINT = {
@@ -50,6 +52,7 @@ def fit_observations(observations: Observations, options: Options, rasters: Rast
 
 
 def fit_new(data: Prepared) -> Fit:
+    data = with_built_in(data, ())
     with collecting() as notes, single_threaded_blas():
         with portion(0, 0.06):
             screened = _Screened.of(data, data.options.is_given)
@@ -57,6 +60,7 @@ def fit_new(data: Prepared) -> Fit:
             transform, design = choose_transforms(data, np.where(screened.training, screened.varying, np.nan))
         likelihood = screened.likelihood(transform)
         parts, one_reading = screened.decomposed(design, likelihood)
+        design = replace(design, data=offered(data))
         # The shares of the time that long fits take. Station effects are one column, and so quick.
         marks = [*(0.1, 0.2)[: len(parts.responses)], 0.95 if parts.responses[-1].censoring is None else 0.7]
         terms = []
@@ -68,6 +72,9 @@ def fit_new(data: Prepared) -> Fit:
             covariance = replace(terms[-1].covariance, covariogram=copy.copy(terms[-1].covariance.covariogram))
             covariance.covariogram.nugget += one_reading
             terms[-1] = replace(terms[-1], covariance=covariance)
+        design = design.of_terms(*terms)
+        design = replace(design, data=with_built_in(design.data, design.built_in))
+        screened = replace(screened, data=design.data)
         with portion(marks[-1], 1):
             fit = _calibrated(screened.conditioned(design, likelihood, terms, parts, one_reading), screened.training)
     return fit.noting(notes)
@@ -90,7 +97,7 @@ def fit_like(saved: Fit, data: Prepared, held_out: Array | None = None) -> Fit:
         for response, term in zip(parts.responses, model.terms[-len(parts.responses) :], strict=True):
             term = term if change.is_identity else _rescaled(term, factor)
             terms.append(adopt_term(design, response.masked(screened.training), term, not model.is_plain))
-        fit = screened.conditioned(design, likelihood, terms, parts, one_reading)
+        fit = screened.conditioned(design.of_terms(*terms), likelihood, terms, parts, one_reading)
         fit = replace(fit, model=replace(fit.model, errors_persist=model.errors_persist))
         fit = _calibrated(fit, screened.training, held_out)
     return fit.noting(notes)
@@ -215,6 +222,7 @@ def _with_covariates_of(saved: Fit, data: Prepared) -> Prepared:
     saved.data.require_covariates(data.observations.covariates)
     if (data.observations.crs is None) != (saved.data.frame.crs is None):
         raise GeocovError("Either the model or the data are in local coordinates, but not both. Fit a new model.")
+    data = with_built_in(data, list(filter(is_built_in, saved.observations.covariates)))
     covariates = {name: data.observations.covariates[name] for name in saved.data.observations.covariates}
     in_kernels = {name for term in saved.model.terms for one in term.covariance.kernels for name in one.covariates}
     for name in data.changing:

@@ -24,6 +24,7 @@ from .anisotropy import fit_anisotropy
 from .censoring import CensoredSample
 from .design import Design, Response
 from .pilot import Pilot, noise_alone, run_pilot
+from .relief import evident
 
 #: Margins in log marginal likelihood. An interaction needs none: its prior already shrinks it.
 _FOR_TREND, _FOR_STRUCTURE = 2.0, 2.0
@@ -76,6 +77,7 @@ def learn_term(design: Design, response: Response, borrow: bool) -> Term:
 
 def adopt_term(design: Design, response: Response, saved: Term, borrow: bool) -> Term:
     """A saved term's covariance and degree, with a mean for these data."""
+    design = design.of_terms(saved)
     term = _term(design, response, saved.mean.degree, saved.covariance, saved.inflation)
     if response.censoring is None or not term.mean.bases:
         return _with_prior(design, response, term, borrow)
@@ -94,7 +96,7 @@ def _with_prior(design: Design, response: Response, term: Term, borrow: bool, sc
     families = [label if basis is not None and basis.is_shrunk else "" for label, basis in columns]
     if not mean.bases or not (any(families) or (borrow and response.z.shape[1] > 1)):
         return term
-    sample = design.sample(response, covariance.anisotropy, mean.degree, covariance.kernels)
+    sample = design.of_terms(term).sample(response, covariance.anisotropy, mean.degree, covariance.kernels)
     scales = None if scales is None else scales[response.columns]
     return replace(
         term, mean=replace(mean, prior=learn_prior(sample, covariance.covariogram, families, borrow, scales))
@@ -120,7 +122,8 @@ def _learn(
     sample = _sample(design, response, anisotropy, degree)
     if not sample.is_flat:
         with portion(0, 0.4, f"Choosing the model for the {name}", rounds=40):
-            pilot, piloted = run_pilot(sample), anisotropy
+            design, pilot = _choose_built_in(design, response, anisotropy, degree, run_pilot(sample))
+            piloted = anisotropy
             if options.chooses("anisotropy") and design.data.frame.kind != "globe":
                 anisotropy = fit_anisotropy(pilot)
                 if anisotropy.ratio > _SLIGHT_RATIO:
@@ -164,6 +167,21 @@ def _learn(
     for text in notes:
         note(text)
     return _term(design, response, degree, Covariance(covariogram, anisotropy, kernels), inflation)
+
+
+def _choose_built_in(
+    design: Design, response: Response, anisotropy: Anisotropy, degree: int, pilot: Pilot
+) -> tuple[Design, Pilot]:
+    """The design with the evident built-in covariates, and its pilot.
+
+    A covariogram that has absorbed the mountains hides the coast, so the choice is made again without them in it.
+    """
+    for _ in range(2):
+        chosen = design.using(evident(design, response, anisotropy, degree, pilot))
+        if chosen is design or (sample := _sample(chosen, response, anisotropy, degree)).is_flat:
+            break
+        design, pilot = chosen, run_pilot(sample, near=pilot.guess)
+    return design, pilot
 
 
 def _choose_degree(design: Design, response: Response, anisotropy: Anisotropy, constant: Pilot) -> tuple[int, Pilot]:

@@ -16,6 +16,7 @@ from ..support.errors import GeocovError
 
 TRENDS = ("auto", "constant", "linear", "quadratic", "anova")
 TRANSFORMS = ("auto", "none", "sqrt", "log", "boxcox")
+TERRAINS = ("auto", "none")
 OUTLIERS = ("auto", "keep", "drop")
 
 
@@ -36,6 +37,7 @@ class Options:
     limits: (low, high) that no value can pass. None or infinity leaves a side open.
     categorical: the covariates that hold classes.
     quantity: what the variable is. None infers it.
+    terrain: whether the built-in relief and coast are offered to the trend ("auto") or not ("none").
     """
 
     method: str | Covariogram = "auto"
@@ -53,13 +55,14 @@ class Options:
     limits: tuple[float | None, float | None] | None = None
     categorical: tuple[str, ...] = ()
     quantity: str | None = None
+    terrain: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, Covariogram):
             object.__setattr__(self, "method", check_method(self.method))
         if self.transform == "box-cox":
             object.__setattr__(self, "transform", "boxcox")
-        for name, choices in (("trend", TRENDS), ("transform", TRANSFORMS)):
+        for name, choices in (("trend", TRENDS), ("transform", TRANSFORMS), ("terrain", TERRAINS)):
             if getattr(self, name) not in (None, *choices):
                 raise GeocovError(f"{getattr(self, name)!r} is not a {name}. Choose from {', '.join(choices)}.")
         if self.interaction and self.method not in BY_LIKELIHOOD:

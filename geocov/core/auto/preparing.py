@@ -10,6 +10,7 @@ from pyproj import CRS
 from ..data.cleaning import clean, note_special_steps
 from ..data.observations import Observations
 from ..data.variable import Variable, named_quantities, resolve_variable, slightly_negative
+from ..geometry.earth_covariates import RELIEF, built_in_covariates, is_built_in
 from ..geometry.frame import Frame
 from ..geometry.raster_stack import RasterStack
 from ..geometry.terrain import is_terrain
@@ -31,6 +32,7 @@ from .covariates import (
     with_covariates,
     without_holes,
 )
+from .map_heights import expected_offset, height_covariate
 from .options import Options
 from .plausibility import note_doubts
 
@@ -79,6 +81,11 @@ class Prepared:
         return tuple(name for name, column in self.observations.covariates.items() if column.ndim == 2)
 
     @property
+    def own_covariates(self) -> tuple[str, ...]:
+        """Those that the user has to supply: all but the built-in ones."""
+        return tuple(name for name in self.observations.covariates if not is_built_in(name))
+
+    @property
     def continuous(self) -> tuple[str, ...]:
         """The covariates that are neither classes nor derived from the terrain."""
         names = self.observations.covariates
@@ -103,8 +110,12 @@ class Prepared:
         self.require_covariates({*columns, *rasters})
         stds: dict[str, Array] = {}
         times = data.steps if data.steps is None or steps is None else data.steps.take(steps)
-        covariates = {}
-        for name in data.covariates:
+        covariates = built_in_covariates(list(filter(is_built_in, data.covariates)), x, y, crs)
+        if RELIEF in covariates:
+            # A slope that was learned on a plain says nothing of the mountains at its edge.
+            known = data.covariates[RELIEF]
+            covariates[RELIEF] = covariates[RELIEF].clip(known.min() - np.ptp(known), known.max() + np.ptp(known))
+        for name in self.own_covariates:
             layers = [np.asarray(columns.get(name, np.full(len(x), np.nan)), dtype=float)]
             if isinstance(source := rasters.get(name), Estimated):
                 changes = isinstance(source, RasterStack)
@@ -128,10 +139,14 @@ class Prepared:
                     "Pick one layer, as in FILE::LAYER, or fit again with the whole stack."
                 )
             covariates[name] = np.where(np.isnan(layers[0]), layers[-1], layers[0])
+        needs_offset = self.variable.is_amount and self.options.chooses("terrain")
+        height = height_covariate(data, rasters) if needs_offset else None
+        if height is not None and (from_raster := np.isnan(columns.get(height, np.nan))).any():
+            covariates[height] += from_raster * expected_offset(data, self.order, rasters, height, covariates)
         return Sites(self.frame.to_metric(x, y, crs), covariates, steps, stds)
 
     def require_covariates(self, available: Collection[str]) -> None:
-        for name in self.observations.covariates:
+        for name in self.own_covariates:
             if name not in available:
                 raise GeocovError(
                     f"The model needs the covariate {name} wherever it predicts. "

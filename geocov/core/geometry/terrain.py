@@ -16,6 +16,7 @@ from ..support.arrays import Array, slices
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, counted, note, progress
 from .crs import is_degrees, reproject
+from .earth_covariates import is_built_in
 from .grid import Grid
 from .raster import Raster
 
@@ -38,8 +39,8 @@ _HEIGHT_COLUMN = re.compile(r"(station|stn)?(elevation|elev|altitude|altitud|alt
 
 
 def is_terrain(name: str) -> bool:
-    """Whether a covariate is one of those that `terrain_rasters` derives. The elevation itself is not."""
-    return name in _DERIVED
+    """Whether a covariate is built in, or one of those that `terrain_rasters` derives. The elevation itself is not."""
+    return name in _DERIVED or is_built_in(name)
 
 
 def height_column(names: Iterable[object]) -> str | None:

@@ -78,6 +78,30 @@ class Classes(Basis):
         return [*((column == code) * 1.0 for code in self.codes), ~np.isin(column, self.codes) * 1.0]
 
 
+@dataclass(frozen=True)
+class Clipped(Basis):
+    """(covariate - centre) / size, with the covariate held to [low, high]."""
+
+    covariate: str
+    label: str
+    low: float
+    high: float
+    centre: float
+    size: float
+    is_shrunk = is_optional = True
+
+    @classmethod
+    def of(cls, name: str, label: str, column: Array) -> "Clipped":
+        return cls(name, label, *map(float, (column.min(), column.max(), column.mean(), column.std() or 1)))
+
+    @property
+    def labels(self) -> list[str]:
+        return [self.label]
+
+    def columns(self, sites: Sites) -> Iterable[Array]:
+        return [(np.clip(sites.covariates[self.covariate], self.low, self.high) - self.centre) / self.size]
+
+
 @dataclass(frozen=True, eq=False)
 class Polynomial(Basis):
     """The monomials of degree 1 to `degree` in u = (position - centre) axes."""

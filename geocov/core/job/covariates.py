@@ -41,5 +41,5 @@ def refuse_new_covariates(data: Prepared, names: Collection[str]) -> None:
 
 
 def require_terrain(data: Prepared, available: Collection[str]) -> None:
-    if any(is_terrain(name) and name not in available for name in data.observations.covariates):
+    if any(is_terrain(name) and name not in available for name in data.own_covariates):
         raise GeocovError("The model follows the terrain. Give its elevation raster again, with --terrain.")

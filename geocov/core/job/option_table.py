@@ -178,9 +178,12 @@ PLACING = (
 
 #: A fitted model takes these anew.
 COVARIATES = (
-    Option("terrain", "raster", "DEM", "An elevation raster. The trend follows height, and whatever else of the "
-           "terrain helps: slopes, ridges, valleys.", Box("Terrain, as an elevation raster", first_screen=True),
-           more="A saved model needs it again.", everyday=True, words="auto|none"),
+    Option("terrain", "raster", "DEM", "An elevation raster, or auto for the built-in relief and coast, or none. The "
+           "trend follows height, slopes, valleys and the sea, as far as they help.",
+           Box("Terrain, as an elevation raster", "A finer one than the built-in relief. The trend follows height, and "
+               "whatever else of the terrain helps: slopes, ridges, valleys.", first_screen=True),
+           more="`auto` is the default with the method `auto`. A saved model needs its raster again.", everyday=True,
+           words="auto|none"),
     Option("covariates", "raster", "NAME[=RASTER]", "A column, raster or stack that the trend follows, or a file of "
            "denser points, which is mapped first.",
            Box("Covariate rasters", "Rasters that help to explain the values. One with a band for each time, such as "

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..auto.covariates import Rasters, note_units
-from ..auto.fit import Fit, summary_rows
+from ..auto.fit import TERRAIN_ROW, Fit, summary_rows
 from ..auto.fitting import fit_like, fit_new, options_like
 from ..auto.options import Options
 from ..auto.preparing import Prepared, prepare
@@ -43,6 +43,7 @@ from .covariates import prepared, require_terrain
 from .distance import parse_distance
 from .grid_choice import GridChoice
 from .point_covariates import with_covariate_errors
+from .terrain_summary import built_in_gain, raster_height_factor
 
 #: The options that a saved model leaves open.
 WITHOUT_REFIT = ("exact", "neighbors")
@@ -193,9 +194,21 @@ class Job:
         if self.error is None:
             return summary_rows(self.fitted)
         units = f" {self.data.observations.units}".rstrip()
-        own, baseline = (f"{float(f'{self.error[name]:.3g}'):g}{units}" for name in ("rmse", "idw_rmse"))
-        text = f"RMSE {own} at held-out stations; inverse-distance weighting has {baseline}"
-        return [*summary_rows(self.fitted), ("Error", text)]
+        errors = self.error["rmse"], self.error["rmse"] * (self._raster_height_factor or 1), self.error["idw_rmse"]
+        own, drawn, baseline = (f"{float(f'{error:.3g}'):g}{units}" for error in errors)
+        heights = f" with their own heights, and {drawn} with the raster's, as in a map"
+        text = f"RMSE {own} at held-out stations{heights if self._raster_height_factor else ''}"
+        rows = [(label, row + self._gain if label == TERRAIN_ROW else row) for label, row in summary_rows(self.fitted)]
+        return [*rows, ("Error", f"{text}; inverse-distance weighting has {baseline}")]
+
+    @cached_property
+    def _gain(self) -> str:
+        assert self.error is not None
+        return built_in_gain(self.fitted, self.error["rmse"])
+
+    @cached_property
+    def _raster_height_factor(self) -> float | None:
+        return raster_height_factor(self.fitted, self.rasters)
 
     def summary_text(self) -> str:
         rows = self.summary()
@@ -255,6 +268,11 @@ class Job:
     def validate(self, scheme: str, folds: int, seed: int, methods: Sequence[str] = ()) -> list[Validation]:
         """This model first, then each other method with the same data, options and splits."""
         validations = [cross_validate(self.fitted, scheme, folds, seed)]
+        if factor := self._raster_height_factor:
+            note(
+                "The scores assume the stations' own heights. With the raster's, as in a map, the RMSE is "
+                f"{factor:.2f} times as large."
+            )
         for method in dict.fromkeys(methods):
             if method != self.data.options.method_name:
                 with silenced():
@@ -264,7 +282,7 @@ class Job:
 
     def preview(self) -> MapJob | None:
         """The map that plots and reports show when none was asked for, where the covariates allow one."""
-        if set(self.data.observations.covariates) - set(self.rasters):
+        if set(self.data.own_covariates) - set(self.rasters):
             return None
         return self.map(self.grid(GridChoice()))
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..auto.fit import Fit
+from ..geometry.earth_covariates import RELIEF
 from ..geometry.terrain import is_terrain
 from ..gp.sites import Sites
 from ..support.arrays import Array, spread_indices
@@ -52,7 +53,7 @@ class Extrapolation:
         data, found = self._fit.data, {}
         for name, column in sites.covariates.items():
             known = data.stations.covariates[name]
-            if is_terrain(name):
+            if is_terrain(name) and name != RELIEF:
                 continue
             if name in data.options.categorical:
                 found[name, "class"] = (~np.isin(column, known) & ~np.isnan(column)) * 1.0
@@ -91,13 +92,17 @@ class Extrapolation:
             )
         for name, known in fit.data.stations.covariates.items():
             for side in ("above", "below", "class"):
-                if counts[name, side] >= _NOTABLE_SHARE * total or counts[(name, side), "well"]:
+                # Nobody asked for the relief, and some of it is nearly always a little beyond the stations'.
+                often = counts[name, side] >= _NOTABLE_SHARE * total and name != RELIEF
+                if often or counts[(name, side), "well"]:
                     note(f"Extrapolated in {share((name, side))}: {_outside(name, side, known)}")
 
 
 def _outside(name: str, side: str, known: Array) -> str:
     if side == "class":
         return f"{name} has a class that no station has, which gets the classes' average and a wider interval."
+    if name == RELIEF:
+        name, known = "the built-in relief", known.round()
     edge = f"highest station's {known.max():.6g}" if side == "above" else f"lowest station's {known.min():.6g}"
     return f"{name} is {side} the {edge}, so its effect there is a guess. The uncertainty map shows how rough."
 

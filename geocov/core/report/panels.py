@@ -52,7 +52,7 @@ def map_panels(evidence: Evidence) -> list[Panel]:
     preview, noun = evidence.preview, evidence.noun
     marks = _marks(maps.suspects_on_map(evidence))
     if not preview.layers:
-        covariates = evidence.fit.observations.covariates
+        covariates = evidence.fit.data.own_covariates
         names = ", ".join(dict.fromkeys("the terrain" if is_terrain(name) else name for name in covariates))
         reason = f"it needs {names} in each cell" if names else "the preview's coarse cells all fall outside it"
         caption = f"The {noun}s and their values. No map is drawn here, because {reason}."

@@ -6,6 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from ..auto.fit import Fit
+from ..geometry.earth_covariates import RELIEF
 from ..geometry.grid import Grid, covering_grid
 from ..products.extrapolation import Extrapolation
 from ..products.mapping import MapJob
@@ -51,7 +52,7 @@ def make_preview(fit: Fit, job: MapJob | None) -> Preview:
     data = fit.observations
     steps = fit.data.all_steps if job is None else job.steps
     step = _step_to_show(fit, steps)
-    if job is None and not data.covariates:
+    if job is None and not fit.data.own_covariates:
         job = MapJob.of(fit, covering_grid(data.x, data.y, data.crs, data.crs), steps)
     preview = None if job is None else _coarse_map(job, step)
     return preview or Preview(data.crs, step, data.x, data.y, {})
@@ -103,6 +104,7 @@ def _extrapolated(job: MapJob, x: Array, y: Array, mapped: Array) -> dict[str, A
     judge = Extrapolation(job.fit)
     kinds = {"far from the data": judge.is_far(sites.points)}
     for (name, side), excess in judge.excesses(sites).items():
+        name = "the built-in relief" if name == RELIEF else name
         kinds[f"a new class of {name}" if side == "class" else f"{name} {side} its measured range"] = excess > 0
     masks = {kind: np.zeros(mapped.shape, dtype=bool) for kind, cells in kinds.items() if cells.any()}
     for kind, mask in masks.items():

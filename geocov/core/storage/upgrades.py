@@ -50,6 +50,7 @@ def format_2_to_fit(document: dict[str, Any]) -> Fit:
     _require(selected is None or is_selection, "bad selection")
     transform = (BoundedTransform if "top" in stored else Transform)(**stored)
     options = Options(**document["options"] | {"method": document["options"]["method"] or covariogram(entries[0])})
+    options = replace(options, terrain="none")
     is_first = document["fitted_as"] == 1
     low, high = options.limits or (0.0 if transform.nonnegative else None, None)
     variable = Variable(data.name, legacy.quantity_of(data), data.units, low, high)

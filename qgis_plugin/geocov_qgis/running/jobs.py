@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.auto.covariates import Rasters
 from ..core.auto.fit import Fit
-from ..core.auto.options import Options
+from ..core.auto.options import TERRAINS, Options
 from ..core.data.aggregating import Aggregation
 from ..core.data.names import matching
 from ..core.data.observations import Observations
@@ -220,7 +220,8 @@ def _changed_options(arguments: Arguments) -> dict[str, Any]:
 
 
 def _given_options(arguments: Arguments) -> dict[str, Any]:
-    given = given_fields(arguments, Options)
+    word = arguments.get("BUILT_IN_TERRAIN")
+    given = given_fields(arguments | {"TERRAIN": word if word in TERRAINS else None}, Options)
     if "anisotropy" in given:
         given["anisotropy"] = given["anisotropy"].lower()
     return given

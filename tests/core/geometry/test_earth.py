@@ -1,12 +1,15 @@
 """The built-in Earth, against what an atlas says."""
 
 import hashlib
+from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 from pyproj import CRS, Transformer
 
 from geocov.core.geometry import earth
+from geocov.core.geometry.earth_covariates import BUILT_IN, RELIEF, RISES, SEA, built_in_covariates
 from geocov.core.support.errors import GeocovError
 
 DEGREES = CRS(4326)
@@ -55,3 +58,43 @@ def test_land_is_known_to_a_few_kilometres_in_any_crs():
 def test_there_is_no_land_off_the_earth(crs):
     with pytest.raises(GeocovError, match="--crs"):
         earth.Land().contain(np.zeros(1), np.zeros(1), crs)
+
+
+def test_the_relief_lies_where_a_finer_raster_has_it():
+    with rasterio.open(Path(__file__).parents[3] / "sample_rasters" / "colorado_elevation.tif") as file:
+        heights, (rows, columns) = file.read(1).ravel(), np.indices(file.shape).reshape(2, -1)
+        x, y = map(np.array, rasterio.transform.xy(file.transform, rows, columns))
+
+    def error(east, north):
+        return np.std(built_in_covariates([RELIEF], x + east, y + north, DEGREES)[RELIEF] - heights)
+
+    assert error(0, 0) < min(80, error(0.02, 0), error(-0.02, 0), error(0, 0.02), error(0, -0.02))
+
+
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [
+        ((9.8, 46.5), (10.2, 46.5)),
+        ((-0.6, 39.8), (-0.6, 40.2)),
+        ((179.6, 68.6), (180.4, 68.6)),
+        ((15, 79.8), (15, 80.2)),
+    ],
+)
+def test_covariates_have_no_step_or_crease_at_the_edge_of_a_cell_or_tile(start, end):
+    for name, column in built_in_covariates(BUILT_IN, *np.linspace(start, end, 201).T, DEGREES).items():
+        assert np.abs(np.diff(column, 2)).max() < 0.005 * np.ptp(column) + 1e-3, name
+
+
+def test_the_poles_have_one_value():
+    around = np.arange(-175.0, 180, 70)
+    south, north = (built_in_covariates(BUILT_IN, around, 0 * around + pole, DEGREES) for pole in (-90, 90))
+    assert np.ptp(south[RELIEF]) < 50 and max(np.abs(south[name]).max() for name in RISES) < 10
+    assert np.allclose([north[name] for name in SEA], 1) and np.allclose(north[RELIEF], 0)
+
+
+def test_the_sea_and_the_slopes_are_those_of_the_map():
+    """Namibia's coast is nearly straight, and the land rises to the east of it."""
+    found = built_in_covariates(BUILT_IN, np.array([11.0, 14.45, 15.2, 18.0]), np.full(4, -23.5), DEGREES)
+    for name in SEA:
+        assert found[name][[0, 1, 3]] == pytest.approx([1, 0.5, 0], abs=0.15)
+    assert found[RISES[0]][2] > 3 > abs(found[RISES[1]][2])
