@@ -1,16 +1,21 @@
-"""`--terrain DEM` against `--covariate elevation`, on the accuracy benchmark's held-out stations."""
+"""What terrain gains, on the accuracy benchmark's held-out stations.
+
+bare: the built-in terrain, for a table with no covariate. covariates: the same, beside each record's own covariates.
+raster: `--terrain DEM` against `--covariate elevation`.
+"""
 
 import argparse
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from .accuracy.cache import cached
 from .accuracy.product import with_geocov
-from .accuracy.records import RECORDS, SAMPLES, read
-from .accuracy.scores import score
+from .accuracy.records import EVERY, RECORDS, SAMPLES, read
 from .accuracy.splits import SCHEMES, held_out
 from .accuracy.tables import markdown
 
@@ -27,40 +32,64 @@ DEMS = {
     "croatia_rain": "croatia",
     "front_range_rain": "front_range",
 }
+AUSTRALIA = ["australia_tmin", "australia_tmax"]
+TABLES = {
+    "bare": [*AUSTRALIA, "colorado_tmax", "colorado_precip", "croatia_temp", "california_normals", "ebro_normals"],
+    "covariates": [*AUSTRALIA, *(name for name, record in RECORDS.items() if record.crs != "local")],
+    "raster": list(DEMS),
+}
 
 
-def compare(name: str, arguments: argparse.Namespace) -> dict[str, str]:
-    rows = read(name, arguments.data, arguments.full)
-    rows, record = rows.assign(elevation=rows.height), replace(RECORDS[name], covariates=("elevation",))
-    dem = arguments.data / "weather" / f"{DEMS[name]}_dem.tif" if DEMS[name] else SAMPLES / "colorado_elevation.tif"
-    scores = []
-    for label, keywords in (("elevation", {}), ("terrain", {"terrain": dem})):
-        parts = []
-        for fold, mask in held_out(rows, arguments.scheme, arguments.full).items():
-            file = f"{name}.{arguments.scheme}.{fold}{'.full' * arguments.full}.npy"
-            predict = partial(with_geocov, record, rows[~mask], rows[mask], **keywords)
-            result = cached(arguments.cache and arguments.cache / label / file, predict)
-            parts.append(result.assign(observed=rows[record.value][mask].to_numpy()))
-        scores.append(score(pd.concat(parts)))
-    plain, terrain = scores
-    return {
-        "RMSE, elevation": f"{plain.RMSE:.4g}",
-        "RMSE, terrain": f"{terrain.RMSE:.4g}",
-        "Change": f"{100 * (terrain.RMSE / plain.RMSE - 1):+.1f} %",
-        "Coverage": f"{100 * terrain.Coverage:.1f} %",
-    }
+def scores(name: str, arguments: argparse.Namespace, with_terrain: bool) -> tuple[float, float]:
+    """The RMSE and the coverage."""
+    rows, record = read(name, arguments.data, arguments.full), EVERY[name]
+    keywords: dict[str, object] = {"terrain": "auto"}
+    if arguments.table == "bare":
+        record = replace(record, covariates=())
+    elif arguments.table == "raster":
+        rows, record = rows.assign(elevation=rows.height), replace(record, covariates=("elevation",))
+        folder = arguments.data / "weather"
+        keywords["terrain"] = folder / f"{DEMS[name]}_dem.tif" if DEMS[name] else SAMPLES / "colorado_elevation.tif"
+    parts = []
+    for fold, mask in held_out(rows, arguments.scheme, arguments.full).items():
+        file = f"{name}.{arguments.scheme}.{fold}{'.full' * arguments.full}.npy"
+        path = arguments.cache and arguments.cache / arguments.table / ("with" if with_terrain else "without") / file
+        predict = partial(with_geocov, record, rows[~mask], rows[mask], False, **(keywords if with_terrain else {}))
+        parts.append(cached(path, predict).assign(observed=rows[record.value][mask].to_numpy()))
+    found = pd.concat(parts)
+    inside = (found.lower <= found.observed) & (found.observed <= found.upper)
+    return float(np.sqrt(np.mean((found.prediction - found.observed).to_numpy() ** 2))), float(inside.mean())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.terrain", description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the folder that holds weather/")
-    parser.add_argument("--cache", type=Path, help="a folder that keeps this version's predictions")
-    parser.add_argument("--only", nargs="+", default=[""], metavar="TEXT", help="the records whose names hold this")
-    parser.add_argument("--scheme", choices=SCHEMES, default="random")
-    parser.add_argument("--full", action="store_true", help="every fold and every step")
+    add = parser.add_argument
+    add("table", choices=TABLES)
+    add("--data", type=Path, required=True, help="the folder that holds weather/")
+    add("--cache", type=Path, help="a folder that keeps the predictions")
+    add("--source", type=Path, help="only fill --cache with the predictions without terrain, from this checkout")
+    add("--only", nargs="+", default=[""], metavar="TEXT", help="the records whose names hold this")
+    add("--scheme", choices=SCHEMES, default="random")
+    add("--full", action="store_true", help="every fold and every step")
     arguments = parser.parse_args()
-    rows = {name: compare(name, arguments) for name in DEMS if any(text in name for text in arguments.only)}
+    names = [name for name in TABLES[arguments.table] if any(text in name for text in arguments.only)]
+    if arguments.source:
+        sys.path.insert(0, str(arguments.source))
+    without = {name: scores(name, arguments, False)[0] for name in names}
+    if arguments.source:
+        return
+    rows, ratios = {}, []
+    for name in names:
+        rmse, coverage = scores(name, arguments, True)
+        ratios.append(rmse / without[name])
+        rows[name] = {
+            "RMSE without": f"{without[name]:.4g}",
+            "RMSE with": f"{rmse:.4g}",
+            "Change": f"{100 * (ratios[-1] - 1):+.1f} %",
+            "Coverage": f"{100 * coverage:.1f} %",
+        }
     print(markdown(pd.DataFrame(rows).T, "Record"))
+    print(f"Geometric mean: {100 * (np.exp(np.log(ratios).mean()) - 1):+.1f} %")
 
 
 if __name__ == "__main__":
