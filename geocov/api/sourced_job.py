@@ -84,7 +84,9 @@ class SourcedJob:
                 raise GeocovError(
                     "A saved model's own data cannot be aggregated anew, or made anomalies. Give the INPUT too."
                 )
-            return cls(saved, inputs=paths_among([source])).adjusted(keywords | {"named": wish.named, "terrain": terrain})
+            return cls(saved, inputs=paths_among([source])).adjusted(
+                keywords | {"named": wish.named, "terrain": terrain}
+            )
         alone = alone or to_fill
         if to_fill and (len(names) > 1 or wish != DataSetOptions() or isinstance(saved, JobSet)):
             raise GeocovError(

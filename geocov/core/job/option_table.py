@@ -167,7 +167,7 @@ PLACING = (
            more="The result is their own table with four more columns. With a time stack, rows that have a time get "
                 "that step and use their own covariates; otherwise they repeat for each step. In Python, also an "
                 "(n, 2) array.", everyday=True, hint="Table | xr.Dataset | xr.DataArray | ArrayLike"),
-    Option("mask", "polygons", "POLYGONS|land", "Nothing is predicted outside these polygons. land blanks the sea.",
+    Option("mask", "polygons", "POLYGONS", "Nothing is predicted outside these polygons. land blanks the sea.",
            Box("Mask polygons", "Nothing is predicted outside these polygons.", first_screen=True),
            more="In Python, a file, a GeoDataFrame or shapes.", everyday=True, words="land"),
     Option("crop", "switch", "", "Shrink the grid to the mask. Otherwise it covers the data too.",
