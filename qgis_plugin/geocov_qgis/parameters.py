@@ -132,7 +132,7 @@ def own(name: str, kind: str, label: str, text: str, first_screen: bool = False,
 #: A layer's box takes no word in place of a layer, so the option's words get a box beside it.
 _WORDS = {
     "reference": own("reference_years", "text", "Years of the anomaly's normals", "Such as 1991-2020. By default all."),
-    "mask": own("land", "switch", "Blank the sea", "By the built-in coast, in place of mask polygons.", True),
+    "mask": own("land", "switch", "Blank the sea", "By the built-in coast, in place of mask polygons."),
     "terrain": Option(
         "built_in_terrain",
         "text",
