@@ -111,8 +111,10 @@ def _read_covariate(
         return read_covariate(source, name, crs, options)
     # A file that does not explain itself is taken to be laid out like the data.
     alike = replace(options or own, units=None, error=None, cumulative=False, crs=own.crs or crs)
-    errors = []
-    for value, reading in product([name, None] if any_column else [name], [own, replace(own, crs=alike.crs), alike]):
+    errors, columns = [], [name, None] if any_column else [name]
+    if isinstance(source, str | os.PathLike) and (picked := split_name(source))[1] and not _has_layers(picked[0]):
+        source, columns = picked[0], [picked[1]]
+    for value, reading in product(columns, [own, replace(own, crs=alike.crs), alike]):
         try:
             with collecting(forward=False) as notes:
                 data = open_array(source, reading, value) if is_array_file(source, None, value) else source
@@ -125,7 +127,12 @@ def _read_covariate(
         for text in notes:
             note(f"{name}: {text}")
         return at_points(points)
-    raise GeocovError(f"The points of {name} cannot be read. {errors[0]}")
+    cause = str(errors[0]).replace("Give --value one of", "Name a column, as in FILE::COLUMN, out of")
+    raise GeocovError(f"The points of {name} cannot be read. {cause}")
+
+
+def _has_layers(path: str) -> bool:
+    return Path(path).suffix.lower() in (".gpkg", ".xlsx", ".xls", ".kml", ".nc", ".zip")
 
 
 def _holds_points(source: Any, name: str, options: ReadOptions) -> bool:

@@ -52,6 +52,7 @@ def test_stations_that_opened_late_count_without_their_warm_bias(record, heard, 
     assert np.sqrt(((found.prediction - truth[kept])[late] ** 2).mean()) < room
 
 
+@pytest.mark.slow
 def test_interpolated_anomalies_beat_two_maps_where_the_network_changes(record):
     truth, held = record.temp - normals_of(record, "temp"), (record.station >= 32) & (record.year == 2012)
     table = record[(record.station < 32) & ((record.station >= 12) | (record.year > 2008))]
@@ -109,6 +110,7 @@ def test_detail_that_only_the_normals_have_is_subtracted_from_the_map(record):
     assert np.abs(result.prediction - truth).sel(lon=slice(5.5, 8.5), lat=slice(46.5, 44.5)).mean() < 0.6
 
 
+@pytest.mark.slow
 def test_geocovs_own_normals_serve_several_variables(record, run):
     record.to_csv("record.csv", index=False)
     record[record.year == 2012].to_csv("new.csv", index=False)

@@ -44,6 +44,7 @@ def test_one_date_is_a_scalar_in_memory_and_a_dimension_in_files(downloads, run)
     assert geocov.interpolate(table, "tmax", at=towns, method="exponential").prediction.notna().all()
 
 
+@pytest.mark.slow
 def test_each_day_is_mapped_on_the_data_sets_own_grid(downloads, run):
     name = "daily.nc"
     for day in (1, 3, 2):
@@ -52,7 +53,7 @@ def test_each_day_is_mapped_on_the_data_sets_own_grid(downloads, run):
         assert file.time.dt.day.values.tolist() == [1, 2, 3]
         alone = geocov.interpolate("day3.csv", "tmax", like=file, method="exponential")
         np.testing.assert_allclose(file.prediction[2], alone.prediction, atol=1e-4)
-    refused = run(f"interpolate day3.csv --value tmin --append -o {name} {QUICK}", status=2)
+    refused = run(f"interpolate day3.csv --value tmin --report report.html --append -o {name} {QUICK}", status=2)
     assert "tmax" in refused.output and "tmin" in refused.output and len(os.listdir()) == 4
 
 

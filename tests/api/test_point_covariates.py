@@ -27,13 +27,13 @@ def rows(places, start, stop, *columns):
     return places.loc[places.index.isin(range(start, stop)), ["x", "y", "date", *columns]].reset_index(drop=True)
 
 
-@pytest.mark.parametrize("days", [1, 2])
+@pytest.mark.parametrize("days", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_it_helps_and_its_error_enters_std_and_the_validation(places, days):
     places = places[: 600 * days]
     sparse, held = rows(places, 0, 40, "dew"), rows(places, 200, 600, "dew")
-    rows(places, 0, 200, "temp").to_csv("dense.csv", index=False)
+    rows(places, 0, 200, "temp").assign(other=1).rename(columns={"temp": "t"}).to_csv("dense.csv", index=False)
     alone = geocov.interpolate(sparse, "dew", at=held, **PLANE)
-    model = geocov.fit(sparse, "dew", covariates="temp=dense.csv", **PLANE)
+    model = geocov.fit(sparse, "dew", covariates="temp=dense.csv::t", **PLANE)
     found = model.predict(at=held)
     error, baseline = (np.sqrt(((one.prediction - held.dew) ** 2).mean()) for one in (found, alone))
     # Nearly all of the error is the covariate's: without it, std would be a fifth of the error.

@@ -55,6 +55,7 @@ def test_flags_and_keywords_override_a_recipe(annual, stations, run):
     assert all_years.year.size == 5 and all_years.x.equals(one.x)
 
 
+@pytest.mark.slow
 def test_other_commands_have_recipes_too(stations, run):
     flags = "--value precip --method exponential --method spherical --json -q"
     first = run(f"validate stations.csv {flags} --save-recipe job.toml")

@@ -72,13 +72,11 @@ def replacing(*paths: PathLike) -> Iterator[list[Path]]:
 
 
 @contextmanager
-def writing_at_once() -> Iterator[None]:
-    """Files that are written inside do not wait for an enclosing `replacing` block."""
-    token = _batch.set(None)
-    try:
+def writing_at_once(folder: Path) -> Iterator[None]:
+    """Files that are written into this folder of drafts do not wait for an enclosing `replacing` block."""
+    with _joined_batch() as batch:
+        batch.folders.add(folder)
         yield
-    finally:
-        _batch.reset(token)
 
 
 def put_in_place(draft: Path, target: Path) -> None:

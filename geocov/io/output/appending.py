@@ -48,7 +48,7 @@ def appending(path: PathLike, is_one_grid: bool = True) -> Iterator[Path]:
     check_writable(path)
     target = resolved(path)
     try:
-        with _draft_folder(target) as folder, writing_at_once():
+        with _draft_folder(target) as folder, writing_at_once(folder):
             steps, draft = folder / "steps.nc", folder / f"draft{Path(path).suffix}"
             yield steps
             progress("Appending")

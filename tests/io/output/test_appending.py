@@ -97,7 +97,7 @@ def test_a_data_set_of_another_program_keeps_its_packing_and_times(name):
         (lambda new: new.rename(tmin="tmax"), "holds tmin, precip, and the new steps have tmax"),
         (lambda new: new.drop_vars("precip"), "holds tmin, precip"),
         (lambda new: new.assign(tmin=new.tmin.assign_attrs(units="K")), "in degC, and the new steps are in K"),
-        (lambda new: new.assign(tmin=new.tmin.drop_attrs(deep=False)), "without a unit. Give --units 'degC'"),
+        (lambda new: new.assign(tmin=(new.tmin.dims, new.tmin.values)), "without a unit. Give --units 'degC'"),
         (lambda new: new.assign(tmin=new.tmin.assign_attrs(geocov_anomaly="difference")), "--anomaly"),
         (lambda new: new.assign_coords(lon=new.lon + 0.1), "another grid"),
         (lambda new: days(32, length="29D"), "last 1 day, and the new ones 29 days"),
@@ -145,7 +145,9 @@ def _in_a_child(work):
 
 
 @forks
-@pytest.mark.parametrize(("name", "day"), [("daily.nc", 4), ("daily.zarr", 4), ("daily.zarr", 2)])
+@pytest.mark.parametrize(
+    ("name", "day"), [("daily.nc", 4), *(pytest.param("daily.zarr", day, marks=pytest.mark.slow) for day in (4, 2))]
+)
 def test_a_killed_process_leaves_the_old_steps_or_all_and_a_rerun_completes(name, day):
     def append_and_die(count):
         """At one of the moments at which a file of the data set is about to change, or the drafts to be removed."""
@@ -165,8 +167,7 @@ def test_a_killed_process_leaves_the_old_steps_or_all_and_a_rerun_completes(name
         geocov.write(days(day), name, append=True)
 
     old, whole, seen = days(1, 3), days(*sorted([1, 3, day])), set()
-    # A store has some twenty such moments, and each takes a process.
-    for count in itertools.count(step=4 if (name, day) == ("daily.zarr", 4) else 1):
+    for count in itertools.count():
         geocov.write(old, name)
         status = os.waitpid(_in_a_child(lambda count=count: append_and_die(count)), 0)[1]
         found = read(name)
@@ -182,6 +183,7 @@ def test_a_killed_process_leaves_the_old_steps_or_all_and_a_rerun_completes(name
 
 
 @forks
+@pytest.mark.slow
 def test_processes_that_append_at_once_lose_no_step():
     geocov.write(days(1), "daily.nc")
     children = [_in_a_child(lambda day=day: geocov.write(days(day), "daily.nc", append=True)) for day in (2, 3, 4)]
