@@ -10,6 +10,7 @@ import numpy as np
 from ..support.arrays import Array, slices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note
+from .amounts import from_common_starts, from_running_totals, note_running_totals, rate_factors, stated_units
 from .calendars import DAY, HOUR, LENGTHS, Moments, usual_length
 from .completeness import Records, scaling_errors
 from .gaps import join_records, spread_long_totals, with_columns, without_long_totals, zero_filled
@@ -18,8 +19,6 @@ from .names import key
 from .normals import PARTS_OF_A_YEAR, normal_years, to_normals
 from .observations import Observations
 from .periods import find_periods, reduce_steps
-from .rates import rate_factors, stated_units
-from .running_totals import from_common_starts, from_running_totals, note_running_totals
 from .steps import DAYS, Steps
 from .vocabulary import MONTHS
 

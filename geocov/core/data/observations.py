@@ -41,6 +41,8 @@ class Observations:
     failed: Array | None = None
     #: The units of those covariates that state one.
     covariate_units: dict[str, str] = field(default_factory=dict)
+    #: What the user says that the values are; None leaves that to `resolve_variable`.
+    quantity: str | None = None
     #: For covariates that were kriged, along a last axis: their standard deviation, and the mean and standard deviation
     #: that they would have if they had not been measured at the place.
     covariate_errors: dict[str, Array] = field(default_factory=dict)

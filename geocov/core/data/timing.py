@@ -11,10 +11,10 @@ from ..geometry.raster import Raster
 from ..geometry.raster_stack import RasterStack
 from ..support.errors import GeocovError
 from ..support.feedback import listed, note
+from .amounts import running_stamp
 from .calendars import DAY, HOUR
 from .names import key
 from .observations import Observations
-from .running_totals import running_stamp
 from .steps import Steps
 from .vocabulary import MONTHS
 

@@ -14,6 +14,8 @@ class Sites:
 
     stds: of the covariates that are themselves predictions.
     unseen: at stations, the mean and std that such a covariate has without a measurement there, along a last axis.
+    cell_area: that of the large map whose cells they are, where kriging may approximate. The whole map decides this,
+        so that a cell's value does not depend on its chunk.
     """
 
     points: Array
@@ -21,6 +23,7 @@ class Sites:
     steps: Array | None = None
     stds: dict[str, Array] = field(default_factory=dict)
     unseen: dict[str, Array] = field(default_factory=dict)
+    cell_area: float | None = None
 
     def __len__(self) -> int:
         return len(self.points)
@@ -38,7 +41,7 @@ class Sites:
     def take(self, rows: Array) -> "Sites":
         tables = self.covariates, self.stds, self.unseen
         covariates, stds, unseen = ({name: column[rows] for name, column in table.items()} for table in tables)
-        return Sites(self.points[rows], covariates, self.steps, stds, unseen)
+        return Sites(self.points[rows], covariates, self.steps, stds, unseen, self.cell_area)
 
     def as_unseen(self, unseen: dict[str, Array]) -> "Sites":
         """With the predicted covariates as a map has them, where nothing was measured."""

@@ -122,7 +122,7 @@ class TermPosterior:
 
     def predict(self, sites: Sites, steps: Array) -> Kriged:
         points, design, imputed = self.inputs(sites, steps)
-        mean, variance = self.kriger.predict(points, design, self.columns(steps))
+        mean, variance = self.kriger.predict(points, design, self.columns(steps), cell_area=sites.cell_area)
         if self._prior_means is not None:
             mean += self._prior_mean(design)
         return Kriged(mean, variance, design, imputed)

@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.aggregating import AGGREGATION, CELL_METHODS
+from ..data.amounts import Readings, rate_factors, running_stamp
 from ..data.calendars import DAY, HOUR, Moments, Period, Zone, month_start
 from ..data.completeness import USUAL_SHARE
 from ..data.intervals import LONGEST_DAY, MONTHLY, Intervals
 from ..data.names import key, words
 from ..data.normals import PARTS_OF_A_YEAR
 from ..data.observations import Observations
-from ..data.rates import rate_factors
-from ..data.running_totals import Readings, running_stamp
 from ..data.steps import Steps
 from ..data.timing import steps_of
 from ..data.variable import resolve_variable
@@ -128,7 +127,7 @@ def _as_compared(data: Observations, layers: Intervals) -> Steps | None:
 
 
 def _is_rain(data: Observations) -> bool:
-    return resolve_variable(data).quantity == "precipitation"
+    return resolve_variable(data, data.quantity).quantity == "precipitation"
 
 
 def _normals_as_dates(layers: Steps, name: str, spans: Intervals) -> tuple[Steps, Array] | None:

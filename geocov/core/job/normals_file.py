@@ -6,10 +6,10 @@ import numpy as np
 
 from ..auto.covariates import Rasters
 from ..auto.preparing import Prepared
+from ..data.amounts import rate_factors
 from ..data.calendars import DAY, month_start
 from ..data.intervals import Intervals
 from ..data.names import key
-from ..data.rates import rate_factors
 from ..data.timing import steps_of
 from ..data.units import conversion
 from ..data.vocabulary import MONTHS

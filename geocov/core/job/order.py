@@ -127,6 +127,7 @@ class Job:
                     "Filling gaps in stations' records needs several time steps. Name the time column with --time. "
                     "For a value at places without one, use interpolate with --at."
                 )
+            data = replace(data, quantity=(options.data.options if isinstance(options, Fit) else options).quantity)
             rasters = prepared(rasters, terrain, data, saved.data if saved else None)
             data, options, rasters = (anomaly or Anomaly()).applied(data, options, rasters)
             if saved is not None:
@@ -140,7 +141,8 @@ class Job:
 
     def with_rasters(self, rasters: Rasters, terrain: Raster | None = None) -> "Job":
         """With covariate rasters given anew. They come first, so that the map takes their grid."""
-        new = prepared(rasters, terrain, self.data.observations, self.data, self.rasters)
+        data = replace(self.data.observations, quantity=self.data.options.quantity)
+        new = prepared(rasters, terrain, data, self.data, self.rasters)
         note_units({name: raster.units for name, raster in new.items()}, self.data.observations.covariate_units)
         return replace(self, rasters={**new, **{name: one for name, one in self.rasters.items() if name not in new}})
 

@@ -4,6 +4,7 @@ Whatever may be approximated is decided here from the whole map, so that no cell
 """
 
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,6 @@ from scipy.spatial import cKDTree
 
 from ..geometry.grid import Window
 from ..gp.sites import Sites
-from ..gp.solvers.expansion import mapping_cells
 from ..support.arrays import Array, slices, spread_indices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
@@ -69,8 +69,7 @@ class CellMapper:
             wanted[wanted] = ~far.all(axis=1)
             sites, far = sites.take(kept), far[kept]
         layers = {}
-        with mapping_cells(self._cell_area):
-            tables = self._values(sites, steps, window, wanted)
+        tables = self._values(replace(sites, cell_area=self._cell_area), steps, window, wanted)
         for name, table in tables.items():
             if far.any():
                 table[far.T.repeat(len(table) // len(steps), axis=0)] = np.nan
@@ -132,7 +131,9 @@ class CellMapper:
 
     def _latent_on_lattice(self, steps: Array, window: Window, wanted: Array) -> tuple[Array, Array]:
         def latent(rows: Array, columns: Array) -> Array:
-            found = self._fit.posterior.latent(Sites(self._positions(rows, columns)[..., 0], {}), steps)
+            found = self._fit.posterior.latent(
+                Sites(self._positions(rows, columns)[..., 0], {}, cell_area=self._cell_area), steps
+            )
             return np.stack((found.mean, found.variance), axis=1)
 
         values = refined(latent, self._is_smooth_enough, self._grid.shape, window, wanted)

@@ -146,7 +146,7 @@ class _Errors:
         points, design, _ = self._posterior.inputs(sites, steps)
         design = design.reshape(design.shape[:2])
         error = self._surface(draw, points, design)
-        error -= kriger.predict(points, design, np.arange(self._ensemble.count), variance=False)[0]
+        error -= kriger.predict(points, design, np.arange(self._ensemble.count), False, sites.cell_area)[0]
         return (
             error + np.sqrt(self._posterior.term.nugget) * self._noise(draw, points, 0)
             if self._ensemble.noise

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..data.amounts import stated_units
 from ..data.calendars import DAY, HOUR, Moments, Zone, month_start
 from ..data.names import key
-from ..data.rates import stated_units
 from ..data.steps import Steps
 from ..data.timing import as_accumulated
 from ..data.vocabulary import MONTHS

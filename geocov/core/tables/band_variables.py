@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..data.rates import split_rate
+from ..data.amounts import split_rate
 from ..data.steps import Steps
 from ..support.arrays import Array
 from .band_times import cf_dates, steps_in_names

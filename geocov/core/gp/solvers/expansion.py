@@ -5,9 +5,6 @@ stations at once. The features are those polynomials and the covariances with th
 """
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -23,7 +20,7 @@ from .envelope import Envelope
 #: A box is halved while more stations than this lie within half a side of it, and it has cells enough.
 _MOST_NEAR, _FEWEST_CELLS = 30, 1000
 
-_cell_area: ContextVar[float | None] = ContextVar("geocov_cell_area", default=None)
+
 _DEGREE, _NODES_ACROSS = 9, 13
 #: What a far station's misfit may do to the mean, in kriging standard deviations, if its value is an ordinary one.
 _MISFIT = 1e-4
@@ -33,23 +30,6 @@ _TOTAL_MISFIT = 0.01
 _LEFT_OUT_AT_NODES, _LEFT_OUT = 0.005, 0.009
 _CACHE_BYTES = 30e6
 _POWERS = np.nonzero(np.add.outer(range(_DEGREE + 1), range(_DEGREE + 1)) <= _DEGREE)
-
-
-@contextmanager
-def mapping_cells(area: float | None) -> Iterator[None]:
-    """Inside the block, targets are cells of this area of a large map, so kriging may approximate. None is exact.
-
-    The whole map decides this, and not the call at hand, so that a cell's value does not depend on its chunk.
-    """
-    token = _cell_area.set(area)
-    try:
-        yield
-    finally:
-        _cell_area.reset(token)
-
-
-def cell_area() -> float | None:
-    return _cell_area.get()
 
 
 class Box(NamedTuple):

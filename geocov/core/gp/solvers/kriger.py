@@ -93,8 +93,13 @@ class Kriger:
             self.table, data.points, data.design, values, self.neighbors, None, data.noise[:, None], data.prior
         )
 
-    def predict(self, targets: Array, design: Array, steps: Array, variance: bool = True) -> tuple[Array, Array]:
-        """Means and variances. The variances are left at zero unless asked for."""
+    def predict(
+        self, targets: Array, design: Array, steps: Array, variance: bool = True, cell_area: float | None = None
+    ) -> tuple[Array, Array]:
+        """Means and variances. The variances are left at zero unless asked for.
+
+        With a `cell_area`, the targets are cells of a large map, and kriging may approximate.
+        """
         split = self.alike(steps)
         if design.ndim == 3 and design.shape[2] == 1:
             design = design[..., 0]
@@ -102,11 +107,11 @@ class Kriger:
         # Only a large factorisation gains from BLAS's own threads.
         with single_threaded_blas() if self._groups.counts.max(initial=0) < 1500 else nullcontext():
             if len(parts) == 1 and len(parts[0]) == len(steps):
-                return self._predict(targets, design, steps, variance)
+                return self._predict(targets, design, steps, variance, cell_area)
             means, variances = np.full((2, len(targets), len(steps)), np.nan)
             for part in parts:
                 terms = design if design.ndim == 2 else design[..., part]
-                means[:, part], variances[:, part] = self._predict(targets, terms, steps[part], variance)
+                means[:, part], variances[:, part] = self._predict(targets, terms, steps[part], variance, cell_area)
         return means, variances
 
     def leave_one_out(self) -> tuple[Array, Array]:
@@ -149,12 +154,14 @@ class Kriger:
                     trend[:, positions[part]] = solver.fitted_trend(targets, terms)[:, columns[part]]
         return trend
 
-    def _predict(self, targets: Array, design: Array, steps: Array, variance: bool) -> tuple[Array, Array]:
+    def _predict(
+        self, targets: Array, design: Array, steps: Array, variance: bool, cell_area: float | None
+    ) -> tuple[Array, Array]:
         """For steps that have data, and whose solvers fit in memory together."""
         split = self._groups.split(steps)
         solvers: dict[int, Solver]
         if self.engine is None:
-            expansions = self._solvers.expansions()
+            expansions = self._solvers.expansions(cell_area)
             held = self._solvers.hold(steps, together=len(split) > 1 or design.ndim == 3 or expansions is not None)
             if held.batch is not None:
                 return held.batch.predict(targets, design, variance, expansions)

@@ -14,7 +14,7 @@ from ...support.parallel import parallel_map, single_threaded_blas
 from ..covariograms.table import CovarianceTable
 from .batch import Batch, Member
 from .envelope import Envelope
-from .expansion import Expansions, cell_area
+from .expansion import Expansions
 from .groups import Groups
 from .local import LocalSolver
 from .system import System
@@ -93,9 +93,8 @@ class Solvers:
                 self._held = Held(key, solvers, batch)
             return self._held
 
-    def expansions(self) -> Expansions | None:
-        """For the large map that is being made, if one is."""
-        area = cell_area()
+    def expansions(self, area: float | None) -> Expansions | None:
+        """For a large map with cells of this area."""
         # A further kernel follows the covariates, so it is not smooth across a map.
         if area is None or self._table.addend is not None or self._groups.points.shape[1] not in (2, 3):
             return None

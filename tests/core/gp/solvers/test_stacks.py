@@ -11,7 +11,7 @@ from geocov.core.gp.covariograms.table import CovarianceTable
 from geocov.core.gp.kernels import Interaction, KernelSum
 from geocov.core.gp.solvers import expansion, pool
 from geocov.core.gp.solvers.envelope import Envelope
-from geocov.core.gp.solvers.expansion import Boxes, Expansion, mapping_cells
+from geocov.core.gp.solvers.expansion import Boxes, Expansion
 from geocov.core.gp.solvers.kriger import Kriger
 
 STEPS = np.arange(4)
@@ -43,8 +43,7 @@ def errors_in_boxes(kriger, targets, design, area=0.05):
     """The largest errors of the mean and of the standard deviation, in standard deviations."""
     steps = np.arange(kriger.values.shape[1])
     mean, variance = kriger.predict(targets, design, steps)
-    with mapping_cells(area):
-        approximate = kriger.predict(targets, design, steps)
+    approximate = kriger.predict(targets, design, steps, cell_area=area)
     std = np.sqrt(variance + 1e-12)
     return (np.abs(approximate[0] - mean) / std).max(), np.abs(np.sqrt(approximate[1] + 1e-12) / std - 1).max()
 
@@ -162,10 +161,13 @@ def test_boxes_follow_the_earth_and_leave_its_far_side_exact(expanded):
 def test_a_value_from_a_box_depends_on_neither_the_other_targets_nor_the_other_steps(network, scatter):
     made, targets = network(300), scatter(400, 3)
     design = made.design_at(targets)
-    with mapping_cells(0.05):
-        whole = np.array(made.kriger().predict(targets, design, STEPS))
-        part = made.kriger().predict(targets[::37], design[::37, :, 2:3], STEPS[2:3])
-        means = made.kriger().predict(targets[::37], design[::37], STEPS, variance=False)[0]
+
+    def predict(*arguments, **keywords):
+        return made.kriger().predict(*arguments, **keywords, cell_area=0.05)
+
+    whole = np.array(predict(targets, design, STEPS))
+    part = predict(targets[::37], design[::37, :, 2:3], STEPS[2:3])
+    means = predict(targets[::37], design[::37], STEPS, variance=False)[0]
     np.testing.assert_allclose(part, whole[:, ::37, 2:3], atol=1e-10)
     np.testing.assert_allclose(means, whole[0, ::37], atol=1e-10)
 
