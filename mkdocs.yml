@@ -72,6 +72,7 @@ nav:
       - Sample data: samples.md
   - Methods:
       - methods.md
+      - terrain.md
       - screening.md
       - estimators.md
       - variograms.md
