@@ -122,7 +122,7 @@ def test_each_algorithm_has_help_and_all_of_cores_options(name):
     assert len(algorithm(name).shortHelpString()) > 300
     elsewhere = {"optional", *(("method", "tuning") if name == "compare" else ())}
     for option in {option.name for option in dataclasses.fields(Options)} - elsewhere:
-        definition = algorithm(name).parameterDefinition(option.upper())
+        definition = algorithm(name).parameterDefinition("BUILT_IN_TERRAIN" if option == "terrain" else option.upper())
         assert definition.help() and definition.flags() & definition.Flag.FlagAdvanced, option
 
 
