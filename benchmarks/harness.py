@@ -23,7 +23,7 @@ from geocov.core.support.arrays import Array
 
 ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "sample_rasters"
-RELEASE = "2f3e0c9"
+RELEASE = "2c7f111"
 missed: list[str] = []
 
 
@@ -35,6 +35,10 @@ class Setting:
     scratch: Path
     repeats: int
     checkout: Path | None
+
+    @property
+    def folder(self) -> Path:
+        return self.data or sys.exit("This benchmark needs data. Give their folder with --data.")
 
     def file(self, name: str) -> Path:
         """A data file, wherever it lies in the folder."""
