@@ -14,6 +14,7 @@ from ..core.job.order import Job
 from ..core.products.network.siting import Siting
 from ..core.products.network.variance import Places
 from ..core.support.arrays import Array
+from ..core.support.narrowing import instance_of
 from ..io.output import time_coordinate
 from ..io.output.tables import INPUTS, POINTS
 from ..io.stations import Points
@@ -53,9 +54,7 @@ class SiteSearch:
         """This needs no fit, so bad input is refused before one."""
         job, points, candidates = sourced.job, None, None
         if at is not None:
-            read = sourced.targets(TargetOptions(at=at)).places
-            assert isinstance(read, Points)
-            points = read
+            points = instance_of(Points, sourced.targets(TargetOptions(at=at)).places)
             candidates = Places(points.x, points.y, points.crs, dict(points.covariates))
         siting = job.siting(count, read_mask(mask, job.data.observations.crs), bounds, candidates)
         return cls(siting, points, sourced.inputs + paths_among([at, mask]))

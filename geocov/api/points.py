@@ -22,6 +22,7 @@ from ..core.products.simulation import PARTS, Ensemble, Simulator
 from ..core.support.arrays import Array, slices
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import counted, note, progress
+from ..core.support.narrowing import required
 from ..io.output.tables import INPUTS, POINTS
 from ..io.stations import Points
 from .steps import steps_of_rows
@@ -121,8 +122,7 @@ class PointJob:
 
     @cached_property
     def _simulator(self) -> Simulator:
-        assert self.ensemble is not None
-        return Simulator(self.job.fitted, self.ensemble)
+        return Simulator(self.job.fitted, required(self.ensemble))
 
     def _computed(self, parts: list[tuple[Array, Array]]) -> dict[str, Array]:
         """Each variable as (points, steps, draws), from parts that each name rows and steps."""

@@ -32,6 +32,7 @@ from ..core.job.dataset.settings import BY_NAME
 from ..core.job.order import Job, reusable
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listed
+from ..core.support.narrowing import required
 from ..io.options import ReadOptions
 from ..io.rasters import Layout, RasterData
 from ..io.stations.sharing import sharing_reads
@@ -198,10 +199,10 @@ class SourcedJob:
 
     def gaps(self, mask: Any = None) -> Surface:
         """The raster with its gaps kriged, yet to be computed."""
-        assert self.raster is not None
-        layout = self.raster.layout
-        plan = self.job.gap_map(layout.grid, self.raster.values, read_mask(mask, layout.grid.crs))
-        dtype = self.raster.exact_dtype if plan.seen is self.raster.values else "float64"
+        raster = required(self.raster)
+        layout = raster.layout
+        plan = self.job.gap_map(layout.grid, raster.values, read_mask(mask, layout.grid.crs))
+        dtype = raster.exact_dtype if plan.seen is raster.values else "float64"
         return Surface(plan, layout, self.inputs + paths_among([mask]), dtype)
 
 

@@ -17,6 +17,7 @@ from ..core.job.order import Job
 from ..core.products.validation import BASELINE, SCORES, Validation
 from ..core.support.arrays import Array
 from ..core.support.feedback import listed, note
+from ..core.support.narrowing import required
 from ..io.output import time_coordinate
 from ..io.output.tables import COLUMNS, INPUTS, POINTS
 
@@ -60,7 +61,6 @@ def _described(job: Job, columns: Iterable[str]) -> dict[Any, Any]:
 def filled_records(job: Job, inputs: tuple[str, ...]) -> pd.DataFrame:
     """A row for each station and step, station by station. The values keep their name, so it reads back as data."""
     data, steps, results = job.filled_stations, job.steps, job.fill_records()
-    assert data.steps is not None
     x, y = ("longitude", "latitude") if is_degrees(data.crs) else ("x", "y")
     own = ({} if data.labels is None else {"station": data.labels}) | {x: data.x, y: data.y}
     columns = {name: np.repeat(column, len(steps)) for name, column in own.items()}
@@ -68,7 +68,9 @@ def filled_records(job: Job, inputs: tuple[str, ...]) -> pd.DataFrame:
     def unused(name: str) -> str:
         return f"{name}_input" if name.lower() in {*columns, "std", "lower", "upper", "filled"} else name
 
-    columns[unused(data.steps.name)] = np.tile(time_coordinate(data.steps.take(steps)).to_numpy(), len(data))
+    columns[unused(required(data.steps).name)] = np.tile(
+        time_coordinate(required(data.steps).take(steps)).to_numpy(), len(data)
+    )
     columns[unused(data.name)] = results.pop("prediction").ravel()
     table = pd.DataFrame(columns | {name: values.ravel() for name, values in results.items()})
     table.attrs = provenance(job.fitted) | ({"units": data.units} if data.units else {})

@@ -10,6 +10,7 @@ from ..estimators.likelihood.waves import Wave, WaveSpectrum, likeliest_wave, ne
 from ..gp.covariograms.anisotropy import Anisotropy
 from ..support.arrays import Array
 from ..support.linear_algebra import principal_axes
+from ..support.narrowing import required
 from .pilot import Pilot, run_pilot
 
 _PENALTY, _BENDS = 1.0, 2
@@ -23,8 +24,7 @@ _STRETCHES = [np.zeros(2)] + [
 
 def fit_anisotropy(isotropic: Pilot) -> Anisotropy:
     sample = isotropic.likelihood.sample
-    assert sample.points is not None
-    if len(sample) < FEW_STATIONS or principal_axes(sample.points[:, :2]).shape[1] < 2:
+    if len(sample) < FEW_STATIONS or principal_axes(required(sample.points)[:, :2]).shape[1] < 2:
         return Anisotropy()
     stretched = run_pilot(sample, anisotropic=True, near=isotropic.guess)
     return _of_waves(isotropic, stretched) or Anisotropy.from_parameters(stretched.extras)

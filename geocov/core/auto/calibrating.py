@@ -28,14 +28,12 @@ def variance_factors(posterior: Posterior, training: Array, insist: bool) -> Cal
     """Those by step and by place that raise the log score of the `training` values, or both with `insist`."""
     squared = np.where(training & np.isfinite(posterior.squared_errors), posterior.squared_errors, np.nan)
     known, capped = ~np.isnan(squared), np.minimum(squared, _LARGEST_SQUARED_ERROR)
-    steps: StepVariance | None = StepVariance.of(squared, _PRIOR_VALUES, _LARGEST_SQUARED_ERROR)
-    assert steps is not None
+    by_step = StepVariance.of(squared, _PRIOR_VALUES, _LARGEST_SQUARED_ERROR)
+    steps: StepVariance | None = None
     # The steps of censored data have their variances already, by likelihood.
-    several = len(steps.factors) > 1 and not posterior.is_censored
-    if several and (insist or _gain(capped[known], steps.left_out(squared)[known]) > _WORTHWHILE_GAIN):
-        capped = capped / steps.factors
-    else:
-        steps = None
+    several = len(by_step.factors) > 1 and not posterior.is_censored
+    if several and (insist or _gain(capped[known], by_step.left_out(squared)[known]) > _WORTHWHILE_GAIN):
+        steps, capped = by_step, capped / by_step.factors
     by_station = np.where(known.any(axis=1), np.nansum(capped, axis=1) / np.maximum(known.sum(axis=1), 1), 1)
     local = LocalVariance(posterior.stations.points, by_station, _NEIGHBOURS, _PRIOR_STATIONS)
     return Calibration(local if insist or _gain(by_station, local.left_out()) > _WORTHWHILE_GAIN else None, steps)

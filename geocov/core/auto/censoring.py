@@ -9,6 +9,7 @@ from ..estimators.station_effects import censored_two_way
 from ..gp.likelihoods import Censored, PseudoObservations, first_guess, propagate
 from ..gp.terms import Solver, Term, TermData, TermPosterior
 from ..support.arrays import Array, spread_indices
+from ..support.narrowing import required
 from .design import Design, Response
 
 #: Every step has its own noise and so its own factorisation. Learning uses about this many pairs of values.
@@ -64,9 +65,9 @@ def with_room_above(likelihood: Censored, values: Array, censoring: Array | None
 
 
 def _independent(response: Response) -> PseudoObservations:
-    assert response.censoring is not None
-    _, means, spreads = censored_two_way(response.z, response.censoring, with_effects=False)
-    return first_guess(response.z, response.censoring, means, spreads)
+    censoring = required(response.censoring)
+    _, means, spreads = censored_two_way(response.z, censoring, with_effects=False)
+    return first_guess(response.z, censoring, means, spreads)
 
 
 def _with_known_noise(pseudo: PseudoObservations, response: Response) -> PseudoObservations:
@@ -76,7 +77,6 @@ def _with_known_noise(pseudo: PseudoObservations, response: Response) -> PseudoO
 def _propagated(
     design: Design, response: Response, term: Term, start: PseudoObservations, rounds: int, final: bool
 ) -> PseudoObservations:
-    assert response.censoring is not None
     posterior = TermPosterior(term, design.stations, TermData(start.values), Solver(design.data.options.neighbors))
 
     def leave_one_out(pseudo: PseudoObservations) -> tuple[Array, Array, Array, int]:
@@ -87,14 +87,14 @@ def _propagated(
         least = 1e-12 * kriger.table.variance + 1e-300
         return kriger.values, kriged.mean, np.maximum(variance, least), posterior.flat_coefficients
 
-    return propagate(response.z, response.censoring, start, leave_one_out, rounds, final)
+    return propagate(response.z, required(response.censoring), start, leave_one_out, rounds, final)
 
 
 def _to_learn_from(design: Design, response: Response) -> Array:
     """A boolean array. Among many stations, the steps take turns at a compact group and at a scattered one."""
-    assert response.censoring is not None
+    censoring = required(response.censoring)
     seen, order = ~np.isnan(response.z), design.rows(response)
-    shares = (seen & (response.censoring == 0)).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    shares = (seen & (censoring == 0)).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
     usable = shares[seen.sum(axis=0) > 1]
     least = min(_INFORMATIVE_SHARE, float(np.sort(usable)[-min(len(usable), 20)]))
     steps = np.flatnonzero((shares >= least) & (shares > 0) & (seen.sum(axis=0) > 1))
@@ -110,7 +110,7 @@ def _to_learn_from(design: Design, response: Response) -> Array:
     for turn, step in enumerate(steps[spread_indices(len(steps), min(_PAIRS // size**2 + 1, _MOST_STEPS))]):
         rows = generator.permutation(order[seen[order, step]])
         if turn % 2 and len(rows) > size:
-            centre = design.stations.points[rows[np.argmax(response.censoring[rows, step] == 0)]]
+            centre = design.stations.points[rows[np.argmax(censoring[rows, step] == 0)]]
             rows = rows[cKDTree(design.stations.points[rows]).query(centre, k=size)[1]]
-        kept[rows[:size], step] = (response.censoring[rows[:size], step] == 0).any()
+        kept[rows[:size], step] = (censoring[rows[:size], step] == 0).any()
     return kept if kept.any() else seen

@@ -14,6 +14,7 @@ from ..geometry.earth_covariates import RELIEF, SURROUNDINGS
 from ..geometry.raster import Raster
 from ..geometry.terrain import FLOOR, HEIGHTS, height_column
 from ..support.arrays import Array, spread_indices
+from ..support.narrowing import instance_of
 from .covariates import Estimated, Rasters, in_units
 
 _SURROUNDINGS = (HEIGHTS[6], HEIGHTS[16], FLOOR, RELIEF, *SURROUNDINGS)
@@ -29,8 +30,7 @@ def height_covariate(data: Observations, rasters: Rasters) -> str | None:
 
 def raster_heights(data: Observations, rasters: Rasters, name: str) -> Array:
     """At the stations, in the covariate's unit."""
-    raster = rasters[name]
-    assert isinstance(raster, Raster)
+    raster = instance_of(Raster, rasters[name])
     return in_units(name, raster.units, data.covariate_units)(raster.sample(data.x, data.y, data.crs))
 
 

@@ -10,6 +10,7 @@ from ..estimators.empirical.sample import Sample
 from ..gp.transforms import Transform
 from ..support.arrays import Array, spread_indices
 from ..support.feedback import counted, listed, note
+from ..support.narrowing import required
 from .pilot import run_pilot
 
 #: The scatter of repeats stands for every station's with this many degrees of freedom, from this share of values.
@@ -29,12 +30,12 @@ def stated_noise(data: Observations, transform: Transform) -> tuple[Array | None
     squared_slope = np.exp(2 * transform.log_slope(np.where(seen, data.values, np.nanmax(data.values))))
     if data.errors is not None:
         return compact(np.nan_to_num(data.errors) ** 2 * squared_slope, seen), 0.0
-    assert data.counts is not None and data.scatter is not None
-    freedom = (data.counts - 1) * seen
+    counts = required(data.counts)
+    freedom = (counts - 1) * seen
     if freedom.sum() < _REPEATS_FREEDOM or (freedom > 0).sum() < _REPEATS_SHARE * seen.sum():
         return None, 0.0
-    one_reading = float((freedom * data.scatter * squared_slope).sum() / freedom.sum())
-    return compact(one_reading / data.counts, seen), one_reading
+    one_reading = float((freedom * required(data.scatter) * squared_slope).sum() / freedom.sum())
+    return compact(one_reading / counts, seen), one_reading
 
 
 def compact(noise: Array, seen: Array) -> Array:
@@ -48,18 +49,18 @@ def crowd_noise(sample: Sample) -> Array | None:
 
     Cheap sensors come in clusters. With one nugget for all, their scatter would drown the sparse good stations.
     """
-    assert sample.points is not None
+    points = required(sample.points)
     if len(sample) < 2 * _FEWEST_OF_A_KIND or sample.is_flat:
         return None
-    tree, some = cKDTree(sample.points, balanced_tree=False), spread_indices(len(sample), 20_000)
-    reach = tree.query(sample.points[some], k=[5])[0][:, 0]
+    tree, some = cKDTree(points, balanced_tree=False), spread_indices(len(sample), 20_000)
+    reach = tree.query(points[some], k=[5])[0][:, 0]
     # Weighted by the area that each place stands for, so that the crowd does not set the standard.
     ordered = np.sort(np.minimum(reach, np.quantile(reach, 0.97)))
     usual = ordered[np.searchsorted(np.cumsum(ordered**2), (ordered**2).sum() / 2)]
     share = (reach < usual / _CROWDING).mean()
     if min(share, 1 - share) * len(some) < _FEWEST_OF_A_KIND or share < 0.15:
         return None
-    distances, nearest = tree.query(sample.points, k=[2, 5])
+    distances, nearest = tree.query(points, k=[2, 5])
     crowded = distances[:, 1] < usual / _CROWDING
     differences = sample.residuals[crowded] - sample.residuals[nearest[crowded, 0]]
     if np.isnan(differences).all():
@@ -80,8 +81,8 @@ def twin_noise(sample: Sample, data: Observations, rows: Array) -> Array | None:
     A smooth surface through both would have to be so steep there that it overshoots all around. `rows` are
     those of `data` that the sample holds.
     """
-    assert sample.points is not None
-    distances, nearest = (table[:, 0] for table in cKDTree(sample.points).query(sample.points, k=[2]))
+    points = required(sample.points)
+    distances, nearest = (table[:, 0] for table in cKDTree(points).query(points, k=[2]))
     squares = (sample.residuals - sample.residuals[nearest]) ** 2
     known = ~np.isnan(squares)
     squares = np.nansum(squares, axis=1) / np.maximum(known.sum(axis=1), 1)

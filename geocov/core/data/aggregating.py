@@ -10,6 +10,7 @@ import numpy as np
 from ..support.arrays import Array, slices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note
+from ..support.narrowing import required
 from .amounts import from_common_starts, from_running_totals, note_running_totals, rate_factors, stated_units
 from .calendars import DAY, HOUR, LENGTHS, Moments, usual_length
 from .completeness import Records, scaling_errors
@@ -93,8 +94,7 @@ def aggregate_selected(
     picked = None if selected is None else np.isin(np.arange(len(data.steps.labels)), selected)
     is_cumulative = data.steps.cumulative
     data = _as_amounts(join_records(data), is_summed=how == "sum")
-    steps, known = data.steps, np.flatnonzero(np.isfinite(data.values).any(axis=0))
-    assert steps is not None
+    steps, known = required(data.steps), np.flatnonzero(np.isfinite(data.values).any(axis=0))
     if is_cumulative and len(known) and not wish.missing_is_zero and (picked is None or picked[known].any()):
         # A first reading, which gives no amount, is no reason to map the period before.
         steps, picked = steps.take(known), None if picked is None else picked[known]
@@ -167,13 +167,13 @@ def _step_by_step(data: Observations, wish: Aggregation) -> Observations:
 
 
 def _note_reading_hours(data: Observations) -> None:
-    assert data.steps is not None
-    intervals = data.steps.intervals(data.values)
-    if intervals is None or intervals.length != DAY or data.steps.stamps is None:
+    steps = required(data.steps)
+    intervals = steps.intervals(data.values)
+    if intervals is None or intervals.length != DAY or steps.stamps is None:
         return
-    stamps = intervals.zone.local(data.steps.stamps)
+    stamps = intervals.zone.local(steps.stamps)
     if len(np.unique(stamps // DAY)) < len(stamps) and (np.isfinite(data.values).mean(axis=0) < 0.95).all():
-        hours = sorted({label[11:16] for label in data.steps.labels})
+        hours = sorted({label[11:16] for label in steps.labels})
         note(
             f"Stations report once a day, at different times ({listed(hours, 4)}), and each time is a step of its own. "
             "For one map a day from all of them, give --per day."
@@ -182,11 +182,11 @@ def _note_reading_hours(data: Observations) -> None:
 
 def _as_amounts(data: Observations, is_summed: bool) -> Observations:
     """Running totals as the amount of each step and, for a sum, rates too."""
-    assert data.steps is not None
-    is_cumulative = data.steps.cumulative
+    steps = required(data.steps)
+    is_cumulative = steps.cumulative
     if not (is_summed or is_cumulative):
         return data
-    intervals, units = data.steps.intervals(data.values), stated_units(data.attributes)
+    intervals, units = steps.intervals(data.values), stated_units(data.attributes)
     rate = None if intervals is None or is_cumulative else rate_factors(units, intervals)
     if rate is not None:
         factor, amount = rate
@@ -195,7 +195,7 @@ def _as_amounts(data: Observations, is_summed: bool) -> Observations:
         data = replace(data, values=data.values * factor, errors=errors, attributes=attributes | {"units": amount})
         if (factor != 1).any():
             note(f"'{data.name}' is a rate in {units}, so each value was multiplied by its duration to total {amount}.")
-    if intervals is not None and data.steps is not None and data.steps.bounds:
+    if intervals is not None and steps.bounds:
         if (amounts := from_common_starts(data, intervals)) is not None:
             return amounts
         if not is_cumulative:
@@ -208,14 +208,13 @@ def _as_amounts(data: Observations, is_summed: bool) -> Observations:
 
 
 def _refuse_overlaps(data: Observations, steps: Intervals) -> None:
-    assert data.steps is not None
     order = np.argsort(steps.start, kind="stable")
     start, end = steps.start[order] + steps.lengths[order] // 20, steps.end[order]
     for rows in slices(len(data) if (start[1:] < end[:-1]).any() else 0, 2_000_000 // len(order)):
         present = np.isfinite(data.values[rows][:, order])
         reached = np.maximum.accumulate(np.where(present, end, 0), axis=1)
         if (clashes := np.flatnonzero((present[:, 1:] & (start[1:] < reached[:, :-1])).any(axis=0))).size:
-            first, second = (" to ".join(data.steps.bounds[order[clashes[0] + one]]) for one in (0, 1))
+            first, second = (" to ".join(required(data.steps).bounds[order[clashes[0] + one]]) for one in (0, 1))
             raise GeocovError(
                 f"The steps of '{data.name}' overlap, as {first} and {second} do, so a sum would count some time "
                 "twice. Keep steps that follow one another. If the bounds are wrong, give --stamp start or --stamp end."
@@ -239,8 +238,7 @@ def _records(
     data: Observations, steps: Intervals, picked: Array | None, per: str, how: str, missing_is_zero: bool
 ) -> tuple[Records, Array | None]:
     """Each value within one period. Also the errors of totals that were divided between periods, if any were."""
-    assert data.steps is not None
-    periods = find_periods(data.steps, steps, per, picked, missing_is_zero)
+    periods = find_periods(required(data.steps), steps, per, picked, missing_is_zero)
     working = np.zeros((len(data), len(periods)), dtype=bool)
     if how != "sum":
         data = without_long_totals(data, "Only --aggregate sum counts them.")
@@ -277,9 +275,9 @@ def _combine(
         )
     values, counts = _reduced(data.values, steps, index, count, how)
     if (unlisted := coverage.unlisted > 0).any():
-        assert data.steps is not None
+        labels = required(data.steps).labels
         note(
-            f"The data run from {data.steps.labels[0]} to {data.steps.labels[-1]}. Times that no station lists were "
+            f"The data run from {labels[0]} to {labels[-1]}. Times that no station lists were "
             "taken as 0, up to the ends of the first and the last period."
         )
         filled = np.nan_to_num(values)

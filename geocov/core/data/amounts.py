@@ -9,6 +9,7 @@ import numpy as np
 
 from ..support.arrays import Array, spread_indices
 from ..support.feedback import checkpoint, counted, note
+from ..support.narrowing import required
 from .calendars import DAY, HOUR, LENGTHS, Moments, Period
 from .intervals import LONGEST_DAY, MONTHLY, Intervals
 from .observations import Observations
@@ -161,7 +162,6 @@ def note_running_totals(data: Observations) -> None:
 
 def from_common_starts(data: Observations, intervals: Intervals) -> Observations | None:
     """The amount of each step, where bounds say that totals start together. None where they do not."""
-    assert data.steps is not None
     own, earlier = intervals.increments()
     later = np.flatnonzero(earlier >= 0)
     added = data.values[:, later] - data.values[:, earlier[later]]
@@ -171,15 +171,15 @@ def from_common_starts(data: Observations, intervals: Intervals) -> Observations
     # Packing rounds each total by itself, so a difference can fall just below zero.
     values[:, later] = np.maximum(added, 0) if np.nanmin(values) >= 0 else added
     note(f"'{data.name}' has running totals, as its time bounds say, so each step got its rise since the one before.")
-    return replace(data, values=values, steps=replace(data.steps, bounds=own.bounds(), cumulative=False))
+    return replace(data, values=values, steps=replace(required(data.steps), bounds=own.bounds(), cumulative=False))
 
 
 def from_running_totals(data: Observations) -> Observations:
     """The amount of each step. One that follows a gap covers the gap too, as the covariate `DAYS` says."""
-    assert data.steps is not None
-    times, cycle = _times(data.steps), Readings.of(data.steps, data.values).cycle()
+    steps = required(data.steps)
+    times, cycle = _times(steps), Readings.of(steps, data.values).cycle()
     totals, is_hourly = _routine_reports(data.values, times, cycle)
-    intervals = data.steps.intervals(totals)
+    intervals = steps.intervals(totals)
     length = DAY if intervals is None else intervals.length
     numbers = np.zeros(len(times.seconds), dtype=int) if cycle is None else cycle.number(times)
     opens = cycle is not None and numbers != cycle.number(Moments(times.seconds - length, times.calendar))
@@ -208,7 +208,7 @@ def from_running_totals(data: Observations) -> Observations:
         + _count_first_readings(amounts, totals, times, may_start=cycle is None or cycle.monthly)
     )
     covariates = data.covariates | ({} if np.isnan(days).all() else {DAYS: days})
-    return replace(data, values=amounts, steps=replace(data.steps, cumulative=False), covariates=covariates)
+    return replace(data, values=amounts, steps=replace(steps, cumulative=False), covariates=covariates)
 
 
 def _count_first_readings(amounts: Array, totals: Array, times: Moments, may_start: bool) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
+from ..support.narrowing import required
 from .completeness import USUAL_SHARE
 from .observations import Observations
 from .periods import reduce_steps
@@ -34,8 +35,7 @@ def to_normals(
 
     A winter belongs to the year of its January.
     """
-    steps = data.steps
-    assert steps is not None
+    steps = required(data.steps)
     in_year = PARTS_OF_A_YEAR[steps.period]
     year, part = np.divmod(numbers, in_year)
     first, last = normal_years(years) or (year[chosen].min(), year[chosen].max())

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.errors import GeocovError
+from ..support.narrowing import required
 from .calendars import DAY, HOUR, Moments, Period, Zone
 from .intervals import Intervals
 from .names import key
@@ -121,13 +122,13 @@ class Steps:
                 f"The covariate has several layers in one {unit}, and the data have one value for each {unit}. "
                 f"Give a stack with one layer for each {unit}."
             )
-        assert self.stamps is not None and layers.stamps is not None
+        stamps = required(self.stamps)
         if theirs.length < DAY - HOUR and not layers.stamp and not (self.is_stated and layers.is_stated):
             # Where one side does not say which end its times mark, equal times are taken to mean the same.
-            equal = _lookup(self.stamps.tolist(), (layers.stamps + theirs.start - original.start).tolist())
+            equal = _lookup(stamps.tolist(), (required(layers.stamps) + theirs.start - original.start).tolist())
             if (equal >= 0).any() or not (self.is_stated or layers.is_stated):
                 return equal
-        return theirs.holding(self.stamps if is_instants and theirs.length < DAY - HOUR else own.moment)
+        return theirs.holding(stamps if is_instants and theirs.length < DAY - HOUR else own.moment)
 
     def _find_by_label(self, layers: "Steps") -> Array:
         times, own, theirs = layers.labels, self.moments(), layers.moments()

@@ -8,6 +8,7 @@ from pyproj import CRS
 
 from ..support.arrays import Array, spread_indices
 from ..support.errors import GeocovError
+from ..support.narrowing import required
 from .crs import is_degrees, reproject, unit_size, wrap_longitude
 from .grid import Grid
 
@@ -103,16 +104,16 @@ def misplacement(grid: Grid, longitude: Array, latitude: Array) -> tuple[float, 
 
     A file rarely says on which datum its longitudes are, so the better of the grid's own and WGS 84 counts.
     """
-    assert grid.crs is not None and grid.x.ndim == 1
+    crs = required(grid.crs)
     rows, columns = (spread_indices(size, 20) for size in grid.shape)
     stated = longitude[np.ix_(rows, columns)], latitude[np.ix_(rows, columns)]
     x, y = np.meshgrid(grid.x[columns], grid.y[rows])
     width, height = (np.ptp(axis) / max(len(axis) - 1, 1) for axis in (grid.x, grid.y))
     found = []
-    for datum in (grid.crs.geodetic_crs, CRS.from_epsg(4326)):
-        centre = reproject(x, y, grid.crs, datum)
+    for datum in (crs.geodetic_crs, CRS.from_epsg(4326)):
+        centre = reproject(x, y, crs, datum)
         distance = _distance(centre, stated)[np.abs(stated[1]) <= 90]
-        diagonal = _distance(centre, reproject(x + width, y + height, grid.crs, datum))
+        diagonal = _distance(centre, reproject(x + width, y + height, crs, datum))
         found.append((_quantile(distance, 0.9, math.inf if distance.size else 0), _quantile(diagonal, 0.5, 0)))
     return min(found)
 

@@ -9,6 +9,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from ..support.narrowing import required
 from .crs import unit_size
 
 _SYNONYMS = (
@@ -49,10 +50,9 @@ def cf_from_crs(crs: CRS) -> dict[str, Any]:
             return attributes
     method = crs.coordinate_operation.method_name if crs.is_projected and crs.coordinate_operation else ""
     if method in ("Popular Visualisation Pseudo Mercator", "Oblique Stereographic"):
-        assert crs.coordinate_operation and crs.geodetic_crs
-        own = {_ORIGIN[one.name]: one.value for one in crs.coordinate_operation.params if one.name in _ORIGIN}
+        own = {_ORIGIN[one.name]: one.value for one in required(crs.coordinate_operation).params if one.name in _ORIGIN}
         # CF's stereographic is within metres of the oblique one over a country.
-        named = crs.geodetic_crs.to_cf() | own | {"grid_mapping_name": "stereographic"}
+        named = required(crs.geodetic_crs).to_cf() | own | {"grid_mapping_name": "stereographic"}
         if "Mercator" in method:
             dropped = (*_ELLIPSOID, *_DATUM, "latitude_of_projection_origin")
             sphere = {

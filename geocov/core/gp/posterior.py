@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..support.arrays import Array
 from ..support.feedback import checkpoint
+from ..support.narrowing import required
 from .distribution import Distribution
 from .likelihoods import standardised_errors
 from .restraint import Slope
@@ -297,12 +298,11 @@ class Posterior:
 
     def _extrapolated(self, sites: Sites, steps: Array, mean: Array) -> Iterator[Shared]:
         """Adds, in place, the effect of each covariate beyond the stations' range."""
-        assert self.model.restraint is not None
         for name, (low, high) in self.ranges.items():
             excess = sites.covariates[name] - np.clip(sites.covariates[name], low, high)
             if high > low and len(rows := np.flatnonzero(excess)):
                 beyond = excess[rows, None] / (high - low), self.slope(name, steps), self._usual_slopes[name]
-                effect, variance = self.model.restraint.damped_trend(*beyond, self.scatter(steps))
+                effect, variance = required(self.model.restraint).damped_trend(*beyond, self.scatter(steps))
                 mean[rows] += effect
                 yield rows, variance
 

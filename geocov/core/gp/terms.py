@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..support.arrays import Array, spread_indices
+from ..support.narrowing import required
 from .kernels import Covariance
 from .means import Mean, trend_of
 from .sites import Sites
@@ -148,8 +149,7 @@ class TermPosterior:
             own = self.kriger
             rows = np.lexsort(own.points.T)[spread_indices(len(own.points), _PLACES_FOR_COEFFICIENTS)]
             data = own.points[rows], own.design[rows], own.values[rows]
-            found = Kriger(own.table, *data, noise=own.noise[rows], prior=self._precisions).coefficients()
-            assert found is not None
+            found = required(Kriger(own.table, *data, noise=own.noise[rows], prior=self._precisions).coefficients())
         means, variances = (np.nan_to_num(table, posinf=0) for table in found)
         return means + (0 if self._prior_means is None else self._prior_means), variances
 

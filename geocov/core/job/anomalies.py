@@ -22,6 +22,7 @@ from ..qc import screen
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note
+from ..support.narrowing import required
 from .normals_file import in_data_units, normals_for_steps
 
 KINDS = ("difference", "percent")
@@ -98,8 +99,7 @@ class Anomaly:
         if names_years(self.reference):
             normals, period = self._of_own_years(raw)
         else:
-            assert self.read is not None
-            layers = normals_for_steps(self.read(data.name), raw, rasters)
+            layers = normals_for_steps(required(self.read)(data.name), raw, rasters)
             normals = _at_stations(layers, raw)
         anomalies = _anomalies(raw, normals, kind, period)
         if layers is not None:

@@ -23,6 +23,7 @@ from ..geometry.raster_stack import RasterStack, WindowReader
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, note
+from ..support.narrowing import required
 from .layers import Combined, Picked, Rises, Share
 from .shifts import MOST_LAYERS, at_stations, note_shift
 
@@ -117,8 +118,7 @@ def _as_compared(data: Observations, layers: Intervals) -> Steps | None:
     steps = data.steps
     if steps is None or steps.is_stated or steps.kind != "datetime" or steps.has_clock:
         return steps
-    own = steps.intervals()
-    assert own is not None
+    own = required(steps.intervals())
     if own.unit == "year" and layers.unit in ("day", "month") and steps.labels[0][5:7] not in ("01", "12"):
         return replace(steps, period=layers.unit)
     follow = own.unit in ("pentad", "dekad", "month") and 2 * len(own.merged()) <= len(own) + 1
@@ -174,8 +174,7 @@ def _within_periods(
     own = stated.get("how") or {text: how for how, text in CELL_METHODS.items()}.get(method)
     how = own or ("sum" if _is_rain(data) else "mean")
     like_data = replace(layers, day_start=data.steps.day_start if data.steps and not layers.has_clock else 0)
-    original = like_data.intervals()
-    assert original is not None
+    original = required(like_data.intervals())
     theirs, factors = original.seen_from(spans), np.ones(len(original))
     if how == "sum" and not adds_rates and (rate := rate_factors(stack.units, original)):
         factors = factors * rate[0][0]
@@ -235,8 +234,7 @@ def _share(layers: Intervals, reach: int, covered: Intervals, start: int, end: i
 
 def _as_amounts(stack: RasterStack, layers: Steps, name: str, data: Observations) -> tuple[RasterStack, Steps]:
     """A stack of running totals as the amount of each layer. Any other is unchanged."""
-    intervals = layers.intervals()
-    assert intervals is not None
+    intervals = required(layers.intervals())
     (own, earlier), factors, units = intervals.increments(), np.ones(len(intervals)), stack.units
     if (earlier >= 0).any():
         if rate := rate_factors(units, intervals):

@@ -19,6 +19,7 @@ from ..geometry.raster_stack import WHOLE, RasterStack, WindowReader, read_windo
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import note
+from ..support.narrowing import required
 from .matching import matched
 from .point_covariates import AtPoints, mapped
 
@@ -115,8 +116,7 @@ def _by_day(steps: Intervals, count: int, is_total: bool) -> Array:
 
 
 def _weighted(normals: RasterStack, raw: Prepared, weights: Array) -> RasterStack:
-    steps = raw.observations.steps
-    assert steps is not None
+    steps = required(raw.observations.steps)
     return replace(normals, times=steps.labels, read=_Weighted(normals, weights), bounds=(), period="")
 
 

@@ -37,6 +37,7 @@ from ..products.validation import Validation, assign_folds, cross_validate, head
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, listed, note, progress, silenced
+from ..support.narrowing import required
 from .anomalies import Anomaly
 from .combining import Combining
 from .covariates import prepared, require_terrain
@@ -84,8 +85,7 @@ class Job:
 
     @property
     def fitted(self) -> Fit:
-        assert self.result is not None
-        return self.result
+        return required(self.result)
 
     def with_fit(self, fit: Fit) -> "Job":
         return Job(fit.data, self.rasters, fit, records=self.records)
@@ -205,8 +205,7 @@ class Job:
 
     @cached_property
     def _gain(self) -> str:
-        assert self.error is not None
-        return built_in_gain(self.fitted, self.error["rmse"])
+        return built_in_gain(self.fitted, required(self.error)["rmse"])
 
     @cached_property
     def _raster_height_factor(self) -> float | None:

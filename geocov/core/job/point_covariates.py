@@ -26,6 +26,7 @@ from ..geometry.terrain import ELEVATION, is_terrain
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, note, progress, silenced
+from ..support.narrowing import required
 
 #: Places closer than this share of the points' extent are the same, as they are for --exact.
 _SAME_PLACE = 1e-7
@@ -48,8 +49,7 @@ class AtPoints(Estimated):
     measured: Measured
 
     def estimate(self, x: Array, y: Array, crs: CRS | None, steps: Array, unseen: bool = False) -> tuple[Array, Array]:
-        fit = self.measured.fit
-        assert fit is not None
+        fit = required(self.measured.fit)
         sites = fit.data.locate(x, y, crs, rasters=self.measured.rasters, steps=steps, shore=True)
         mean, std = fit.posterior.predict(sites, steps).moments()
         if unseen:

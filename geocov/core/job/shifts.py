@@ -13,6 +13,7 @@ from ..geometry.raster_stack import RasterStack
 from ..support.arrays import Array, spread_indices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note, silenced
+from ..support.narrowing import instance_of, required
 
 #: How much of a stack is looked at to tell whether it is shifted, or holds running totals.
 MOST_LAYERS, _MOST_STEPS, _MOST_STATIONS = 400, 48, 200
@@ -73,20 +74,18 @@ def _correlations(values: Array, first: Array, second: Array) -> tuple[float, fl
 
 def _way_out(stack: RasterStack, name: str, data: Observations, shift: int) -> str:
     """The --stamp under which each step meets the layers that it fits."""
-    assert data.steps is not None
-    own, theirs = data.steps.intervals(), steps_of(stack).intervals()
-    assert own is not None and theirs is not None
-    if theirs.length < 0.75 * own.length and data.steps.kind == "datetime":
-        if shift == -1 and AGGREGATION not in data.attributes and not data.steps.stamp:
+    data_steps = required(data.steps)
+    own, theirs = required(data_steps.intervals()), required(steps_of(stack).intervals())
+    if theirs.length < 0.75 * own.length and data_steps.kind == "datetime":
+        if shift == -1 and AGGREGATION not in data.attributes and not data_steps.stamp:
             return "If each value of the data is dated by the end of its step, give --stamp end."
     elif abs(shift) == 1:
-        now = data.steps.find(steps_of(stack))
+        now = data_steps.find(steps_of(stack))
         stamps = [f"{name}=end", f"{name}=start"] + ["end", "start"] * (AGGREGATION not in data.attributes)
         for stamp in stamps:
             with silenced(), suppress(GeocovError):
                 steps, other = Timing(stamp).data(data).steps, Timing(stamp).covariate(name, stack)
-                assert steps is not None and isinstance(other, RasterStack)
-                then = steps.find(steps_of(other))
+                then = required(steps).find(steps_of(instance_of(RasterStack, other)))
                 if (both := (now >= 0) & (then >= 0)).any() and (then - now == shift)[both].all():
                     whose, end = name if "=" in stamp else "the data", stamp.rpartition("=")[2]
                     return f"If each time of {whose} marks the {end} of its step, give --stamp {stamp}."

@@ -21,6 +21,7 @@ from ..gp.distribution import STATISTICS, check_levels
 from ..support.arrays import Array, slices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, progress
+from ..support.narrowing import required
 from ..support.parallel import parallel_map
 from .map_cells import CellMapper
 from .simulation import Ensemble
@@ -77,8 +78,7 @@ class MapJob:
 
     @property
     def fit(self) -> Fit:
-        assert self.bound is not None
-        return self.bound
+        return required(self.bound)
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -21,6 +21,7 @@ from ..geometry.grid import Bounds, Grid
 from ..geometry.raster import Raster
 from ..geometry.sampling import Sampler
 from ..support.arrays import Array
+from ..support.narrowing import required
 from .style import INK, plain_numbers
 
 SEA, LAND = "#dde5ec", "#e4e2de"
@@ -191,8 +192,7 @@ class Basemap:
 
     @cached_property
     def _window(self) -> Bounds:
-        assert self._degrees is not None
-        longitude, latitude = self._degrees
+        longitude, latitude = required(self._degrees)
         some = longitude[::4, ::4]
         west, east = longitude_span(some[np.isfinite(some)])
         margin = 0.02 * (east - west) + 0.2
@@ -211,13 +211,12 @@ class Basemap:
 
     def _built_in(self, layer: str, blur: float) -> Array:
         """Blurred by this many cells, so that their corners do not show, and by half a pixel at least."""
-        assert self._degrees is not None
         cells = earth.window(layer, self._window)
         stride = max(max(cells.values.shape) // (2 * self._across), 1)
         grid = Grid(cells.grid.x[::stride], cells.grid.y[::stride], cells.grid.crs)
         sigma = max(blur, max(grid.shape) / self._across / 2)
         values = gaussian_filter(cells.values[::stride, ::stride].astype(np.float32), sigma, mode="nearest")
-        return Raster(grid, values).sample(*self._degrees, _LONGITUDE_LATITUDE)
+        return Raster(grid, values).sample(*required(self._degrees), _LONGITUDE_LATITUDE)
 
     @cached_property
     def _land(self) -> Array | None:

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from ..qc import Suspect
 from ..support.arrays import Array
+from ..support.narrowing import required
 from .basemap import STATIONS, Basemap, View, is_over_land
 from .classes import Classes, classify
 from .evidence import Evidence
@@ -140,8 +141,7 @@ def _basemap(evidence: Evidence, of_stations: bool = False) -> Basemap:
 
 
 def _resampled(evidence: Evidence, basemap: Basemap, layer: Array, nearest: bool = False) -> Array:
-    assert evidence.preview.grid is not None
-    return basemap.view.resample(evidence.preview.grid, [layer], _PIXELS, nearest)[0]
+    return basemap.view.resample(required(evidence.preview.grid), [layer], _PIXELS, nearest)[0]
 
 
 def _places(evidence: Evidence, basemap: Basemap, rows: Array) -> tuple[Array, Array]:

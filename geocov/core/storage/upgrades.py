@@ -28,6 +28,7 @@ from ..gp.terms import Term, TermData
 from ..gp.transforms import BoundedTransform, Transform
 from ..qc import Screening, Suspect
 from ..support.arrays import MINIMUM_PLACES
+from ..support.narrowing import instance_of
 from . import legacy
 from .codec import covariogram
 
@@ -103,8 +104,7 @@ def format_2_to_fit(document: dict[str, Any]) -> Fit:
     if is_first or options.is_given:
         model = Model(tuple(terms), Warped(transform), design.transforms, calibration, errors_persist=not is_first)
     else:
-        assert isinstance(transform, BoundedTransform)
-        model = Model(tuple(terms), Censored(transform), design.transforms, calibration)
+        model = Model(tuple(terms), Censored(instance_of(BoundedTransform, transform)), design.transforms, calibration)
         model = legacy.with_corrections(model, prepared, plain, document["lean"], document.get("intensity"))
     return Fit(prepared, screening, model, training)
 

@@ -17,6 +17,7 @@ from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, listed, note, progress
 from ...core.support.files import PathLike, split_name
 from ...core.support.input_files import ZARR_MARKERS
+from ...core.support.narrowing import required
 from ..options import ReadOptions
 from . import containers
 from .containers import scratch_folder
@@ -52,8 +53,7 @@ def readable_copy(path: Path) -> Path:
         if header and not _NO_DIGIT.search(mapped, header.end()):
             return path
         content = _unmarked(mapped[:])
-    header = _HEADER.match(content)
-    assert header is not None
+    header = required(_HEADER.match(content))
     head, body = header[0], content[header.end() :].replace(b"\x1a", b"")
     if words := _WORD.findall(body):
         shown = listed([repr(word.decode(errors="replace")) for word in dict.fromkeys(words)], 4)

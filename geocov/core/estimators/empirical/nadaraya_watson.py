@@ -11,6 +11,7 @@ from numpy.polynomial import Polynomial
 
 from ...support import feedback
 from ...support.arrays import Array, slices
+from ...support.narrowing import required
 from .bins import Bins, Cone
 from .estimate import LagEstimate
 from .options import LagOptions
@@ -92,9 +93,8 @@ def anisotropic(source: Source, bins: Bins, options: LagOptions) -> LagEstimate:
 
     A lag's pairs are those under its kernel.
     """
-    assert bins.cone is not None
     bandwidth, at = _bandwidth(bins, options), (bins.lower + bins.upper) / 2
-    strip = replace(bins.cone, tolerance=90, bandwidth=bandwidth)
+    strip = replace(required(bins.cone), tolerance=90, bandwidth=bandwidth)
     pairs, weights, terms = np.zeros((3, len(at)))
     for east, north, counts, squares in source.separations(Bins.between(np.array([0, at[-1] + bandwidth]), strip)):
         for part in slices(len(east), 200_000 // len(at) + 1):

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ...support.arrays import Array, group_by_presence, spread_indices
 from ...support.memo import remembered
+from ...support.narrowing import required
 
 
 class KnownCovariance(Protocol):
@@ -58,14 +59,14 @@ class Sample:
         """The (len(rows), len(columns)) distances between places given by index."""
         if self.matrix is not None:
             return self.matrix[np.ix_(rows, columns)]
-        assert self.points is not None
-        return cdist(self.points[rows], self.points[columns])
+        points = required(self.points)
+        return cdist(points[rows], points[columns])
 
     def known_covariances(self, blocks: Array) -> Array:
         """The kernel's matrix for each row of place indices."""
-        assert self.kernel is not None and self.points is not None and self.covariates is not None
-        embedded = (self.kernel.embed(self.points[rows], self.covariates[rows]) for rows in blocks)
-        return np.array([self.kernel.between(points, points) for points in embedded])
+        kernel = required(self.kernel)
+        embedded = (kernel.embed(required(self.points)[rows], required(self.covariates)[rows]) for rows in blocks)
+        return np.array([kernel.between(points, points) for points in embedded])
 
     def take(self, rows: Array) -> "Sample":
         return replace(
@@ -125,8 +126,7 @@ class Sample:
     def extent(self) -> float:
         """The largest distance, or nearly so among many points."""
         if self.points is None:
-            assert self.matrix is not None
-            return float(self.matrix.max())
+            return float(required(self.matrix).max())
         radii = ((self.points - self.points.mean(axis=0)) ** 2).sum(axis=1)
         outer = np.argpartition(radii, max(len(self) - 1000, 0))[-1000:]
         return float(self.distances(outer, np.r_[outer, spread_indices(len(self), 1000)]).max())
@@ -135,8 +135,8 @@ class Sample:
     def spacing(self) -> float:
         """The median distance to the nearest other place."""
         if self.points is None:
-            assert self.matrix is not None
-            nearest = np.where(self.matrix > 0, self.matrix, np.inf).min(axis=1)
+            matrix = required(self.matrix)
+            nearest = np.where(matrix > 0, matrix, np.inf).min(axis=1)
         else:
             nearest = _nearest_distances(self.points)
         nearest = nearest[(nearest > 0) & np.isfinite(nearest)]

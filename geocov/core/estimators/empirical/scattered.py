@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 from ...support import feedback
 from ...support.arrays import Array, slices, spread_indices
+from ...support.narrowing import required
 from .bins import Bins
 from .sample import Sample
 from .source import LagSums, Source, Term
@@ -72,8 +73,8 @@ class Scattered(Source):
 
     def mean_nearest(self) -> float:
         if self.sample.points is None:
-            assert self.sample.matrix is not None
-            return float(np.where(self.sample.matrix > 0, self.sample.matrix, np.inf).min(axis=1).mean())
+            matrix = required(self.sample.matrix)
+            return float(np.where(matrix > 0, matrix, np.inf).min(axis=1).mean())
         places = np.unique(self.sample.points, axis=0)
         return float(cKDTree(places).query(places[spread_indices(len(places), 200_000)], k=[2])[0].mean())
 
@@ -97,8 +98,7 @@ class Scattered(Source):
         return LagSums(*totals[:, :-1])
 
     def separations(self, bins: Bins) -> Iterator[tuple[Array, Array, Array, Array]]:
-        points, present = self.sample.points, (~np.isnan(self.residuals)).astype(float)
-        assert points is not None
+        points, present = required(self.sample.points), (~np.isnan(self.residuals)).astype(float)
         values = np.nan_to_num(self.residuals)
         for rows, columns, _, index in self._tiles(bins):
             wanted = np.nonzero(index < len(bins))
@@ -139,8 +139,7 @@ class Scattered(Source):
         for rows, columns, distances in pair_tiles(self.sample, bins.reach):
             index = bins.index(distances)
             if bins.cone is not None:
-                assert points is not None
-                east, north = (np.subtract.outer(axis[rows], axis[columns]) for axis in points.T)
+                east, north = (np.subtract.outer(axis[rows], axis[columns]) for axis in required(points).T)
                 index[~bins.cone.contains(east, north, distances)] = len(bins)
             yield rows, columns, distances, index
 

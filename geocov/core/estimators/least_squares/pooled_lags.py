@@ -9,6 +9,7 @@ from ...gp.covariograms.checks import checked_count, checked_number
 from ...support import feedback
 from ...support.arrays import Array
 from ...support.errors import GeocovError
+from ...support.narrowing import required
 from ..empirical import LagEstimate, LagOptions, gridded_lags, scattered_lags
 from ..empirical.gridded import Gridded, as_grid
 from ..empirical.sample import Sample
@@ -66,8 +67,7 @@ def trial_reaches(sample: Sample, lags: Lags, wanted: bool) -> list[Lags]:
 def in_fixed_order(sample: Sample) -> Sample:
     """The sample in an order that looks random but does not depend on how its rows were given."""
     if sample.points is None:
-        assert sample.matrix is not None
-        places = np.round(sample.matrix.mean(axis=1) / sample.extent, 9)[None]
+        places = np.round(required(sample.matrix).mean(axis=1) / sample.extent, 9)[None]
     else:
         places = sample.points.T
     order = np.lexsort([*np.nan_to_num(sample.values[:, :3]).T, *places])

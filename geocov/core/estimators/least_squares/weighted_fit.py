@@ -15,6 +15,7 @@ from scipy import optimize
 from ...gp.covariograms.base import Covariogram
 from ...support.arrays import Array
 from ...support.feedback import checkpoint, note
+from ...support.narrowing import required
 from ..empirical.sample import Sample
 from ..likelihood.restricted import Likelihood
 from .pooled_lags import Lags, in_fixed_order, resolution
@@ -160,8 +161,7 @@ def best_fit(sample: Sample, nugget: bool, fits: Sequence[tuple[Lags, Fit]], saf
         value -= 0 if part is lags else _EVIDENCE_TO_SHORTEN
         if best is None or value > best[0] + 1e-3:
             best = value, part, chosen, plain
-    assert best is not None
-    _, part, chosen, plain = best
+    _, part, chosen, plain = required(best)
     if part is not lags:
         note(
             f"The model cannot follow all the lags, so it was fitted to those up to {part.distances[-1]:.4g}, "

@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 
 from ...support.arrays import Array, compact_blocks, estimable_terms, first_distinct, slices, spread_indices
 from ...support.memo import remembered
+from ...support.narrowing import required
 from ...support.parallel import parallel_map
 from ..empirical.sample import Sample
 
@@ -78,12 +79,11 @@ def make_groups(
         if is_exact(rows):
             batches = [Batch(rows[None], 0)]
         else:
-            assert sample.points is not None
             most_blocks = most_pairs / len(patterns) / size**2
             # Replicates repeat much of what a block says, but not all of it.
             enough = max(most_blocks / len(columns) ** 0.5, _ENOUGH_BLOCKS)
             most_blocks = min(most_blocks / max(len(columns) / 30, 1), enough, most_places / _BLOCK)
-            found = vecchia_batches(sample.points[rows], most_blocks)
+            found = vecchia_batches(required(sample.points)[rows], most_blocks)
             batches = [replace(batch, places=rows[batch.places]) for batch in found]
         groups.append(Group(_compressed(values[:, columns], rows), design[:, terms], columns, batches, noise))
     return groups

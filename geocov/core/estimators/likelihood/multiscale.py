@@ -10,6 +10,7 @@ from scipy.special import softmax
 from ...gp.covariograms.multiscale import Multiscale, gaussians
 from ...support.arrays import Array
 from ...support.errors import GeocovError
+from ...support.narrowing import required
 from ..empirical.sample import Guess, Sample
 from .restricted import EXACT_UP_TO, NUGGET_FLOOR, Likelihood
 from .scoring import LOG_NUGGET_BOUNDS, Point, Problem, log_evidence, maximise
@@ -83,8 +84,7 @@ class Spectrum:
             guess[terms] = math.log(near.nugget) - unit
             if point := problem.evaluate(np.clip(guess, problem.lower, problem.upper)):
                 return point
-        point = problem.evaluate(problem.centre)
-        assert point is not None  # a rough power law is far from singular
+        point = required(problem.evaluate(problem.centre))
         guess = problem.centre.copy()
         guess[[0, terms]] += math.log(point.evaluation.profiled[0])
         return problem.evaluate(np.clip(guess, problem.lower, problem.upper)) or point

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ...support.arrays import Array
 from ...support.linear_algebra import whitening_by_halves, whitening_matrix, whitening_stack
+from ...support.narrowing import required
 from ...support.parallel import parallel_map
 from ..empirical.sample import Sample
 from .blocks import Batch, Group, make_groups
@@ -56,8 +57,7 @@ class Likelihood:
         if metric is None:
             self._stencils = list(parallel_map(self._stencil, [batch for _, batch in self.parts]))
         else:
-            assert sample.points is not None
-            blocks = (sample.points[batch.places] / sample.extent for _, batch in self.parts)
+            blocks = (required(sample.points)[batch.places] / sample.extent for _, batch in self.parts)
             self._terms = [metric.terms(block[:, :, None] - block[:, None]) for block in blocks]
 
     def _stencil(self, batch: Batch) -> csr_matrix:
@@ -243,10 +243,10 @@ def _informative(part: _Part, stride: int) -> tuple[Array, Array]:
     A block's information grows with its misfit, and in real fields a few blocks have most of that. So they are drawn
     in proportion to it.
     """
-    assert part.misfits is not None
-    if stride == 1 or len(part.misfits) == 1:
-        return np.arange(len(part.misfits)), np.ones(len(part.misfits))
-    sizes, count = part.misfits + 0.3 * part.misfits.mean() + 1e-100, -(-len(part.misfits) // stride)
+    misfits = required(part.misfits)
+    if stride == 1 or len(misfits) == 1:
+        return np.arange(len(misfits)), np.ones(len(misfits))
+    sizes, count = misfits + 0.3 * misfits.mean() + 1e-100, -(-len(misfits) // stride)
     chosen = np.searchsorted(np.cumsum(sizes), (np.arange(count) + 0.5) * sizes.sum() / count)
     return chosen, sizes.sum() / count / sizes[chosen]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.feedback import round_done
+from ...support.narrowing import required
 from .restricted import Evaluation, Likelihood
 
 #: Maps parameters to the curve at the knots (knots,) and its derivatives (knots, parameters).
@@ -119,9 +120,9 @@ def _step_in_weights(
 
     The data fix some sums of weights tightly. A straight step in the logs soon leaves that ridge, and this follows it.
     """
-    assert problem.to_logs is not None
-    (gradient, information), back = point.derivatives(), np.linalg.inv(problem.to_logs)
-    gradient, information, to_logs = gradient @ back, back.T @ information @ back, problem.to_logs[:, free]
+    all_to_logs = required(problem.to_logs)
+    (gradient, information), back = point.derivatives(), np.linalg.inv(all_to_logs)
+    gradient, information, to_logs = gradient @ back, back.T @ information @ back, all_to_logs[:, free]
     pull = (problem.precision @ (point.parameters - problem.centre))[free]
     stiffness = problem.precision[np.ix_(free, free)] + damping * np.eye(len(pull))
 

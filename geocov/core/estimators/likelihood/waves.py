@@ -171,7 +171,8 @@ class WaveSpectrum(Spectrum):
         # A higher rough background outweighs any error in interpolating the waves.
         while (point := problem.evaluate(guess)) is None:
             guess[0] += 2
-            assert guess[0] < 30
+            if guess[0] >= 30:
+                raise RuntimeError("No background makes the waves' covariance positive definite.")
         return point
 
     def oscillating(self, point: Point) -> Oscillating:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...support.arrays import Array, slices
 from ...support.linear_algebra import row_squares, whitened_panels, whitened_squares
+from ...support.narrowing import required
 from ...support.parallel import parallel_map
 from .envelope import Envelope
 from .expansion import Box, Expansion, Expansions
@@ -74,9 +75,8 @@ class Batch:
 
         def expanded(task: tuple[Box, Array]) -> Array:
             """Returns the rows that need the exact form."""
-            assert expansions is not None
             box, rows = task
-            if (reduced := self._reduce(expansions, box)) is None:
+            if (reduced := self._reduce(required(expansions), box)) is None:
                 return rows
             accurate = np.empty(len(rows), dtype=bool)
             for part in slices(len(rows), max(_WORKING_SIZE // max(reduced.weights.shape), 256)):

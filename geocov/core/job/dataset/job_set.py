@@ -20,6 +20,7 @@ from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ...support.feedback import listed, note, portion, silenced
 from ...support.files import PathLike, refuse_overwriting, replacing
+from ...support.narrowing import instance_of
 from ..order import Job
 from .describing import note_assumed_units
 from .directions import Tables, validated_direction
@@ -83,7 +84,7 @@ class JobSet(Job):
         return self.joining(for_each(models, fitted), self.relations)
 
     def bind(self, plan: MapJob) -> MapSet:
-        assert isinstance(plan, MapSet)
+        plan = instance_of(MapSet, plan)
         plans = {model: job.bind(plan.plans[model]) for model, job in self.members.items()}
         return replace(MapSet.joining(plans, self.relations), wanted=plan.wanted)
 

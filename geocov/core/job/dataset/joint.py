@@ -12,6 +12,7 @@ import numpy as np
 from ...auto.fit import Fit
 from ...products.simulation import PARTS, Ensemble
 from ...support.arrays import Array
+from ...support.narrowing import required
 from .correlation import error_correlations, mixed, square_root
 from .directions import Tables, direction_of, drawn_directions, wind_components
 from .ordering import in_order
@@ -72,13 +73,14 @@ class Joint:
         return found
 
     def _draws(self, steps: Array, evaluate: Evaluate) -> dict[str, Tables]:
-        assert self.ensemble is not None
         relations, found = self.relations, {}
         parts = [evaluate(name, PARTS) for name in relations.scalars]
         for name, own, scores in zip(relations.scalars, parts, mixed(parts, self._root), strict=True):
             location, variance, hidden = (own[key][:, 0].T for key in ("location", "variance", "hidden"))
             distribution = self.fits[name].posterior.distribution(location, variance, steps)
-            values = distribution.from_normal(scores.transpose(2, 0, 1), None if self.ensemble.noise else hidden)
+            values = distribution.from_normal(
+                scores.transpose(2, 0, 1), None if required(self.ensemble).noise else hidden
+            )
             found[name] = values.transpose(1, 2, 0)
         for name in relations.directions:
             found[name] = drawn_directions(*(evaluate(model, PARTS) for model in relations.models(name)))

@@ -7,6 +7,7 @@ import numpy as np
 from ...data.calendars import HOUR
 from ...data.observations import Observations
 from ...support.arrays import Array, slices
+from ...support.narrowing import required
 
 PERIODS = ("month", "year")
 _STEPS_AT_ONCE = 32
@@ -17,10 +18,9 @@ Predict = Callable[[Array], Array]
 
 def periods_of_steps(data: Observations, totals: Observations) -> Array:
     """For each step, the period that it is part of, or -1 unless steps with data make up the whole of that period."""
-    assert data.steps is not None and totals.steps is not None
-    steps, periods = data.steps.intervals(data.values), totals.steps.intervals()
+    steps, periods = required(data.steps).intervals(data.values), required(totals.steps).intervals()
     if steps is None or periods is None:
-        return np.full(len(data.steps.labels), -1)
+        return np.full(len(required(data.steps).labels), -1)
     index = np.where(np.isfinite(data.values).any(axis=0), periods.holding(steps.moment), -1)
     covered = np.bincount(index + 1, steps.lengths, len(periods) + 1)[1:]
     whole = (np.abs(covered - periods.lengths) <= HOUR) & np.isfinite(totals.values).any(axis=0)

@@ -16,6 +16,7 @@ from ...gp.sites import Sites
 from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ...support.feedback import counted, note, progress
+from ...support.narrowing import required
 from ...support.parallel import single_threaded_blas
 from .baseline import Baseline
 from .clock import Clock
@@ -47,8 +48,7 @@ class Gaps:
 
     @cached_property
     def _clock(self) -> Clock:
-        assert self.fit.observations.steps is not None
-        return Clock.of(self.fit.observations.steps)
+        return Clock.of(required(self.fit.observations.steps))
 
     @cached_property
     def _baseline(self) -> Baseline:
