@@ -9,7 +9,7 @@ from qgis.core import QgsApplication, QgsProcessingException
 
 SENTENCES = [
     ({"FIELD": "snow"}, "There is no 'snow' in the data. Give “Value field” one of 'rain'"),
-    ({"RESOLUTION": "fine"}, "The resolution 'fine' is not understood"),
+    ({"RESOLUTION": "fine"}, "'fine' is not understood"),
     ({"RESOLUTION": "0.01m"}, "Choose a coarser “Cell size”"),
     ({"ANISOTROPY": "sideways"}, "AZIMUTH,RATIO"),
     ({"STEPS": "2001"}, "Set “Time field”"),

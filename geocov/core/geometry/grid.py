@@ -125,6 +125,15 @@ def covering_grid(
     return Grid.from_geotransform((west, width, 0, north, 0, -height), (max(rows, 1), max(columns, 1)), out_crs)
 
 
+def coarser_resolution(grid: Grid, cells_across: int) -> str:
+    """A round cell size, as a user would give it, that puts about so many cells along the grid's longer side."""
+    size = float(max(np.ptp(grid.x), np.ptp(grid.y))) / cells_across
+    if grid.crs is None:
+        return f"{_round_size(size):g}"
+    metres = _round_size(size * (_METRES_PER_DEGREE if is_degrees(grid.crs) else unit_size(grid.crs)))
+    return f"{metres / 1000:g}km" if metres >= 1000 else f"{metres:g}m"
+
+
 def _extent(x: Array, y: Array, crs: CRS | None, out_crs: CRS | None) -> Bounds:
     x, y = reproject(x, y, crs, out_crs)
     placed = np.isfinite(x) & np.isfinite(y)
@@ -154,25 +163,33 @@ def _round_size(size: float) -> float:
     return min((power * step for step in (1, 2, 5, 10)), key=lambda rounded: abs(math.log(rounded / size)))
 
 
+def split_size(given: str | float) -> tuple[float, str] | None:
+    """The positive number and the unit of a text such as 2km or 2,5 km. None for 1,000m, which can mean two sizes."""
+    match = re.fullmatch(r"\s*((?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*", str(given).lower())
+    if not match or re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
+        return None
+    size = float(match[1].replace(",", "."))
+    return (size, match[2]) if 0 < size < math.inf else None
+
+
 def _cell_size(resolution: str | float, crs: CRS | None, latitude: float) -> tuple[float, float]:
     """Cell width and height in the CRS's units. A length on a lon/lat grid holds at the middle latitude."""
-    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*", str(resolution).lower())
-    if not match or not 0 < float(match[1]) < math.inf or match[2] not in ("", *_METRES, *_DEGREES):
+    if (found := split_size(resolution)) is None or found[1] not in ("", *_METRES, *_DEGREES):
         raise GeocovError(
-            f"The resolution {resolution!r} is not understood. Give a positive number, bare or with one of the units "
-            f"{', '.join([*_METRES, *_DEGREES])}, such as 2km or 0.05deg."
+            f"--resolution {resolution!r} is not understood. Give a positive number without thousands marks, bare or "
+            f"with one of the units {', '.join([*_METRES, *_DEGREES])}, such as 2km or 0.05deg."
         )
-    size, unit = float(match[1]), match[2]
+    size, unit = found
     if not unit:
         if is_degrees(crs) and size > 90:
             raise GeocovError(
-                f"A bare resolution is in the output CRS's units, and {size:g} degrees is too coarse for any map. "
+                f"A bare --resolution is in the output CRS's units, and {size:g} degrees is too coarse for any map. "
                 f"Add a unit, such as {size:g}m."
             )
         return size, size
     if crs is None:
         raise GeocovError(
-            f"Local coordinates have unknown units, so the resolution {resolution!r} cannot be converted. "
+            f"Local coordinates have unknown units, so --resolution {resolution!r} cannot be converted. "
             "Give a bare number in the coordinates' own units."
         )
     if not is_degrees(crs):

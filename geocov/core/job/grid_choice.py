@@ -10,7 +10,7 @@ from ..auto.covariates import Estimated, Rasters
 from ..data.observations import Observations
 from ..geometry.crs import is_degrees, parse_crs, reproject, wrap_longitude
 from ..geometry.earth import Land
-from ..geometry.grid import Bounds, Grid, Window, covering_grid
+from ..geometry.grid import Bounds, Grid, Window, coarser_resolution, covering_grid
 from ..geometry.raster import Raster
 from ..geometry.regions import Mask, Regions
 from ..support.arrays import Array
@@ -21,6 +21,9 @@ from .anomalies import NORMALS
 _SAMPLES_ACROSS = 101
 #: A mask that makes the grid this many times as wide as the data may have been meant only to clip it.
 _SURPRISING_GROWTH = 3
+#: A raster that lends the map more cells than this was probably given for its values alone.
+_SURPRISING_CELLS = 1_000_000
+_SUGGESTED_CELLS_ACROSS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,15 @@ class GridChoice:
         else:
             grid = self._new_grid(data, mask)
         return grid.cut(mask_window(grid, mask)) if self.crop and mask is not None else grid
+
+    def note_if_fine(self, grid: Grid, rasters: Rasters) -> None:
+        rows, columns = grid.shape
+        if (name := self.lending_covariate(rasters)) is not None and rows * columns > _SURPRISING_CELLS:
+            note(
+                f"The map takes the grid of the raster of {name}, which has {columns:,} x {rows:,} = "
+                f"{rows * columns / 1e6:,.1f} million cells. For a quicker and smaller map, give a --resolution such "
+                f"as {coarser_resolution(grid, _SUGGESTED_CELLS_ACROSS)}."
+            )
 
     def _new_grid(self, data: Observations, mask: Regions | None) -> Grid:
         crs = data.crs if self.out_crs is None else parse_crs(self.out_crs)

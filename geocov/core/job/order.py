@@ -158,7 +158,9 @@ class Job:
 
     def grid(self, choice: GridChoice, mask: Mask | None = None) -> Grid:
         self.require_rasters()
-        return choice.grid(self.data.observations, self.rasters, mask)
+        grid = choice.grid(self.data.observations, self.rasters, mask)
+        choice.note_if_fine(grid, self.rasters)
+        return grid
 
     def map(
         self, grid: Grid, mask: Mask | None = None, max_distance: str | float | None = None, **product: Any
@@ -285,7 +287,9 @@ class Job:
         """The map that plots and reports show when none was asked for, where the covariates allow one."""
         if set(self.data.own_covariates) - set(self.rasters):
             return None
-        return self.map(self.grid(GridChoice()))
+        with silenced():
+            grid = self.grid(GridChoice())
+        return self.map(grid)
 
 
 def _note_other_periods(learned: Observations, given: Observations) -> None:

@@ -115,3 +115,21 @@ def test_a_mask_beyond_the_covariate_raster_is_remarked_on(stations, samples, he
     dem = {"elevation": samples / "colorado_elevation.tif"}
     geocov.interpolate(stations, "tmax", method=GIVEN, covariates=dem, mask=shapely.box(-120, 38, -108, 39))
     assert "beyond the raster of elevation" in heard()
+
+
+def test_a_fine_raster_that_lends_its_grid_is_remarked_on(square, heard):
+    x, y = 4.99e5 + 35 * np.arange(1200), 44.41e5 - 35 * np.arange(1200)
+    heights = xr.DataArray(np.add.outer(np.sin(y / 9e3), np.cos(x / 7e3)), {"y": y, "x": x}).rio.write_crs(32613)
+    model = model_at(*square, 32613, covariates={"height": heights})
+    assert model.predict(resolution="100m", chunks="auto").prediction.size < 200_000
+    assert "million cells" not in heard()
+    assert model.predict(chunks="auto").prediction.shape == (1200, 1200)
+    assert "1.4 million cells" in (notes := heard()) and "such as 100m" in notes
+
+
+def test_sizes_take_a_decimal_comma_unless_it_may_mark_thousands(square):
+    model = model_at(*square, 32613)
+    with_commas = model.predict(resolution="2,5 km", max_distance="4,5km")
+    assert with_commas.equals(model.predict(resolution=2500, max_distance=4500))
+    with pytest.raises(geocov.GeocovError, match="thousands"):
+        model.predict(resolution="2,500m")
