@@ -1,203 +1,46 @@
 """Predictions at points: the user's own rows, with columns added."""
 
-from collections import Counter
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..core.data.steps import Steps
-from ..core.geometry.regions import Mask
-from ..core.gp.distribution import STATISTICS, check_levels
-from ..core.gp.sites import Sites
-from ..core.job.dataset import JobSet, for_each
-from ..core.job.dataset.joint import Factors, Joint
-from ..core.job.dataset.map_set import note_moved, offered_statistics
 from ..core.job.order import Job
-from ..core.products.extrapolation import Extrapolation, Reach
-from ..core.products.simulation import PARTS, Ensemble, Simulator
-from ..core.support.arrays import Array, slices
+from ..core.job.points import PointValues
+from ..core.products.network.variance import Places
 from ..core.support.errors import GeocovError
-from ..core.support.feedback import counted, note, progress
-from ..core.support.narrowing import required
+from ..io.options import ReadOptions
 from ..io.output.tables import INPUTS, POINTS
 from ..io.stations import Points
-from .steps import steps_of_rows
+from ..io.stations.table import Table
 from .tables import with_results
-
-_VALUES_PER_BLOCK = 250_000
-_ANY_DATES = Steps("time", (), "datetime")
 
 
 @dataclass(frozen=True, eq=False)
 class PointJob:
-    """Rows that name their own time get that step. Otherwise the rows repeat for each step.
-
-    The fields from `mask` on are as in `MapJob`, but only `statistics` leaves out columns.
-    """
-
-    job: Job
+    values: PointValues
     points: Points
     inputs: tuple[str, ...]
-    mask: Mask | None = None
-    max_distance: float | None = None
-    threshold: float | None = None
-    quantile: float | None = None
-    ensemble: Ensemble | None = None
-    wanted: tuple[str, ...] | None = None
-    statistics: tuple[str, ...] | None = None
 
-    def __post_init__(self) -> None:
-        check_levels(self.threshold, self.quantile)
-        if isinstance(self.job, JobSet):
-            offered_statistics(self.job.relations, self)
-        for name, (fault, remedy) in self._unfit_columns.items():
-            if name not in self.job.rasters:
-                raise GeocovError(f"The points' {name} {fault}. {remedy}, or give --covariate {name}=STACK.")
+    @classmethod
+    def plan(cls, job: Job, points: Points, inputs: tuple[str, ...], **product: Any) -> "PointJob":
+        """`product` holds further fields of `PointValues`."""
+        places = Places(points.x, points.y, points.crs, points.covariates)
+        rows = Table(pd.DataFrame(points.table).rename(columns=str), ReadOptions())
+        return cls(PointValues(job, places, rows, **product), points, inputs)
 
     def check(self, chunks: Any) -> None:
         if chunks is not None:
             raise GeocovError("chunks= and --scheduler apply to grids, not to --at points. Leave them out.")
 
     def fitted(self, job: Job) -> "PointJob":
-        return replace(self, job=job)
+        return replace(self, values=replace(self.values, job=job))
 
     def result(self, chunks: Any = None) -> pd.DataFrame:
         self.check(chunks)
-        points, steps, own = self.points, self.job.steps, self._own_steps
-        for name, (fault, _) in self._unfit_columns.items():
-            note(f"Took {name} from its raster, because the points' own {fault}.")
-        rows = np.flatnonzero(np.isfinite(points.x))
-        if self.mask is not None:
-            rows = rows[self.mask.contain(points.x[rows], points.y[rows], points.crs)]
-        if own is None:
-            parts = [(rows[part], steps) for part in slices(len(rows), _VALUES_PER_BLOCK // len(steps))]
-        else:
-            if unknown := int((~np.isin(own, steps)).sum()):
-                note(f"No prediction for {counted(unknown, 'point')} whose time is not among the steps being mapped.")
-            by_step = [(rows[own[rows] == step], np.array([step])) for step in np.intersect1d(own[rows], steps)]
-            parts = [(some[part], step) for some, step in by_step for part in slices(len(some), _VALUES_PER_BLOCK)]
-        parts = parts or [(rows[:0], steps if own is None else steps[:1])]
-        tables = self._joined(self.job, parts) if isinstance(self.job, JobSet) else self._computed(parts)
-        results = {}
-        for name, values in tables.items():
-            prefix = "realisation" if name == "simulation" else name
-            for draw in range(values.shape[2]):
-                results[name if self.ensemble is None else f"{prefix}_{draw + 1}"] = values[..., draw]
-        table = with_results(self.job, points.table, results, steps if own is None else None)
+        points, values = self.points, self.values
+        table = with_results(values.job, points.table, values.results(), values.repeated_for)
         if points.columns:
             table.attrs[POINTS] = (*points.columns, None if points.crs is None else points.crs.to_wkt())
         table.attrs[INPUTS] = self.inputs
         return table
-
-    @cached_property
-    def _own_steps(self) -> Array | None:
-        time = self.job.data.observations.steps
-        return None if time is None or time.is_lone else steps_of_rows(time, self.points.table)
-
-    @cached_property
-    def _unfit_columns(self) -> dict[str, tuple[str, str]]:
-        """Covariate columns that are not on the model's steps, each with what is wrong and what to do."""
-        data, points, own = self.job.data.observations, self.points, self._own_steps
-        columns = {name: column for name, column in points.covariates.items() if name in data.covariates}
-        changing = [name for name in columns if data.covariates[name].ndim == 2]
-        if data.steps is not None and own is None:
-            fault = "has no time, but changes with the step", "Add a column of times, pick one step with --select"
-            return dict.fromkeys(changing, fault) if len(self.job.steps) > 1 else {}
-        if "cell_methods" not in data.attributes or steps_of_rows(data.steps or _ANY_DATES, points.table) is None:
-            return {}
-        # Daily rows for a model of monthly totals would pass a day's radar off as the month's.
-        periods = [points.x, points.y] if own is None else [points.x, points.y, np.where(own < 0, np.nan, own)]
-        varies = {name: pd.Series(column).groupby(periods).nunique() > 1 for name, column in columns.items()}
-        fault = (
-            "varies within the model's periods",
-            "Aggregate it in the same way, to one row for each place and period",
-        )
-        return {
-            name: fault for name in columns if (name in changing and varies[name].any()) or varies[name].mean() > 0.5
-        }
-
-    @cached_property
-    def _simulator(self) -> Simulator:
-        return Simulator(self.job.fitted, required(self.ensemble))
-
-    def _computed(self, parts: list[tuple[Array, Array]]) -> dict[str, Array]:
-        """Each variable as (points, steps, draws), from parts that each name rows and steps."""
-        fit, points = self.job.fitted, self.points
-        reach = None if self.max_distance is None else Reach.of(fit, self.max_distance)
-        results: dict[str, Array] = {}
-        lost = beyond = 0
-        extrapolation, tally = Extrapolation(fit), Counter[object]()
-        for done, (rows, steps) in enumerate(parts):
-            progress("Kriging", done / len(parts))
-            sites = self._sites(rows, steps, self._unfit_columns)
-            far = np.zeros((len(rows), len(steps)), dtype=bool)
-            if reach is not None:
-                far[sites.usable] = ~reach.covers(sites.points[sites.usable], steps)
-            lost, beyond = lost + int((~sites.usable).sum()), beyond + int(far.sum())
-            tally += extrapolation.tally(sites.take(np.flatnonzero(~far.all(axis=1))))
-            for name, values in self._predict(sites, steps).items():
-                if name not in results:
-                    results[name] = np.full((len(points.x), *values.shape[1:]), np.nan)
-                results[name][rows] = np.where(far[..., None], np.nan, values)
-        if lost:
-            note(f"No prediction for {counted(lost, 'point')} without a covariate or a place on Earth.")
-        if beyond:
-            note(f"No prediction for {counted(beyond, 'row')} too far from any station that reports (--max-distance).")
-        extrapolation.note(tally, "point")
-        return results
-
-    def _joined(self, job: JobSet, parts: list[tuple[Array, Array]]) -> dict[str, Array]:
-        """As `_computed`, for the results of several models."""
-        statistics = list(filter(self._is_chosen, offered_statistics(job.relations, self)))
-        joint = Joint(job.relations, job.fits, statistics, self.ensemble)
-        members = {model: replace(self, job=one, wanted=PARTS, statistics=None) for model, one in job.members.items()}
-        own = for_each(
-            job.relations.stepwise,
-            lambda model: replace(members[model], ensemble=joint.own_ensemble(model))._computed(parts),
-        )
-
-        def evaluate(rows: Array, model: str, wanted: tuple[str, ...]) -> dict[str, Array]:
-            return {name: table[rows].transpose(1, 2, 0) for name, table in own[model].items()}
-
-        def predict(rows: Array, model: str, steps: Array) -> Array:
-            # The points' own columns are of their own step, and a total needs all steps.
-            member = members[model]
-            sites = member._sites(rows, steps, member.job.data.changing)
-            return member.job.predict(sites, steps)["prediction"].T[:, None]
-
-        results, moved, factors = dict[str, Array](), 0, dict[bytes, Factors]()
-        for rows, steps in parts:
-            columns = [one for name, one in self.points.covariates.items() if name not in job.data.changing]
-            places = np.array([one[rows] for one in (self.points.x, self.points.y, *columns)]).tobytes()
-            found, count = joint.results(
-                steps, partial(evaluate, rows), partial(predict, rows), factors.setdefault(places, {})
-            )
-            moved += count
-            for name, table in found.items():
-                if name not in results:
-                    results[name] = np.full((len(self.points.x), *table.shape[:2]), np.nan)
-                results[name][rows] = table.transpose(2, 0, 1)
-        note_moved(job.relations, moved)
-        return results
-
-    def _sites(self, rows: Array, steps: Array, unused: Collection[str]) -> Sites:
-        points = self.points
-        own = {name: column[rows] for name, column in points.covariates.items() if name not in unused}
-        return self.job.data.locate(
-            points.x[rows], points.y[rows], points.crs, own, self.job.rasters, steps, shore=True
-        )
-
-    def _is_chosen(self, statistic: str) -> bool:
-        return self.statistics is None or statistic in self.statistics or statistic not in STATISTICS
-
-    def _predict(self, sites: Sites, steps: Array) -> Mapping[str, Array]:
-        if self.ensemble is None:
-            found = self.job.predict(sites, steps, self.threshold, self.quantile)
-            return {name: table[..., None] for name, table in found.items() if self._is_chosen(name)}
-        if self.wanted == PARTS:
-            return self._simulator.parts(sites, steps)
-        return {"simulation": self._simulator.simulate(sites, steps)}

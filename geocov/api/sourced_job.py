@@ -191,7 +191,8 @@ class SourcedJob:
         if (chosen := targets.statistics) and product.get("ensemble"):
             raise GeocovError("An ensemble has no statistics to choose from. Leave out --statistics.")
         if not isinstance(places, Layout):
-            return PointJob(self.job, places, inputs, targets.mask, targets.max_distance, statistics=chosen, **product)
+            product |= {"mask": targets.mask, "max_distance": targets.max_distance, "statistics": chosen}
+            return PointJob.plan(self.job, places, inputs, **product)
         if is_chosen := chosen is not None and "wanted" not in product:
             product["wanted"] = (*(chosen or ()), "exceedance", "quantile")
         plan = self.job.map(places.grid, targets.mask, targets.max_distance, **product)
