@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .accessor import register_with_xarray as _register_with_xarray
+from .core.job.wording import in_python as _in_python
+from .core.support.audience import address_by_default as _address_by_default
 from .core.support.errors import GeocovError, GeocovWarning
 from .core.support.version import __version__
 
@@ -73,4 +75,5 @@ def __dir__() -> list[str]:
     return __all__
 
 
+_address_by_default(_in_python)
 _register_with_xarray()

@@ -4,9 +4,10 @@
 """
 
 import inspect
+import os
 import re
 import textwrap
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import fields
 from difflib import get_close_matches
 from functools import wraps
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 from ..core.job.option import Option
 from ..core.job.option_table import OPTIONS
+from ..core.support.audience import addressing, keep_verbatim
 from ..core.support.errors import GeocovError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -54,9 +56,10 @@ def spelled_out(options: Iterable[Option] = (), ignoring: Collection[str] = ()) 
                     raise TypeError(f"Unexpected keyword argument {name!r}.{hint}")
             # An explicit neighbors=None undoes a fitted model's own number.
             unset = [name for name in shared if keywords.get(name) is None and name != "neighbors"]
-            return function(
-                *arguments, **{name: one for name, one in keywords.items() if name not in (*unset, *ignoring)}
-            )
+            given = {name: one for name, one in keywords.items() if name not in (*unset, *ignoring)}
+            with addressing():
+                keep_verbatim(_names_in([*arguments, *given.values()]))
+                return function(*arguments, **given)
 
         texts = {name: OPTIONS[name].described('"') for name in parameters if name in OPTIONS} | described(function)
         checked.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
@@ -64,6 +67,15 @@ def spelled_out(options: Iterable[Option] = (), ignoring: Collection[str] = ()) 
         return cast(Function, checked)
 
     return apply
+
+
+def _names_in(given: Any) -> Iterator[str]:
+    """The texts and the files' names among arguments."""
+    if isinstance(given, str | os.PathLike):
+        yield from (str(given), os.path.basename(given))
+    elif isinstance(given, list | tuple | dict):
+        for one in [*given, *given.values()] if isinstance(given, dict) else given:
+            yield from _names_in(one)
 
 
 def _with_arguments(function: Callable[..., Any], texts: dict[str, str]) -> str:

@@ -19,6 +19,7 @@ from ..core.job.option_table import CHOOSING, COMPUTING, PLACING, PREDICT, READI
 from ..core.job.recipe import Recipe
 from ..core.products.simulation import Ensemble
 from ..core.qc import COLUMNS as SUSPECT_COLUMNS
+from ..core.support.audience import worded
 from ..core.support.feedback import collecting, silenced
 from ..core.support.files import PathLike, refuse_overwriting
 from .keywords import spelled_out, take
@@ -104,7 +105,8 @@ class Model:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was dropped, merged, approximated or assumed."""
-        return tuple(attributed({model: job.data.notes for model, job in parts_of(self._sourced.job)[0].items()}))
+        notes = attributed({model: job.data.notes for model, job in parts_of(self._sourced.job)[0].items()})
+        return tuple(map(worded, notes))
 
     @spelled_out(PREDICT)
     @with_recipe("interpolate")
@@ -310,7 +312,7 @@ class Model:
         save_job(self._sourced.job, path)
 
     def __repr__(self) -> str:
-        return self._sourced.job.summary_text()
+        return worded(self._sourced.job.summary_text())
 
     def _repr_html_(self) -> str:
         from ..core.report import notebook_html

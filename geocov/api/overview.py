@@ -20,6 +20,7 @@ from ..core.data.steps import Steps
 from ..core.data.variable import Variable
 from ..core.geometry.crs import longitude_span, reproject
 from ..core.support.arrays import Array, spread_indices
+from ..core.support.audience import worded
 from ..core.support.feedback import collecting, counted, listed
 
 _SHOWN = 5
@@ -97,7 +98,7 @@ def overview(
     if used is not None and (used.values.shape != read.values.shape):
         steps = "" if used.steps is None else f" and {counted(len(used.steps.labels), 'step')}"
         summary["For the fit"] = f"{counted(len(used), 'place')}{steps}; {_values(used)}"
-    return Overview(summary, _first(read), tuple(notes), judge)
+    return Overview(summary, _first(read), tuple(map(worded, notes)), judge)
 
 
 def _places(data: Observations) -> str:

@@ -31,7 +31,7 @@ class PointJob:
 
     def check(self, chunks: Any) -> None:
         if chunks is not None:
-            raise GeocovError("chunks= and --scheduler apply to grids, not to --at points. Leave them out.")
+            raise GeocovError("Dask computes grids, not --at points. Leave out the chunks or the scheduler.")
 
     def fitted(self, job: Job) -> "PointJob":
         return replace(self, values=replace(self.values, job=job))

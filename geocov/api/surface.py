@@ -117,7 +117,7 @@ def _lazy_layers(job: MapJob, chunks: Any, dims: tuple[str, str]) -> dict[str, A
         import dask.array
         from dask.highlevelgraph import HighLevelGraph
     except ImportError:
-        raise GeocovError("chunks= and --scheduler need Dask. Install geocov with its [dask] extra.") from None
+        raise GeocovError("Computing in chunks needs Dask. Install geocov with its [dask] extra.") from None
     sizes = dask.array.core.normalize_chunks(_sizes(job, chunks, dims), (len(job.steps), *job.grid.shape))
     spans = [[slice(*ends) for ends in pairwise(np.cumsum([0, *lengths]).tolist())] for lengths in sizes]
     indices = list(product(*(range(len(lengths)) for lengths in sizes)))

@@ -11,6 +11,7 @@ from types import TracebackType
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from ..core.support.audience import addressing, as_flags
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listening
 
@@ -43,6 +44,7 @@ class Terminal:
             # Unwinding removes half-written drafts, which the default handler would leave behind.
             usual = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
             self._exits.callback(signal.signal, signal.SIGTERM, usual)
+        self._exits.enter_context(addressing(as_flags))
         self._exits.enter_context(listening(lambda text: self._console.print(f"Note: {text}"), self._advance))
         self.notes = self._exits.enter_context(collecting())
         if self._live:
@@ -53,7 +55,7 @@ class Terminal:
         self._exits.close()
         if isinstance(error, GeocovError | MemoryError):
             lack = "Out of memory. Use a smaller part of the data, fewer steps, or a coarser --resolution."
-            self._console.print(f"Error: {error if isinstance(error, GeocovError) else lack}")
+            self._console.print(f"Error: {error.text if isinstance(error, GeocovError) else lack}")
             sys.exit(_BAD_INPUT)
 
     def say(self, text: str) -> None:

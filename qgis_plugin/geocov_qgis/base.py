@@ -5,6 +5,7 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from .core.support.audience import addressing
+from .core.support.errors import GeocovError
 from .parameters import Parameter
 from .requirements import load_requirements, missing_requirements
 from .scores import SCORES
@@ -95,7 +98,8 @@ class Algorithm(QgsProcessingAlgorithm):
     @contextmanager
     def in_sentences(self) -> Iterator[None]:
         try:
-            yield
+            with addressing(partial(in_dialog_terms, self)):
+                yield
         except Exception as error:
             sentence = self._sentence(error)
             # QGIS never lets go of the exception, whose frames would keep the data in memory and their files open.
@@ -103,12 +107,8 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(sentence) from None
 
     def _sentence(self, error: Exception) -> str:
-        from .core.support.errors import GeocovError
-
-        if isinstance(error, QgsProcessingException):
+        if isinstance(error, (QgsProcessingException, GeocovError)):
             return str(error)
-        if isinstance(error, GeocovError):
-            return in_dialog_terms(str(error), self)
         if isinstance(error, MemoryError):
             return "Out of memory. Use fewer points, time steps or neighbours."
         QgsMessageLog.logMessage(traceback.format_exc(), "geocov", Qgis.MessageLevel.Critical)

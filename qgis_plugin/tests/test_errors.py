@@ -89,7 +89,7 @@ def test_a_saved_model_names_what_does_not_fit_it(refusal, run, points, write, t
     slope = write(tmp_path / "slope.tif", np.tile(np.arange(30.0), (30, 1)))
     model = run("validate", COVARIATES=[slope], METHOD="gaussian", OUTPUT_MODEL=tmp_path / "m.json", **common)
     common["MODEL"] = model["OUTPUT_MODEL"]
-    assert "Add a layer named slope to “Covariate rasters”" in refusal("interpolate", **common)
+    assert "with a layer named slope in “Covariate rasters”" in refusal("interpolate", **common)
     assert "has its “Trend” already" in refusal("interpolate", TREND="linear", **common)
 
 

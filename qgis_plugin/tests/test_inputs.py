@@ -27,7 +27,7 @@ def test_text_nulls_codes_and_missing_geometry(mapped, points, gauges, memory, l
         "Dropped 4 stations",
         "1 feature without a geometry",
         "'broken'",
-        "nan under “Missing-value codes”",
+        "Set “Missing-value codes” to nan",
     ):
         assert message in log
 

@@ -14,7 +14,7 @@ from qgis.core import QgsApplication
 NAMES = ("interpolate", "fill", "fillrecords", "validate", "compare", "average", "simulate", "check", "design")
 START = """
 import re, sys
-HEAVY = r"geocov_qgis.core.(?!job$|job.option)"
+HEAVY = r"geocov_qgis.core.(?!job$|job.option|job.wording|support$|support.audience|support.errors)"
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedback
 application = QgsApplication([], False)
 sys.path.insert(0, sys.argv[1])
@@ -89,7 +89,7 @@ def test_a_fit_holds_blas_to_one_thread_and_then_lets_go(run, points, monkeypatc
 
 def test_start_up_modules_suit_python_3_9(plugins):
     folder = plugins / "geocov_qgis"
-    for path in [*folder.glob("*.py"), *folder.glob("core/job/option*.py")]:
+    for path in [*folder.glob("*.py"), *folder.glob("core/job/option*.py"), folder / "core/job/wording.py"]:
         source = path.read_text()
         ast.parse(source, feature_version=(3, 9))
         assert "| None" not in source or "from __future__ import annotations" in source, path.name

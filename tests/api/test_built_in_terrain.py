@@ -27,7 +27,7 @@ def test_the_land_mask_blanks_the_sea_and_keeps_the_grid():
     y, x = land.dims
     assert land.sel({x: 14.2, y: 37.5}, method="nearest").notnull()
     assert land.sel({x: 13.0, y: 36.6}, method="nearest").isnull()
-    with pytest.raises(geocov.GeocovError, match="--bounds"):
+    with pytest.raises(geocov.GeocovError, match="bounds="):
         model.predict(mask="land", crop=True)
 
 

@@ -74,7 +74,7 @@ def test_own_covariate_column_wins_over_the_raster(stations, samples):
     )
     np.testing.assert_array_equal(column, both)
     assert not np.allclose(column, sampled, atol=0.01)
-    with pytest.raises(geocov.GeocovError, match="--covariate elevation=RASTER"):
+    with pytest.raises(geocov.GeocovError, match='covariates="elevation=RASTER"'):
         geocov.interpolate(stations, "tmax", covariates="elevation")
 
 

@@ -146,7 +146,7 @@ def test_a_saved_model_takes_the_stamp_of_its_covariate(make, tmp_path):
     gauges, late = make.table(DAYS[:8], truth * np.linspace(0.9, 1.1, 24)[:, None]), make.stack(DAYS[1:9], layers)
     model = geocov.fit(gauges, "precip", covariates=late, stamp="radar=end", method="exponential")
     model.save(tmp_path / "model.json")
-    with pytest.warns(UserWarning, match="--stamp radar=end"):
+    with pytest.warns(UserWarning, match='stamp="radar=end"'):
         geocov.load(tmp_path / "model.json").predict(covariates=late)
     again = geocov.load(tmp_path / "model.json").predict(covariates=late, stamp={"radar": "end"})
     assert_allclose(again.prediction, model.predict().prediction, rtol=1e-5)

@@ -215,7 +215,7 @@ def test_stations_that_are_incomplete_are_not_called_blank(read, make):
 def test_a_stated_share_counts_all_the_years_of_a_normal(read, make):
     table = make.table(DAYS, make.rain(DAYS))
     assert "The WMO asks for 80%" in read(table, aggregate="sum", normals="1991-2020").notes
-    with pytest.raises(GeocovError, match=r"--complete 0\.1,"):
+    with pytest.raises(GeocovError, match=r"complete=0\.1,"):
         read(table, aggregate="sum", normals="1991-2020", complete=1)
     assert len(read(table, aggregate="sum", per="dekad", normals="all").labels) == 36
 

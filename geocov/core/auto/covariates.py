@@ -140,7 +140,7 @@ def _check_times(name: str, stack: RasterStack, steps: Steps) -> None:
 def check_covariates(data: Observations, categorical: Collection[str]) -> None:
     for name in categorical:
         if name not in data.covariates:
-            raise GeocovError(f"--categorical {name} names no covariate. Add --covariate {name}.")
+            raise GeocovError(f"--categorical '{name}' names no covariate. Add --covariate '{name}'.")
         if data.covariates[name].ndim == 2:
             raise GeocovError(f"The classes of {name} change with the step. Give --categorical a fixed covariate.")
         if (count := len(np.unique(data.covariates[name]))) > min(_MOST_CLASSES, max(len(data) // 2, 2)):

@@ -110,7 +110,7 @@ def _note_classes(name: str, observations: Observations, raster: Raster | Raster
         return False
     note(
         f"The covariate {name} has only {len(codes)} values ({listed([f'{code:g}' for code in codes])}), which are "
-        f"taken as amounts. If they are classes, add --categorical {name}."
+        f"taken as amounts. If they are classes, add --categorical '{name}'."
     )
     return True
 

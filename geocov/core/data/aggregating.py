@@ -63,7 +63,7 @@ class Aggregation:
         if self.normals is not None:
             normal_years(self.normals)
             if self.per not in (None, *PARTS_OF_A_YEAR):
-                raise GeocovError(f"--normals cannot be --per {self.per}. Give --per {', '.join(PARTS_OF_A_YEAR)}.")
+                raise GeocovError(f"--normals cannot be --per {self.per}. Choose from {', '.join(PARTS_OF_A_YEAR)}.")
 
     @property
     def combines(self) -> bool:
@@ -227,7 +227,7 @@ def _undated(steps: Steps, per: str) -> Intervals:
     if per != "all" and not (per == "year" and len(months - {None}) == 12):
         raise GeocovError(
             f"--per {per} needs dates, and the steps of '{steps.name}' are {listed(steps.labels, 3)}. "
-            "Leave out --per to combine them all, or name the date's columns with --time, as in --time year+month+day."
+            "Leave out --per to combine them all, or name the date's columns, as in --time 'year+month+day'."
         )
     unit = "year" if None in months else "month"
     edges = Moments.starts(np.arange(len(steps.labels) + 1) + 12, unit, None).seconds

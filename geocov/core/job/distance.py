@@ -14,13 +14,13 @@ def parse_distance(given: str | float | None, crs: CRS | None) -> float | None:
         return None
     if (found := split_size(given)) is None or found[1] not in ("", *_METRES):
         raise GeocovError(
-            f"--max-distance {given} is not understood. Give a positive number of metres, or one with a unit "
+            f"--max-distance '{given}' is not understood. Give a positive number of metres, or one with a unit "
             f"({', '.join(_METRES)}), such as 50km."
         )
     size, unit = found
     if unit and crs is None:
         raise GeocovError(
-            f"Local coordinates have unknown units, so --max-distance {given} cannot be converted. "
+            f"Local coordinates have unknown units, so --max-distance '{given}' cannot be converted. "
             "Give a bare number in the coordinates' own units."
         )
     return size * _METRES.get(unit, 1.0)

@@ -35,6 +35,7 @@ from ..products.network.siting import Siting
 from ..products.network.variance import Places
 from ..products.validation import Validation, assign_folds, cross_validate, headline
 from ..support.arrays import Array
+from ..support.audience import keep_verbatim
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, listed, note, progress, silenced
 from ..support.narrowing import required
@@ -112,6 +113,7 @@ class Job:
         to_fill: the data are stations whose records `fill_records` is to complete.
         """
         saved = options if isinstance(options, Fit) else None
+        keep_verbatim([data.name, *data.covariates, *rasters, *([] if data.labels is None else data.labels.tolist())])
         with collecting() as notes:
             stated = options if isinstance(options, Options) else options.data.options
             note_impossible(data, resolve_variable(data, stated.quantity))
@@ -244,7 +246,7 @@ class Job:
     def require_stations(self) -> None:
         """Whatever `health` would refuse."""
         if self.data.observations.footprint is not None:
-            raise GeocovError("A table of stations needs stations, and these data are a raster. Leave out -o.")
+            raise GeocovError("A table of stations needs stations, and these data are a raster. Leave out --output.")
         if self.data.variable.quantity == "direction":
             raise GeocovError("A direction has no bias or step in plain numbers. Check the wind's speed instead.")
         require_terrain(self.data, self.rasters)

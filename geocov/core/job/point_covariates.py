@@ -147,7 +147,7 @@ def _fitted(points: Observations, name: str, rasters: Rasters) -> Fit:
         with silenced(), collecting() as notes:
             fit = fit_observations(points, Options(), rasters)
     except GeocovError as error:
-        raise GeocovError(f"{name} cannot be mapped from its points. {error}") from None
+        raise GeocovError(f"{name} cannot be mapped from its points. {error.text}") from None
     for text in notes:
         note(f"{name}: {text}")
     # Where the covariate was measured, it is known.

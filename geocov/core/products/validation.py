@@ -244,9 +244,7 @@ def _can_take(refit: Fit, fit: Fit) -> bool:
 def assign_folds(data: Prepared, scheme: str, folds: int, seed: int) -> Array:
     count = len(data.observations)
     if not (isinstance(folds, int | np.integer) and 2 <= folds <= count and seed >= 0):
-        raise GeocovError(
-            f"--folds must be from 2 to the {count:,} stations and --seed 0 or more, not {folds} and {seed}."
-        )
+        raise GeocovError(f"--folds must be from 2 to the {count:,} stations and --seed not negative: {folds}, {seed}.")
     order = data.order
     groups = (
         list(order[:, None]) if scheme == "kfold" else _blocks(data.stations.points, order, folds * _BLOCKS_PER_FOLD)

@@ -50,7 +50,9 @@ class Styling:
     def of(cls, crs: CRS | None, title: Any, levels: Any, borders: Borders | None) -> "Styling":
         """Checked, for a map in `crs`."""
         if borders is not None and (borders.crs is None) != (crs is None):
-            raise GeocovError("Either the map or the --borders are in local coordinates, but not both. Give --crs.")
+            raise GeocovError(
+                "Either the map or the --borders are in local coordinates, but not both. Give the CRS with --crs."
+            )
         return cls(None if title is None else str(title), parse_levels(levels), borders)
 
 

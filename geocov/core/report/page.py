@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ..auto.fit import Fit, summary_rows
 from ..products.mapping import MapJob
 from ..products.validation import BASELINE, Validation, is_small
+from ..support.audience import worded
 from ..support.files import PathLike, replacing
 from ..support.recording import current_record
 from ..support.version import __version__
@@ -56,7 +57,7 @@ def render_report(
         *suspects_section(evidence),
         *([element("h2", "Variogram"), plots(variograms)] if variograms else []),
         element("h2", "What was dropped or assumed"),
-        bullets(distinct) if distinct else element("p", "Nothing was dropped, merged or assumed."),
+        bullets(map(worded, distinct)) if distinct else element("p", "Nothing was dropped, merged or assumed."),
         element("h2", "The model"),
         table(summary_rows(fit)),
         *([element("h2", "Recipe"), element("pre", record.recipe)] if record.recipe else []),

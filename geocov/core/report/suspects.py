@@ -1,6 +1,7 @@
 """The report's section on suspect values and stations."""
 
 from ..qc.notes import REASONS, figures
+from ..support.audience import worded
 from ..support.feedback import counted
 from .evidence import Evidence
 from .markup import element, table
@@ -45,13 +46,13 @@ def _screened(evidence: Evidence) -> list[str]:
     ]
     text = (
         f"Before the fit, each value was compared with its neighbours, which gave {counted(len(suspects), 'suspect')}. "
-        "Those that were kept are in the map, as they may be real; --outliers keep or drop decides for all. "
+        "Those that were kept are in the map, as they may be real; --outliers decides otherwise. "
         "Unless only its dates are in doubt, none steered the fit. The score is the evidence, in standard errors."
     )
     if any(suspect.first < suspect.last for suspect in shown):
         text += " Over several steps, the figures are means."
     header = [*_header(evidence), "Expected", "Score", "In the map", "Why"]
-    return [element("p", text + _worst_of(len(suspects))), table(rows, header, words_from=len(header) - 2)]
+    return [element("p", worded(text) + _worst_of(len(suspects))), table(rows, header, words_from=len(header) - 2)]
 
 
 def _surprising(evidence: Evidence) -> list[str]:

@@ -93,7 +93,7 @@ def load_fits(path: str | os.PathLike[str]) -> Fit | FitSet:
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise GeocovError(f"{path} is not a whole geocov model file. Make one with: geocov fit INPUT -o model.json")
+        raise GeocovError(f"{path} is not a whole geocov model file. Fit a model and save it again.")
     if isinstance(version := document.get("version"), int) and version > VERSION:
         raise GeocovError(
             f"{path} has format version {version}, and this geocov reads version {VERSION}. Upgrade geocov to open it."

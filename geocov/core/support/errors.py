@@ -1,8 +1,17 @@
 """What geocov raises and warns with."""
 
+from .audience import worded
+
 
 class GeocovError(ValueError):
-    """Bad input or an impossible request. The message names the cause and the fix."""
+    """Bad input or an impossible request. The message names the cause and the fix.
+
+    `text` is the message as it was written, with flags, for quoting in another.
+    """
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__(worded(str(text)))
+        self.text = str(text)
 
 
 class GeocovWarning(UserWarning):

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
+from .audience import worded
 from .errors import GeocovWarning
 
 
@@ -16,7 +17,7 @@ def _warn(text: str) -> None:
     package, frame, level = __name__.partition(".")[0], sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
-    warnings.warn(text, GeocovWarning, stacklevel=level)
+    warnings.warn(worded(text), GeocovWarning, stacklevel=level)
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def _is_contradicted(layout: Layout, array: xr.DataArray, own: axes.Pair, spread
         apart = f"{distance / 1000:,.1f} km from" if np.isfinite(distance) else "nowhere near"
         note(
             f"{what} has a projection that puts its cells {apart} its own {spread[0].name} and {spread[1].name}, so "
-            f"those are used. To trust the projection, give --x {own[0].name} --y {own[1].name}."
+            f"those are used. To trust the projection, give --x '{own[0].name}' --y '{own[1].name}'."
         )
     return True
 

@@ -170,7 +170,7 @@ def reduce_to_steps(
         labels = steps_from_coordinate(array[others[0]]).labels
         raise GeocovError(
             f"{what} has {len(labels):,} values of {others[0]!r} ({listed(labels)}). Pick one, as in "
-            f"--select {others[0]}={labels[0]}" + (f", or map each with --time {others[0]}." if time is None else ".")
+            f"--select {others[0]}={labels[0]}" + (f", or map each with --time '{others[0]}'." if time is None else ".")
         )
     return array, time
 

@@ -219,7 +219,7 @@ def _select(
         if len(chosen) != 1:
             raise GeocovError(
                 f"'{name}' also varies over '{dimension}'. Choose one with --select "
-                f"{dimension}={as_text(table.frame[dimension].iloc[0])}, or map each with --time {dimension}."
+                f"{dimension}={as_text(table.frame[dimension].iloc[0])}, or map each with --time '{dimension}'."
             )
         dataset = dataset.isel({dimension: chosen[0]}, drop=True)
     return dataset, left

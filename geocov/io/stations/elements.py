@@ -50,7 +50,7 @@ def one_element(table: Table, value: str | None, where: Mapping[str, object]) ->
     if asked and (totals := vocabulary.SEVERAL_DAY_TOTALS.get(asked[0])) in elements:
         note(
             f"The data also have totals over several days, as {totals}. They are not part of {asked[0]}, whose days "
-            f"count as missing there. --value {totals} shows them."
+            f"count as missing there. --value '{totals}' shows them."
         )
     if asked:
         table, elements = table.take(selected_rows(table, {column: asked[0]})), asked[:1]
@@ -67,6 +67,6 @@ def one_element(table: Table, value: str | None, where: Mapping[str, object]) ->
         legend = {"scale": scale, "units": units}
         if is_column and scale != 1 and table.options.units is None:
             legend = {"units": f"{scale:g} {units}"}
-            note(f"'{value}' is in units of {legend['units']}. For whole {units}, give --value {elements[0]}.")
+            note(f"'{value}' is in units of {legend['units']}. For whole {units}, give --value '{elements[0]}'.")
         table = replace(table, legends=table.legends | {first: legend | _ONE_CODE})
     return table, value, name

@@ -123,7 +123,7 @@ def _read_each(inputs: list[tuple[Any, ReadOptions]], wanted: Wanted | None) -> 
                 workbook = own.file.name if isinstance(own, Sheet) else None
                 parts[replace(part, number=number, path=path, workbook=workbook)] = choices + notes
         except GeocovError as error:
-            failures.append((name, str(error)))
+            failures.append((name, error.text))
     if not parts:
         raise GeocovError(f"None of the {len(inputs):,} files can be read. {failures[0][1]}")
     if failures:

@@ -96,7 +96,7 @@ def read_stations(
         column = names.require(table.columns, value, "--value") if value else _only_variable(table, places, extra)
         observations = _from_long(table, places, column, extra, timely)
     if observations.steps is None and (absent := [one for one in unwanted if not names.matching(table.columns, one)]):
-        raise GeocovError(f"The data have no '{absent[0]}' and no time steps. Leave out --select {absent[0]}.")
+        raise GeocovError(f"The data have no '{absent[0]}' and no time steps. Leave it out of --select.")
     return _named_for_selection(replace(observations, name=name or observations.name), table, where)
 
 
@@ -124,7 +124,7 @@ def _named_for_selection(observations: Observations, table: Table, where: Mappin
         has_column = bool(names.matching(table.columns, name))
         if steps is None:
             if not has_column:
-                raise GeocovError(f"The data have no '{name}' and no time steps. Leave out --select {name}.")
+                raise GeocovError(f"The data have no '{name}' and no time steps. Leave it out of --select.")
         elif names.matching([steps.name], name):
             steps = replace(steps, name=name)
         elif not has_column and name.lower() in DATE_PARTS and steps.kind != "datetime":

@@ -144,7 +144,7 @@ def _with_split_position(table: Table) -> Table:
         texts, codes = table.texts(column)
         pairs = pd.Series(texts, dtype=object).str.extract(r"^[(\[]?(-?\d+\.\d+)[,; ]+(-?\d+\.\d+)[)\]]?$").fillna("")
         if (pairs[0] != "").mean() > 0.5:
-            note(f"Read '{column}' as a latitude and then a longitude. If not, give --x latitude --y longitude.")
+            note(f"Read '{column}' as a latitude and then a longitude. If not, give --x 'latitude' --y 'longitude'.")
             return table.with_columns({"latitude": repeated(pairs[0], codes), "longitude": repeated(pairs[1], codes)})
     return table
 

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 from qgis.core import QgsProcessingMultiStepFeedback
 from qgis.PyQt.QtCore import QCoreApplication
 
+from ..core.support.audience import worded
 from ..core.support.feedback import listening
-from ..wording import in_dialog_terms
 from .loaded_files import on_main_thread
 
 Result = TypeVar("Result")
@@ -31,9 +31,9 @@ class Cancelled(Exception):
 class FeedbackRelay:
     """Only the thread that made it talks to `feedback`, whose slots may belong to widgets."""
 
-    def __init__(self, algorithm: Any, feedback: Any) -> None:
+    def __init__(self, feedback: Any) -> None:
         self.notes: list[str] = []
-        self._algorithm, self._feedback = algorithm, feedback
+        self._feedback = feedback
         self._owner = threading.get_ident()
         self._messages: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stop = threading.Event()
@@ -50,7 +50,7 @@ class FeedbackRelay:
         self._phase = (self._percent, until)
 
     def say(self, text: str) -> None:
-        self._send(partial(self._feedback.pushInfo, text))
+        self._send(partial(self._feedback.pushInfo, worded(text)))
 
     def compute(self, work: Callable[[], Result]) -> Result:
         """Call `work` on a new Python thread, and wait for it.
@@ -87,7 +87,7 @@ class FeedbackRelay:
     def _note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
-            self._send(lambda: self._feedback.pushWarning(in_dialog_terms(text, self._algorithm)))
+            self._send(partial(self._feedback.pushWarning, worded(text)))
 
     def _progress(self, stage: str, fraction: float | None) -> None:
         start, end = self._phase

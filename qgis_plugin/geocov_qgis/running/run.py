@@ -25,7 +25,7 @@ _DOCUMENTS = ("REPORT", "OUTPUT_MODEL", "PLOT")
 def run(
     algorithm: Any, arguments: Arguments, origins: Origins, parameters: dict, context: Any, feedback: Any
 ) -> dict[str, Any]:
-    relay, earlier = FeedbackRelay(algorithm, feedback), set(context.layersToLoadOnCompletion())
+    relay, earlier = FeedbackRelay(feedback), set(context.layersToLoadOnCompletion())
     try:
         destinations, files = read_destinations(algorithm, parameters, context, arguments, origins.files)
         record = as_recipe(algorithm.name(), arguments, origins).record(os.sep)

@@ -102,7 +102,7 @@ class FitTask(QgsTask):
         self._arguments["INPUT"] = _Snapshot(QgsProject.instance().mapLayer(choices.layer))
 
     def run(self) -> bool:
-        relay = FeedbackRelay(self._algorithm, self)
+        relay = FeedbackRelay(self)
         with relay.listening():
             read = self._attempt(partial(points_job, self._arguments, relay))
             shared_notes = len(self._notes)

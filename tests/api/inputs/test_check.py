@@ -92,7 +92,7 @@ def test_points_in_netcdf_have_units(crs, units, stations):
 
 def test_impossible_values_get_a_note_whose_advice_settles_it(stations):
     stations["tmax (°C)"] = stations.pop("tmax") + 273.15
-    assert "give --units 'K'" in " ".join(geocov.check(stations, "tmax").notes)
+    assert 'give units="K"' in " ".join(geocov.check(stations, "tmax").notes)
     found = geocov.check(stations, "tmax", units="K")
     assert "never reaches" not in " ".join(found.notes)
     assert found.first["tmax"][0] == stations["tmax (°C)"][0]

@@ -22,7 +22,7 @@ def stations():
 def test_classes_may_have_names(stations, tmp_path):
     stations["kind"] = ["Traffic", "M", "urban  park", "2"] * 10
     stations["no2"] = np.tile([40, 30, 20, 10], 10) + stations.noise
-    with pytest.raises(geocov.GeocovError, match="--categorical 'kind'"):
+    with pytest.raises(geocov.GeocovError, match='categorical="kind"'):
         geocov.fit(stations, "no2", covariates="kind", **QUICK)
     geocov.fit(stations, "no2", categorical="kind", **QUICK).save(tmp_path / "model.json")
     model = geocov.load(tmp_path / "model.json")

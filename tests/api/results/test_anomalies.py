@@ -142,8 +142,8 @@ def test_normals_at_stations_are_a_reference_too(record):
     [
         ({"anomaly": "percent"}, "no natural zero"),
         ({"anomaly": "difference", "reference": "1961-1990"}, "run from 2001 to 2012"),
-        ({"anomaly": "difference", "aggregate": "mean"}, "give --per month"),
-        ({"reference": "2001-2008"}, "Give --anomaly"),
+        ({"anomaly": "difference", "aggregate": "mean"}, 'give per="month"'),
+        ({"reference": "2001-2008"}, "Give anomaly="),
     ],
 )
 def test_impossible_anomalies_are_refused(record, keywords, message):
@@ -157,5 +157,5 @@ def test_a_saved_model_of_anomalies_is_not_applied_to_plain_values(record):
     model.save("model.json")
     again = geocov.interpolate(record, "precip", model="model.json", resolution=1, **keywords)
     np.testing.assert_allclose(again.prediction, model.predict(resolution=1).prediction, rtol=0.01)
-    with pytest.raises(GeocovError, match="Give --anomaly percent"):
+    with pytest.raises(GeocovError, match='Give anomaly="percent"'):
         geocov.interpolate(record, "precip", model="model.json")

@@ -79,7 +79,9 @@ def test_a_mask_across_the_date_line_or_around_the_pole():
     assert cap.prediction.sel(y=89).notnull().all()
 
 
-@pytest.mark.parametrize(("keywords", "message"), [({}, "Give a --mask"), ({"at": [[5e5, 44e5]]}, "Leave out --crop")])
+@pytest.mark.parametrize(
+    ("keywords", "message"), [({}, "Give a mask="), ({"at": [[5e5, 44e5]]}, "Leave out crop=True")]
+)
 def test_crop_needs_a_mask_and_a_grid(square, keywords, message):
     with pytest.raises(geocov.GeocovError, match=message):
         model_at(*square, 32613).predict(crop=True, **keywords)
@@ -107,7 +109,7 @@ def test_max_distance_is_on_the_ground_for_degrees(stations, run):
 
 @pytest.mark.parametrize(("crs", "distance"), [(32613, "far"), (32613, -1), (32613, "3 miles"), ("local", "5km")])
 def test_a_bad_distance_is_refused(square, crs, distance):
-    with pytest.raises(geocov.GeocovError, match="--max-distance"):
+    with pytest.raises(geocov.GeocovError, match="max_distance="):
         model_at(*square, crs).predict(max_distance=distance)
 
 

@@ -67,7 +67,7 @@ def test_classes_are_suggested_until_they_are_declared():
     codes = np.array([10.0, 40, 50, 80])
     cover = Raster(GRID, codes[(DEM.values // 100 % 4).astype(int)])
     assert "4 values (10, 40, 50, 80)" in doubts(rasters={"lc": cover})
-    assert "--categorical lc" in doubts(columns={"lc": np.tile(codes, 20)})
+    assert "--categorical 'lc'" in doubts(columns={"lc": np.tile(codes, 20)})
     assert not doubts(rasters={"lc": cover}, categorical=("lc",))
     assert not doubts(rasters={"lc": Raster(GRID, cover.values, categorical=True)})
     many = Raster(GRID, DEM.values // 50)

@@ -83,7 +83,7 @@ def test_a_short_sample_is_not_scaled_up_to_a_month(notes):
     data = record(days("2021-10-01", "2021-10-05"), np.ones((3, 5)))
     assert_allclose(aggregate(data, Aggregation("sum", "month")).values, 5)
     assert "at most 16%" in notes[0]
-    with pytest.raises(GeocovError, match=r"--complete 0\.16 or less"):
+    with pytest.raises(GeocovError, match=r"complete=0\.16 or less"):
         aggregate(data, Aggregation("sum", "month", 0.9))
     assert_allclose(aggregate(data, Aggregation("sum", "month", 0.16)).values, 31)
 
@@ -160,7 +160,7 @@ def test_months_make_years_and_cannot_make_days():
     data = record(pd.date_range("2020-01-31", periods=23, freq="ME"), np.ones((3, 23)))
     assert_allclose(aggregate(data, Aggregation("sum", "year", 0.9)).values, 12)
     assert_allclose(aggregate(data, Aggregation("sum", "year")).values[0], [12, NAN])
-    with pytest.raises(GeocovError, match="Give --per month"):
+    with pytest.raises(GeocovError, match='Give per="month"'):
         aggregate(data, Aggregation("sum", "day"))
 
 
@@ -197,7 +197,7 @@ def test_monthly_normals_match_pandas(notes):
     assert annual.steps is None
     assert_allclose(annual.values[0], expected[0].sum())
     assert aggregate(data, replace(wish, per="season")).steps.labels == ("DJF", "MAM", "JJA", "SON")
-    with pytest.raises(GeocovError, match="--normals 1989-2002"):
+    with pytest.raises(GeocovError, match='normals="1989-2002"'):
         aggregate(data, replace(wish, normals="1961-1980"))
 
 
@@ -239,7 +239,7 @@ def test_bad_wishes_name_their_flag(wish):
 def test_gaps_that_differ_by_station_are_not_a_short_sample():
     values = np.where(np.arange(30) % 3 == np.arange(3)[:, None], NAN, 1.0)
     data = record(days("2021-09-01", "2021-09-30"), values)
-    with pytest.raises(GeocovError, match=r"--complete 0\.66 or less.*--missing-is-zero"):
+    with pytest.raises(GeocovError, match=r"complete=0\.66 or less.*missing_is_zero=True"):
         aggregate(data, Aggregation("sum", "month"))
     for share in (0.66, 0):
         assert_allclose(aggregate(data, Aggregation("sum", "month", share)).values, 30)

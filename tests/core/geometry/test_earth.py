@@ -56,7 +56,7 @@ def test_land_is_known_to_a_few_kilometres_in_any_crs():
 
 @pytest.mark.parametrize("crs", [None, CRS("+proj=longlat +R=3396190")])
 def test_there_is_no_land_off_the_earth(crs):
-    with pytest.raises(GeocovError, match="--crs"):
+    with pytest.raises(GeocovError, match="crs="):
         earth.Land().contain(np.zeros(1), np.zeros(1), crs)
 
 

@@ -54,7 +54,7 @@ def test_wide_data_use_chords(bounds, kind):
 
 
 def test_coordinates_that_cannot_be_degrees_are_refused():
-    with pytest.raises(GeocovError, match="--crs"):
+    with pytest.raises(GeocovError, match="crs="):
         choose_frame(*box(4e5, 4e6, 5e5, 5e6), WGS84)
 
 

@@ -73,7 +73,7 @@ def test_limits_hold_for_every_variable(scatter, draw, truth, fit, predict, hear
     result = predict(fit(points, values, "humidity", limits=(0, 100)), targets, threshold=99.99)
     assert result["upper"].max() == 100 and 99 < result["prediction"].max() <= 100
     assert result["exceedance"].max() > 0.8 and "Moved 1 value" in heard()
-    with pytest.raises(GeocovError, match="outside the --limits"):
+    with pytest.raises(GeocovError, match="outside the limits="):
         fit(points, values, limits=(0, 1))
     with pytest.raises(GeocovError, match="greater HIGH"):
         fit(points, values, limits=(100, 0))

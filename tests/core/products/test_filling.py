@@ -185,7 +185,7 @@ def test_short_and_ragged_records():
     cut[:4, 1:], cut[4:8, 0] = True, True
     result = fill_records(fitted(points, truth, Steps("year", ("1993", "1990", "1991"), "number"), cut))
     assert rmse(result["prediction"], truth, cut) < 2 * NOISE and (result["std"][cut] < 3 * NOISE).all()
-    with pytest.raises(GeocovError, match="--time"):
+    with pytest.raises(GeocovError, match="time="):
         fill_records(fitted(points, truth[:, :1], None, False, options=Options(method="exponential")))
 
 

@@ -153,7 +153,7 @@ def test_the_greatest_distance_is_along_the_ground_on_a_globe():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"max_distance": 1e-3}, "larger --max-distance"),
+        ({"max_distance": 1e-3}, "larger max_distance="),
         ({"max_distance": 0}, "more than zero"),
         ({"quantile": 90}, "between 0 and 1"),
     ],

@@ -42,7 +42,7 @@ def test_a_trace_is_zero(notes):
 
 
 def test_an_ambiguous_comma_is_settled_or_refused(notes):
-    with pytest.raises(GeocovError, match="--decimal"):
+    with pytest.raises(GeocovError, match="decimal="):
         parse_numbers(["1,250", "980"], "rain")
     assert parse_numbers(["1,250", "980"], "rain", decimal=",")[0] == 1.25
     assert parse_numbers(["1,250", "0,5"], "rain", likely_decimal=".")[0] == 1.25

@@ -129,9 +129,9 @@ def test_gaussian_latitudes_pass_with_a_note_and_uneven_ones_do_not(make_result,
     write(result.assign_coords(y=np.degrees(np.arcsin(np.polynomial.legendre.leggauss(32)[0]))), tmp_path / "map.tif")
     assert "even spacing" in notes[0]
     uneven = result.isel(y=[0, 1, 5])
-    with pytest.raises(GeocovError, match=r"\.nc.*--resolution"):
+    with pytest.raises(GeocovError, match=r"\.nc.*resolution="):
         write(uneven, tmp_path / "map.tif")
-    with pytest.raises(GeocovError, match=r"\.nc.*--resolution"):
+    with pytest.raises(GeocovError, match=r"\.nc.*resolution="):
         check_outputs([tmp_path / "map.tif"], [], read_layout(uneven, PLAIN, None))
 
 

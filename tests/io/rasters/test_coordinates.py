@@ -65,7 +65,7 @@ def test_each_axis_has_its_own_unit(field):
 
 
 def test_a_unit_that_does_not_fit_is_refused_until_the_crs_is_given(field):
-    with pytest.raises(GeocovError, match=r"'furlong'.*--crs"):
+    with pytest.raises(GeocovError, match=r"'furlong'.*crs="):
         degrees(projected(field, X, Y, UTM, "furlong"))
     assert_allclose(degrees(projected(field, X, Y, UTM, "furlong"), ReadOptions(crs=32632)), [LON, LAT])
     with pytest.raises(GeocovError, match=r"'km'.*angle"):
@@ -133,7 +133,7 @@ def test_true_longitudes_overrule_axes_that_disagree(field, notes, x, y, units, 
     assert_allclose(degrees(rebuilt(source)), [LON, LAT])
     assert len(notes) == noted
     if noted:
-        assert "3.0 km" in notes[0] and "--x x --y y" in notes[0]
+        assert "3.0 km" in notes[0] and "--x 'x' --y 'y'" in notes[0]
         assert_array_equal(read_raster(source, None, ReadOptions(x="x", y="y")).layout.grid.x, x)
 
 

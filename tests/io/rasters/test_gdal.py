@@ -108,7 +108,7 @@ def test_a_lone_band_takes_any_name_unless_it_has_one(geotiff, field):
 
 def test_possible_degrees_without_a_crs_get_a_question(geotiff, field):
     path = geotiff(field, crs=None, transform=DEGREES)
-    with pytest.raises(GeocovError, match=r"\?.*--crs EPSG:4326"):
+    with pytest.raises(GeocovError, match=r'\?.*crs="EPSG:4326"'):
         read_raster(path, None, PLAIN)
     assert read_raster(path, None, ReadOptions(crs=4326)).layout.grid.crs.is_geographic
     assert read_raster(path, None, ReadOptions(crs="local")).layout.grid.crs is None

@@ -77,7 +77,7 @@ def test_results_keep_the_source_s_coordinates(lonlat):
 
 def test_unusual_names_need_x_and_y(lonlat):
     odd = lonlat.rename(lon="a", lat="b")
-    with pytest.raises(GeocovError, match="--x and --y"):
+    with pytest.raises(GeocovError, match="x= and y="):
         cells(odd)
     assert_array_equal(cells(odd, ReadOptions(x="a", y="b", crs=4326)), cells(lonlat))
     with pytest.raises(GeocovError, match="'c'"):
@@ -85,7 +85,7 @@ def test_unusual_names_need_x_and_y(lonlat):
 
 
 def test_x_and_y_that_could_be_degrees_get_a_question_but_cell_numbers_do_not(lonlat, notes):
-    with pytest.raises(GeocovError, match="--crs EPSG:4326"):
+    with pytest.raises(GeocovError, match='crs="EPSG:4326"'):
         cells(lonlat.rename(lon="x", lat="y"))
     for bare in (xr.DataArray(lonlat.data), xr.DataArray(lonlat.data, {"y": range(6), "x": range(8)})):
         assert read_raster(bare, None, PLAIN).layout.grid.crs is None

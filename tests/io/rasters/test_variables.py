@@ -114,7 +114,7 @@ def test_levels_must_be_selected_and_time_is_left_to_the_caller(lonlat):
     assert raster.steps.labels == ("1990", "1991")
     assert_array_equal(raster.values[..., 0], 2 * lonlat)
     for data in (cube, cube.isel(year=0)):
-        with pytest.raises(GeocovError, match="--select level=500"):
+        with pytest.raises(GeocovError, match='select="level=500"'):
             read_raster(data, None, PLAIN)
     with pytest.raises(GeocovError, match="500, 850"):
         read_raster(cube, None, PLAIN, {"level": 700})

@@ -65,16 +65,16 @@ def test_packed_angles_keep_their_sign(read):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("x,y,rain\n5,44,1\n6,45,2\n", {}, "longitude and latitude\\? .*--crs EPSG:4326.*--crs local"),
+        ("x,y,rain\n5,44,1\n6,45,2\n", {}, 'longitude and latitude\\? .*crs="EPSG:4326".*crs="local"'),
         ("x,y,rain\n5,44,1\n6,45,2\n7,46,1\n8,45,1\n6,450,2\n", {}, "longitude and latitude\\?"),
-        ("lon,lat,rain\n500000,4400000,1\n", {}, "cannot be degrees.*--crs"),
+        ("lon,lat,rain\n500000,4400000,1\n", {}, "cannot be degrees.*crs="),
         ("x,y,rain\n500000,4400000,1\n", {"crs": 4326}, "cannot be degrees"),
-        ("lon,lat,rain\n-105,39,1\n", {"crs": 32613}, "--out-crs"),
-        ("lon,lat,rain\n39,-105,1\n40,-104,2\n", {}, "swapped.*--x 'lat' --y 'lon'"),
+        ("lon,lat,rain\n-105,39,1\n", {"crs": 32613}, "out_crs="),
+        ("lon,lat,rain\n39,-105,1\n40,-104,2\n", {}, 'swapped.*x="lat", y="lon"'),
         ("lon,lat,rain\n39,-80,1\n40,-85,1\n38,-89,1\n41,-91,1\n42,-93,1\n", {}, "swapped"),
         ("lon,lat,rain\n47.1N,8.2E,1\n", {}, "swapped"),
-        ("lon,lat,latitude,rain\n-105,39,39.1,1\n", {}, "'lat', 'latitude'.*--y"),
-        ("a,b,rain\n1,2,3\n", {}, "--x and --y"),
+        ("lon,lat,latitude,rain\n-105,39,39.1,1\n", {}, "'lat', 'latitude'.*y="),
+        ("a,b,rain\n1,2,3\n", {}, "x= and y="),
         ("lon,lat,rain\n3°30'O,40°N,1\n", {}, "letter O"),
     ],
 )

@@ -74,7 +74,7 @@ def test_another_dimension_has_to_be_selected(read):
     levels = xr.concat([rain, rain * 10], pd.Index(np.float32([0.1, 0.2]), name="depth"))
     assert_array_equal(read(levels, None, where={"depth": "0.2"}).values, VALUES * 10)
     assert_array_equal(read(levels[:1], None).values, VALUES)
-    with pytest.raises(GeocovError, match="--select depth="):
+    with pytest.raises(GeocovError, match='select="depth='):
         read(levels, None)
 
 

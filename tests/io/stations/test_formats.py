@@ -98,7 +98,7 @@ def test_badc_files_place_their_stations(about, names, cell, net, read, saved):
 def test_a_position_above_a_table_can_be_turned_round(read, notes):
     content = "Location: 5.25, 45.5\ndate,rain\n2021-10-01,1\n"
     assert read(content).y[0] == 5.25
-    assert "--x latitude --y longitude" in notes[0]
+    assert "--x 'latitude' --y 'longitude'" in notes[0]
     assert read(content, x="latitude", y="longitude").y[0] == 45.5
 
 
@@ -143,7 +143,7 @@ def test_a_sheet_for_each_year_takes_its_year(frame, net, read, tmp_path):
 @pytest.mark.parametrize("shape", [lambda frame: frame, across])
 def test_sheets_for_the_same_stations_and_times_are_not_merged(shape, frame, net, read, tmp_path):
     path = workbook(tmp_path / "book.xlsx", {"Raw": shape(frame.assign(rain=frame.rain * 2)), "Checked": shape(frame)})
-    with pytest.raises(GeocovError, match=r"'Raw', 'Checked'.*--layer"):
+    with pytest.raises(GeocovError, match=r"'Raw', 'Checked'.*layer="):
         read(path, station_list=places(frame))
     net.check(read(path, station_list=places(frame), layer="Checked"))
 

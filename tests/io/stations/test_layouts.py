@@ -93,7 +93,7 @@ def test_text_for_missing_values(read, notes):
     assert_array_equal(read(content.format("mq", "mq")).values[:, 0], [np.nan] * 3 + [5])
     assert not notes
     assert_array_equal(read(content.format("fehlt", "fehlt")).values[:, 0], [np.nan] * 3 + [5])
-    with pytest.raises(GeocovError, match="--nodata 'fehlt'"):
+    with pytest.raises(GeocovError, match='nodata="fehlt"'):
         read(content.format("fehlt", "defekt"))
     assert_array_equal(read(content.format("fehlt", "defekt"), nodata="fehlt").values[:, 0], [np.nan] * 3 + [5])
     assert_array_equal(read(content.format("T", "-7"), nodata=["T", "-7"]).values[:, 0], [np.nan] * 3 + [5])
@@ -175,7 +175,7 @@ def test_a_line_for_each_month_and_element(net, read, saved, ghcn_list, notes):
     net.check(found)
     assert np.isnan(found.values[:, 14:]).all()
     assert (found.name, found.units) == ("PRCP", "mm")
-    with pytest.raises(GeocovError, match="--value one of 'TMAX', 'PRCP'"):
+    with pytest.raises(GeocovError, match="value= one of 'TMAX', 'PRCP'"):
         read(folder, "SNOW", station_list=ghcn_list)
 
 

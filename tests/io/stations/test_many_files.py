@@ -135,7 +135,7 @@ def test_the_date_comes_from_the_name(name, net, read, saved, tmp_path):
 
 def test_names_that_are_no_dates_can_be_the_steps(net, read, saved):
     files = [saved("lon,lat,rain\n" + net.stations("{lon},{lat},1"), f"{month}.csv") for month in ("feb", "jan")]
-    with pytest.raises(GeocovError, match="--time 'file'"):
+    with pytest.raises(GeocovError, match='time="file"'):
         read(files)
     assert read(files, time="file").steps.labels == ("jan", "feb")
 

@@ -134,13 +134,13 @@ def test_a_slight_frost_and_a_lone_minus_one_stay(read, notes):
 def test_elements_are_never_averaged(time, net, read):
     rows = net.rows("X{i},{t:%Y%m%d},TMAX,20{i},{lat},{lon}") + net.rows("X{i},{t:%Y%m%d},PRCP,{rain},{lat},{lon}")
     content = "ID,DATE,ELEMENT,VALUE,LATITUDE,LONGITUDE\n" + rows
-    with pytest.raises(GeocovError, match="--select 'ELEMENT=TMAX'"):
+    with pytest.raises(GeocovError, match='select="ELEMENT=TMAX"'):
         read(content, "VALUE", time=time)
     if time != "none":
         net.check(read(content, "VALUE", where={"ELEMENT": "PRCP"}, time=time))
         net.check(found := read(content, "prcp", time=time))
         assert found.name == "PRCP"
-        with pytest.raises(GeocovError, match="--select 'what=TMAX'"):
+        with pytest.raises(GeocovError, match='select="what=TMAX"'):
             read(content.replace("ELEMENT", "what"), "VALUE", time=time)
 
 

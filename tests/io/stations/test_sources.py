@@ -43,7 +43,7 @@ def test_choosing_a_layer(layer, read, tmp_path):
     assert len(read(path)) == 2
     layer.head(1).to_file(path, layer="new")
     assert len(read(path, layer="new")) == 1
-    with pytest.raises(GeocovError, match="--layer"):
+    with pytest.raises(GeocovError, match="layer="):
         read(path)
     with pytest.raises(GeocovError, match="Polygon shapes, not points"):
         read(path, layer="basins")
@@ -77,7 +77,7 @@ def test_a_workbook_with_notes_titles_and_dates(read, tmp_path):
         stations = read(path, layer=sheet)
         assert stations.steps.labels == ("2020-03-01", "2020-03-02")
         assert (stations.labels[0], stations.y[0], stations.values.tolist()) == ("01", 39.5, [[2.5, 0]])
-    with pytest.raises(GeocovError, match=r"'Wide', 'Long'.*--layer"):
+    with pytest.raises(GeocovError, match=r"'Wide', 'Long'.*layer="):
         read(path)
 
 

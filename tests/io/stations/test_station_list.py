@@ -19,9 +19,9 @@ def stations(net):
 
 def test_the_advice_for_a_table_without_coordinates_works(long, net, stations, read, saved):
     for content in (long, f"date,{net.across('700{i}')},7009\n" + net.columns().replace("\n", ",1\n")):
-        with pytest.raises(GeocovError, match="--station-list") as error:
+        with pytest.raises(GeocovError, match="station_list=") as error:
             read(content)
-        assert "--x" not in str(error.value)
+        assert "x=" not in str(error.value)
         net.check(read(content, station_list=saved(stations[::-1].to_csv(), "list.csv")))
 
 
@@ -50,7 +50,7 @@ def test_columns_named_for_their_stations(name, net, stations, read):
 def test_two_variables_for_each_station(net, stations, read):
     content = f"date,{net.across('700{i} tmax,700{i} rain')}\n" + net.columns(pattern="20,{rain}")
     net.check(read(content, station_list=stations))
-    with pytest.raises(GeocovError, match="Give --value a word"):
+    with pytest.raises(GeocovError, match="Give value= a word"):
         read(content, None, station_list=stations)
 
 
@@ -81,12 +81,12 @@ def test_the_data_s_own_coordinates_fill_in(net, stations, read):
 
 
 def test_files_that_do_not_belong_together(long, net, stations, read):
-    with pytest.raises(GeocovError, match=r"'07000'.*'ID' has '8000'.*--station DATA_COLUMN=LIST_COLUMN"):
+    with pytest.raises(GeocovError, match=r"'07000'.*'ID' has '8000'.*station=.DATA_COLUMN=LIST_COLUMN"):
         read(long, station_list=stations.assign(ID=stations.ID + 1000))
     with pytest.raises(GeocovError, match="no coordinates in the station list"):
         read(long, station_list=stations[["ID", "Nom"]])
     renamed = stations.rename(columns={"Latitude": "a", "Longitude": "b"})
-    with pytest.raises(GeocovError, match="--x and --y"):
+    with pytest.raises(GeocovError, match="x= and y="):
         read(long, station_list=renamed)
     net.check(read(long, station_list=renamed, x="b", y="a", crs=4326))
     net.check(

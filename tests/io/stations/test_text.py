@@ -102,8 +102,8 @@ def test_a_file_without_names(read):
         (CLEAN.replace("Peña", "Peña, Alta").replace(",0\n", ",7\n"), "Line 3"),
         (CLEAN.replace("Peña", '"Peña'), "quotation mark"),
         ("lon lat depth rain\n1 2 3 4\n10 20 30\n", "Line 3"),
-        (CLEAN.replace("rain", "snow"), "--value one of .*'snow'"),
-        ('lon,lat,rain\n1,2,"1,250"\n', "--decimal"),
+        (CLEAN.replace("rain", "snow"), "value= one of .*'snow'"),
+        ('lon,lat,rain\n1,2,"1,250"\n', "decimal="),
     ],
 )
 def test_bad_files_name_the_cause(content, message, read):

@@ -73,7 +73,7 @@ def test_steps_are_in_time_order(time, labels, read):
 
 def test_day_or_month_first(read):
     frame = one_station(date=["01/02/2020", "01/03/2020", "01/04/2020"])
-    with pytest.raises(GeocovError, match="--date-order dmy or --date-order mdy"):
+    with pytest.raises(GeocovError, match='date_order="dmy" or date_order="mdy"'):
         read(frame)
     assert read(frame, date_order="dmy").steps.labels[0] == "2020-02-01"
     assert read(frame, date_order="mdy").steps.labels[0] == "2020-01-02"
@@ -99,7 +99,7 @@ def test_selecting_parts_of_a_date(where, name, values, read):
 
 def test_repeats_are_never_averaged_silently(read, notes):
     content = "lon,lat,run,rain\n" + "".join(f"{lon},2,{run},{lon}\n" for lon in range(4) for run in "ab")
-    with pytest.raises(GeocovError, match="--time 'run'"):
+    with pytest.raises(GeocovError, match='time="run"'):
         read(content)
     assert read(content, time="run").values.shape == (4, 2)
     assert read(content, where={"run": "A"}).values.shape == (4, 1)
@@ -133,7 +133,7 @@ def test_value_picks_a_variable_or_a_date_of_a_wide_table(read):
     assert_array_equal(read(content, "snow", where={"year": 1990}).values, [[5, 6]])
     assert read(content, "rain_1991").steps is None
     assert read("lon,lat,X1990,X1991\n1,2,3,4\n", "1991").values.tolist() == [[4]]
-    with pytest.raises(GeocovError, match="--value"):
+    with pytest.raises(GeocovError, match="value="):
         read(content, "hail")
 
 

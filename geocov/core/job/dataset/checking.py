@@ -259,7 +259,7 @@ def _totals(job: Job, data: Observations, options: Options | Fit, summing: Aggre
         with collecting(forward=False) as notes:
             totals = check(data, options, aggregation=summing, choose_steps=lambda steps: None)
     except GeocovError as error:
-        note(f"Left {own.name} as it is, since --match-totals finds no totals for a {per}. {error}")
+        note(f"Left {own.name} as it is, since --match-totals finds no totals for a {per}. {error.text}")
         return None
     periods = periods_of_steps(own, totals.data.observations)[job.steps]
     if unmatched := int((periods < 0).sum()):

@@ -129,7 +129,7 @@ def for_each(names: Sequence[str], work: Callable[[str], Result]) -> dict[str, R
             with collecting(forward=False) as notes[name]:
                 results[name] = work(name)
     except GeocovError as error:
-        raise GeocovError(_about(name, str(error))) from error
+        raise GeocovError(_about(name, error.text)) from error
     finally:
         for text in attributed(notes):
             note(text)

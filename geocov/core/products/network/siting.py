@@ -49,7 +49,7 @@ class Siting:
         candidates: Places | None = None,
     ) -> "Siting":
         if isinstance(count, bool) or not (isinstance(count, int | np.integer) and count >= 1):
-            raise GeocovError(f"--add must be a whole number of sites, 1 or more, but is {count!r}.")
+            raise GeocovError(f"The number of new sites must be whole, 1 or more, but is {count!r}.")
         domain, rows = map_domain(data, grid, mask, rasters, steps), None
         if candidates is not None:
             if len(candidates.x) > _MOST_CANDIDATES:
@@ -64,7 +64,7 @@ class Siting:
                 note(f"Left out {counted(lost, 'candidate')} outside the mask, or without a place or a covariate.")
             candidates = candidates.take(rows)
         if count > (room := len((candidates or domain.cells).x)):
-            raise GeocovError(f"There are only {counted(room, 'place')} to choose from. Give --add that many at most.")
+            raise GeocovError(f"There are only {counted(room, 'place')} to choose from. Ask for that many at most.")
         return cls(int(count), domain, rasters, steps, candidates, rows)
 
     def choose(self, fit: Fit) -> "NewSites":

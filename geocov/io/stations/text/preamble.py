@@ -141,7 +141,7 @@ def _pairs(line: str) -> Record:
     ):
         first, second = both[2], both[3]
         if not names.hemispheres(first):
-            note(f"Read '{line.strip()}' as a latitude and then a longitude. If not, give --x latitude --y longitude.")
+            note(f"Read '{line.strip()}' as latitude and then longitude. If not, give --x 'latitude' --y 'longitude'.")
         swapped = bool(names.hemispheres(first) - {"n", "s"})
         return {"latitude": second if swapped else first, "longitude": first if swapped else second}
     if pair := _PAIR.fullmatch(line):
