@@ -10,11 +10,12 @@ from ..estimators.empirical import LagEstimate
 from ..gp.posterior import Posterior
 from ..products.comparison import term_lags
 from ..products.mapping import MapJob
+from ..products.titles import period_names
 from ..products.validation import Scores, Validation, cross_validate
 from ..support.arrays import Array
 from ..support.feedback import progress, silenced
 from .basemap import Basemap
-from .mapped import MANY_STATIONS, period_names
+from .mapped import MANY_STATIONS
 from .preview import Preview, make_preview
 from .sampling import is_large, thinned_fit, validate_patches
 

@@ -17,16 +17,17 @@ from pyproj import CRS
 from scipy.ndimage import gaussian_filter
 
 from ..geometry.grid import Grid
+from ..products.classes import Classes, Levels, classify, parse_levels
+from ..products.titles import Subject
 from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, counted, note
 from ..support.files import PathLike, replacing
 from ..support.recording import current_record
 from .basemap import HATCH, STATIONS, Basemap, Borders, View, is_over_land
-from .classes import Classes, Levels, classify, parse_levels
+from .legend import colouring, draw_legend
 from .mapped import MANY_STATIONS, Mapped, Panel
 from .style import GREY, INK, can_draw, literal, new_figure
-from .titles import Subject
 
 DOTS_PER_INCH = 200
 #: The most room for the maps, which suits a page of A4 or US Letter.
@@ -95,7 +96,7 @@ def draw_figure(mapped: Mapped, styling: Styling, figure: Figure | None = None) 
     maps = page.lay_out(*_headings(mapped, styling.title), footer=0.25 * bool(key) + 0.16 * bool(basemap.credit))
     for index, (axes, panel, image) in enumerate(zip(maps, panels, images, strict=True)):
         checkpoint()
-        basemap.image(axes, image, **classes.colouring)
+        basemap.image(axes, image, **colouring(classes))
         draw_hatching(axes, basemap, hatched[index])
         _draw_stations(axes, view, mapped, panel, math.prod(size))
         basemap.draw(axes, index % columns == 0, index + columns >= len(panels), scale_bar=index == len(panels) - 1)
@@ -260,8 +261,8 @@ class _Page:
             axes = self._axes(self.left + (self.maps_width - length) / 2, self.maps_bottom - 0.5, length, 0.15)
             room = length / (self.widest_level + 0.08)
         most = self.maps_height if self.is_beside else self.maps_width
-        bar = self.classes.draw(
-            self.figure, label, room, cax=axes, orientation="vertical" if self.is_beside else "horizontal"
+        bar = draw_legend(
+            self.classes, self.figure, label, room, cax=axes, orientation="vertical" if self.is_beside else "horizontal"
         )
         axis = bar.ax.yaxis if self.is_beside else bar.ax.xaxis
         axis.label.set_fontsize(9 * min(most / max(self._length(label, 9), 0.1), 1))

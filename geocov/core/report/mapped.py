@@ -1,7 +1,7 @@
 """What a figure shows, taken from a fit and its map: values, periods, stations, and where the map is guesswork."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from ..geometry.grid import Grid
 from ..geometry.raster import Raster
 from ..products.extrapolation import Extrapolation
 from ..products.origin import Origin
+from ..products.titles import Subject, as_statistic, joined_periods, period_names, variable_subject
 from ..support.arrays import Array
 from ..support.feedback import note
-from .titles import Subject, coverage_name, in_a_sentence, joined_periods, step_names, subject_of
+from .style import can_draw
 
 MOST_PANELS = 12
 #: More stations than this would hide the map beneath them, and are more likely cells or soundings.
@@ -81,12 +82,7 @@ def of_origin(
     periods, reach = period_names(fit), Extrapolation(fit).reach
     x, y = grid.centres()
     points = fit.data.frame.to_metric(x.ravel(), y.ravel(), grid.crs)
-    if (derived := origin.derived) is not None:
-        # What is not a direction is a component of the wind, which has a sign.
-        quantity = "direction" if derived.is_direction else "other"
-        subject = subject_of(derived.name, {"units": derived.units}, quantity, not derived.is_direction)
-    else:
-        subject = fit_subject(fit)
+    derived, subject = origin.derived, variable_subject(origin, can_draw)
     steps = [step for step, _ in bands]
     spreads = _spreads(fit, steps, subject.centre)
     for band, (step, label) in enumerate(bands):
@@ -102,30 +98,6 @@ def of_origin(
     period = joined_periods(periods[steps[0]], periods[steps[-1]]) if (np.diff(steps) == 1).all() else ""
     subject = as_statistic(subject, origin.statistic, attributes)
     return Mapped(grid, subject, panels, data.crs, origin.heights, period=period)
-
-
-def fit_subject(fit: Fit) -> Subject:
-    data, variable = fit.observations, fit.data.variable
-    return subject_of(data.name, data.attributes, variable.quantity, variable.is_difference)
-
-
-def period_names(fit: Fit) -> list[str]:
-    data = fit.observations
-    return [coverage_name(data.attributes)] if data.steps is None else step_names(data.steps, data.values)
-
-
-def as_statistic(subject: Subject, statistic: str, attributes: Mapping[Any, Any]) -> Subject:
-    """What is mapped, if it is not the prediction itself. The long name holds a threshold or a quantile's level."""
-    long_name, name = str(attributes.get("long_name", "")).split(), subject.name
-    lowered = in_a_sentence(name)
-    if statistic == "std":
-        return replace(subject, name=f"Standard deviation of {lowered}", quantity="uncertainty", centre=None)
-    if statistic == "exceedance" and long_name:
-        return Subject(f"Chance of {lowered} above {long_name[-1]} {subject.units}".rstrip(), "%", "probability")
-    if statistic == "quantile" and long_name:
-        return replace(subject, name=f"{name}, {long_name[0]} quantile")
-    suffix = {"lower": ", lower 95 % bound", "upper": ", upper 95 % bound", "simulation": ", simulated"}
-    return replace(subject, name=name + suffix.get(statistic, ""))
 
 
 def _is_far(stations: Array, points: Array, reach: float) -> Array:

@@ -8,16 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 
+from ..products.classes import Classes, classify
+from ..products.titles import Subject, fit_subject
 from ..qc import Suspect
 from ..support.arrays import Array
 from ..support.narrowing import required
 from .basemap import STATIONS, Basemap, View, is_over_land
-from .classes import Classes, classify
 from .evidence import Evidence
 from .figure import classes_of, draw_hatching, hatched_pixels, view_of
-from .mapped import MANY_STATIONS, fit_subject, of_origin
-from .style import INK, RED, drawable, literal
-from .titles import Subject
+from .legend import colouring, draw_legend
+from .mapped import MANY_STATIONS, of_origin
+from .style import INK, RED, can_draw, drawable, literal
 
 _MOST_DOTS = 20_000
 MOST_MARKS, _MOST_NAMES = 20, 6
@@ -32,7 +33,7 @@ _PIXELS = 480
 
 
 def draw_prediction(evidence: Evidence, axes: Axes) -> None:
-    data, preview, subject = evidence.fit.observations, evidence.preview, fit_subject(evidence.fit)
+    data, preview, subject = evidence.fit.observations, evidence.preview, fit_subject(evidence.fit, can_draw)
     basemap, rows = _basemap(evidence), _reporting(evidence)
     measured = data.values[rows, preview.step]
     classes = classify(measured, subject.quantity, subject.centre)
@@ -44,7 +45,7 @@ def draw_prediction(evidence: Evidence, axes: Axes) -> None:
         # A flat map has no range of its own in which to show the stations.
         if not len(measured) or np.nanmax(panel.values) - np.nanmin(panel.values) >= 0.01 * np.ptp(measured):
             classes = classes_of(basemap, [image], [hatched], subject)
-        basemap.image(axes, image, **classes.colouring)
+        basemap.image(axes, image, **colouring(classes))
         draw_hatching(axes, basemap, hatched)
     _finish(
         axes, basemap, _dated(subject.name if preview.layers else "Measurements", evidence), classes, subject.legend
@@ -58,7 +59,7 @@ def draw_uncertainty(evidence: Evidence, axes: Axes) -> None:
     preview, std = evidence.preview, evidence.preview.layers["std"]
     # The zeros of cells that were kept would use up the colours that the gaps need.
     std = np.where(std > 0, std, np.nan) if preview.fills_gaps and (std > 0).any() else std
-    subject = Subject("Standard deviation", fit_subject(evidence.fit).units, "uncertainty")
+    subject = Subject("Standard deviation", fit_subject(evidence.fit, can_draw).units, "uncertainty")
     _draw_layer(evidence, axes, std, subject, _dated("Uncertainty", evidence))
 
 
@@ -100,7 +101,13 @@ def draw_errors(evidence: Evidence, axes: Axes) -> None:
     limit = float(np.quantile(np.abs(errors), 0.98)) or 1.0
     classes = classify(errors, "other", 0.0, reliable=np.array([-limit, limit]))
     name = "Measured − predicted" + (", mean" if residuals.shape[1] > 1 else "")
-    _finish(axes, basemap, "Where the errors are", classes, Subject(name, fit_subject(evidence.fit).units, "").legend)
+    _finish(
+        axes,
+        basemap,
+        "Where the errors are",
+        classes,
+        Subject(name, fit_subject(evidence.fit, can_draw).units, "").legend,
+    )
     _draw_dots(axes, *basemap.view.place(data.x[rows], data.y[rows], data.crs), errors, classes)
     worst = np.array([row for row, _ in evidence.surprises[:MOST_MARKS]], dtype=int)
     places = basemap.view.place(data.x[worst], data.y[worst], data.crs)
@@ -153,7 +160,7 @@ def _draw_layer(evidence: Evidence, axes: Axes, layer: Array, subject: Subject, 
     basemap = _basemap(evidence)
     image = _resampled(evidence, basemap, layer)
     classes = classify(basemap.visible(image), subject.quantity)
-    basemap.image(axes, image, **classes.colouring)
+    basemap.image(axes, image, **colouring(classes))
     _finish(axes, basemap, title, classes, subject.legend)
     _draw_places(evidence, axes, basemap)
 
@@ -197,7 +204,7 @@ def _dot_area(count: int) -> float:
 
 def _draw_dots(axes: Axes, x: Array, y: Array, values: Array, classes: Classes) -> None:
     style = {"edgecolors": "#333", "linewidths": 0.4 if len(x) <= MANY_STATIONS else 0, "zorder": STATIONS}
-    axes.scatter(x, y, _dot_area(len(x)), values, **style, **classes.colouring)  # type: ignore[arg-type]
+    axes.scatter(x, y, _dot_area(len(x)), values, **style, **colouring(classes))  # type: ignore[arg-type]
 
 
 def _frame(axes: Axes, basemap: Basemap, title: str) -> None:
@@ -215,4 +222,4 @@ def _finish(axes: Axes, basemap: Basemap, title: str, classes: Classes, legend: 
         box = (0.05, -0.13 / ratio, 0.9, 0.04 / ratio)
     else:
         room, orientation, box = 14, "vertical", (1.04, 0.0, 0.05, 1.0)
-    classes.draw(axes.figure, legend, room, cax=axes.inset_axes(box), orientation=orientation)
+    draw_legend(classes, axes.figure, legend, room, cax=axes.inset_axes(box), orientation=orientation)

@@ -8,9 +8,10 @@ import xarray as xr
 
 from ...core.data.variable import names_difference
 from ...core.job.figures import SHOWN
+from ...core.products.titles import coverage_name, step_names, subject_of
 from ...core.report.figure import Styling, draw_figure, write_figure
 from ...core.report.mapped import MOST_CELLS, Mapped, Panel, coarsened, first_panels, of_origin
-from ...core.report.titles import coverage_name, step_names, subject_of
+from ...core.report.style import can_draw
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed, note
 from ...core.support.files import PathLike
@@ -68,7 +69,9 @@ def as_mapped(result: Any, name: str | None = None) -> Mapped:
     panels = [
         Panel(label(band) or coverage_name(attributes), one) for band, one in zip(bands, layers[name], strict=True)
     ]
-    subject = subject_of(name, attributes, None, names_difference(f"{name} {attributes.get('long_name', '')}"))
+    subject = subject_of(
+        name, attributes, None, names_difference(f"{name} {attributes.get('long_name', '')}"), can_draw
+    )
     if name.rpartition("_")[2] in ("std", "exceedance"):
         subject = replace(subject, quantity="uncertainty", centre=None)
         subject = replace(subject, quantity="probability", units="%") if name.endswith("exceedance") else subject

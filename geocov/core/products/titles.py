@@ -1,17 +1,21 @@
 """What a map is called: its quantity, unit and period, in a reader's words."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ..auto.fit import Fit
 from ..data.steps import Steps
 from ..data.variable import named_quantities
 from ..data.vocabulary import words
 from ..support.arrays import Array
 from ..support.errors import GeocovError
-from .style import can_draw
+from .origin import Origin
+
+#: Whether the fonts at hand have a text's characters.
+CanShow = Callable[[str], bool]
 
 _MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
@@ -55,10 +59,16 @@ class Subject:
 
     @property
     def legend(self) -> str:
-        return f"{self.name} ({self.units})" if self.units and can_draw(self.units) else self.name
+        return f"{self.name} ({self.units})" if self.units else self.name
 
 
-def subject_of(name: str, attributes: Mapping[Any, Any], quantity: str | None, is_difference: bool = False) -> Subject:
+def subject_of(
+    name: str,
+    attributes: Mapping[Any, Any],
+    quantity: str | None,
+    is_difference: bool = False,
+    can_show: CanShow = bool,
+) -> Subject:
     """From a variable's name and CF attributes. Without a `quantity`, the name tells it."""
     anomaly, text = attributes.get("geocov_anomaly"), " ".join(str(attributes.get("long_name") or name).split())
     text = _ANOMALY.sub("", text) if anomaly else text
@@ -70,7 +80,7 @@ def subject_of(name: str, attributes: Mapping[Any, Any], quantity: str | None, i
     known = (full for short, full in _SPELLED_OUT.items() if re.fullmatch(short, spaced))
     # A lone letter is an abbreviation only where something else says what the quantity is.
     text = next(known, text.replace("_", " ")) if len(spaced) > 1 or quantity in _QUANTITIES else text
-    if text.lower() in ("value", "values", "prediction") or not can_draw(text):
+    if text.lower() in ("value", "values", "prediction") or not can_show(text):
         text = _QUANTITIES.get(quantity, "value")
     text += " anomaly" * (named_anomaly and not anomaly)
     methods = re.findall(r"time: (\w+)(?! within years)\b", str(attributes.get("cell_methods", "")))
@@ -81,12 +91,46 @@ def subject_of(name: str, attributes: Mapping[Any, Any], quantity: str | None, i
     text = text[0].upper() + text[1:] if text.split()[0].islower() else text
     units = str(attributes.get("units", ""))
     units = next((shown for spelling, shown in _UNITS.items() if re.fullmatch(spelling, units.lower())), units)
+    units = units if can_show(units) else ""
     if not anomaly:
         return Subject(text, units, quantity, 0.0 if is_difference else None)
     normal = " ".join(filter(None, ["the", str(attributes.get("reference_period", "")).replace("-", "–"), "normal"]))
     if anomaly == "percent":
         return Subject(text, "% of normal", quantity, 100.0, f"Percentage of {normal}")
     return Subject(f"{text} anomaly", units, quantity, 0.0, f"Difference from {normal}")
+
+
+def fit_subject(fit: Fit, can_show: CanShow = bool) -> Subject:
+    data, variable = fit.observations, fit.data.variable
+    return subject_of(data.name, data.attributes, variable.quantity, variable.is_difference, can_show)
+
+
+def variable_subject(origin: Origin, can_show: CanShow = bool) -> Subject:
+    """Of the variable itself, whichever of its statistics the result holds."""
+    if (derived := origin.derived) is None:
+        return fit_subject(origin.fit, can_show)
+    # What is not a direction is a component of the wind, which has a sign.
+    quantity = "direction" if derived.is_direction else "other"
+    return subject_of(derived.name, {"units": derived.units}, quantity, not derived.is_direction, can_show)
+
+
+def period_names(fit: Fit) -> list[str]:
+    data = fit.observations
+    return [coverage_name(data.attributes)] if data.steps is None else step_names(data.steps, data.values)
+
+
+def as_statistic(subject: Subject, statistic: str, attributes: Mapping[Any, Any]) -> Subject:
+    """What is mapped, if it is not the prediction itself. The long name holds a threshold or a quantile's level."""
+    long_name, name = str(attributes.get("long_name", "")).split(), subject.name
+    lowered = in_a_sentence(name)
+    if statistic == "std":
+        return replace(subject, name=f"Standard deviation of {lowered}", quantity="uncertainty", centre=None)
+    if statistic == "exceedance" and long_name:
+        return Subject(f"Chance of {lowered} above {long_name[-1]} {subject.units}".rstrip(), "%", "probability")
+    if statistic == "quantile" and long_name:
+        return replace(subject, name=f"{name}, {long_name[0]} quantile")
+    suffix = {"lower": ", lower 95 % bound", "upper": ", upper 95 % bound", "simulation": ", simulated"}
+    return replace(subject, name=name + suffix.get(statistic, ""))
 
 
 def in_a_sentence(name: str) -> str:

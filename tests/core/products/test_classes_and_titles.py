@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from matplotlib import colormaps
 
 from geocov.core.data.steps import Steps
-from geocov.core.report.classes import classify
-from geocov.core.report.titles import period_name, step_names, subject_of
+from geocov.core.products.classes import _PALETTES, _colours, classify
+from geocov.core.products.titles import period_name, step_names, subject_of
+from geocov.core.report.style import can_draw
 
 
 @pytest.mark.parametrize(
@@ -50,7 +52,7 @@ def test_steps_without_bounds_and_normals():
     ],
 )
 def test_abbreviations_are_spelled_out_and_other_names_stay(name, attributes, quantity, legend):
-    assert subject_of(name, attributes, quantity).legend == legend
+    assert subject_of(name, attributes, quantity, can_show=can_draw).legend == legend
 
 
 @pytest.mark.parametrize("size", [1e-5, 1, 3e4])
@@ -78,3 +80,9 @@ def test_an_anomaly_keeps_the_quantity_that_it_is_of():
     subject = subject_of("sade", attributes | {"long_name": "anomaly of sade"}, "other", is_difference=True)
     assert (subject.name, subject.quantity, subject.centre) == ("Sade anomaly", "precipitation", 0)
     assert subject.remark == "Difference from the 1991–2020 normal"
+
+
+@pytest.mark.parametrize("name", _PALETTES)
+def test_the_palettes_are_matplotlibs(name):
+    shares = np.linspace(0, 1, 50)
+    np.testing.assert_allclose(_colours(name, shares), colormaps[name](shares), atol=0.04)

@@ -6,18 +6,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
-from matplotlib.colorbar import Colorbar
-from matplotlib.colors import BoundaryNorm, ListedColormap
-from matplotlib.figure import FigureBase
 
 from ..support.arrays import Array
 from ..support.errors import GeocovError
-from .style import INK, literal
 
 MOST_LEVELS = 30
 _CLASSES = 13
+#: Evenly spaced colours, spelled out since QGIS may lack Matplotlib. They have the names that they have there.
+_PALETTES = {
+    "YlGnBu": "ffffd9 edf8b1 c7e9b4 7fcdbb 41b6c4 1d91c0 225ea8 253494 081d58",
+    "RdYlBu_r": "313695 4575b4 74add1 abd9e9 e0f3f8 ffffbf fee090 fdae61 f46d43 d73027 a50026",
+    "GnBu": "f7fcf0 e0f3db ccebc5 a8ddb5 7bccc4 4eb3d3 2b8cbe 0868ac 084081",
+    "YlOrBr": "ffffe5 fff7bc fee391 fec44f fe9929 ec7014 cc4c02 993404 662506",
+    "PuBu": "fff7fb ece7f2 d0d1e6 a6bddb 74a9cf 3690c0 0570b0 045a8d 023858",
+    "BrBG": "543005 8c510a bf812d dfc27d f6e8c3 f5f5f5 c7eae5 80cdc1 35978f 01665e 003c30",
+    "RdBu_r": "053061 2166ac 4393c3 92c5de d1e5f0 f7f7f7 fddbc7 f4a582 d6604d b2182b 67001f",
+    "viridis": "440154 481c6e 453581 3d4d8a 34618d 2b748e 24878e 1f998a 25ac82 40bd72 67cc5c 98d83e cde11d fde725",
+    "twilight": "e2d9e2 c4ced4 95b5c7 7297c1 6276ba 5e51ad 592a8f 45135c 2f1436 4a1342 741e4f 983550 b25652 c27c63 "
+    "cca389 d8c7be e2d9e2",
+}
 #: Each palette with the part of it that is used: the darkest ends would hide the relief and the stations.
 _SEQUENTIAL = {
     "precipitation": ("YlGnBu", 0.04, 0.95),
@@ -40,36 +47,20 @@ Levels = int | Sequence[float]
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """`colours` has one more row than `levels`: the first is for values below them all, and the last above."""
+    """`colours` has one more row than `levels`: the first is for values below them all, and the last above.
+
+    below, above: whether any value lies there. is_dry: the first class is no rain to speak of, and so is white.
+    """
 
     levels: Array
     colours: Array
     below: bool
     above: bool
-
-    @property
-    def colouring(self) -> dict[str, Any]:
-        """Keywords for Matplotlib's images and dots."""
-        palette = ListedColormap(self.colours[1:-1]).with_extremes(under=self.colours[0], over=self.colours[-1])
-        return {"cmap": palette, "norm": BoundaryNorm(self.levels, len(self.levels) - 1)}
+    is_dry: bool = False
 
     @property
     def labels(self) -> list[str]:
         return [f"{level + 0:.10g}".replace("-", "−") for level in self.levels]
-
-    def draw(self, figure: FigureBase, label: str, room: float, **placement: Any) -> Colorbar:
-        """The legend. With less `room` than one label for each class, only some of the levels are named."""
-        extend = ("neither", "min", "max", "both")[self.below + 2 * self.above]
-        settings = {"extend": extend, "extendfrac": "auto", "drawedges": True, "spacing": "uniform"}
-        bar = figure.colorbar(ScalarMappable(**self.colouring), **settings, **placement)  # type: ignore[arg-type]
-        stride = math.ceil((len(self.levels) - 1 + self.below + self.above) / room)
-        first = int(np.argmin(np.abs(self.levels))) % stride
-        bar.set_ticks(self.levels[first::stride].tolist(), labels=self.labels[first::stride])
-        bar.set_label(label, fontsize=9, color=INK, **literal(label))
-        bar.ax.tick_params(which="both", length=0, labelsize=8.5, colors=INK)
-        bar.ax.spines["outline"].set(edgecolor=INK, linewidth=0.5)
-        bar.dividers.set(color=INK, linewidth=0.4)
-        return bar
 
 
 def parse_levels(given: Any) -> Levels | None:
@@ -115,10 +106,17 @@ def classify(
         below &= not (centre > 0 and limits[0] <= 0)
         return Classes(limits, _diverging(limits, centre, _DIVERGING.get(quantity, "RdBu_r")), below, above)
     name, start, end = _SEQUENTIAL.get(quantity, _OTHER)
-    is_dry = quantity == "precipitation" and below and known.min() < limits[0] / 10 < limits[-1] / 90
-    colours = colormaps[name](np.linspace(start + 0.06 * is_dry, end, len(limits) - 1 + below + above - is_dry))
+    is_dry = bool(quantity == "precipitation" and below and known.min() < limits[0] / 10 < limits[-1] / 90)
+    colours = _colours(name, np.linspace(start + 0.06 * is_dry, end, len(limits) - 1 + below + above - is_dry))
     colours = np.vstack([np.ones((int(is_dry), 4)), colours])
-    return Classes(limits, np.pad(colours, ((int(not below), int(not above)), (0, 0)), mode="edge"), below, above)
+    colours = np.pad(colours, ((int(not below), int(not above)), (0, 0)), mode="edge")
+    return Classes(limits, colours, below, above, is_dry)
+
+
+def _colours(palette: str, shares: Array) -> Array:
+    """Red, green, blue and opacity, from 0 to 1, at these shares of the palette's length."""
+    stops = np.array([list(bytes.fromhex(f"{code}ff")) for code in _PALETTES[palette].split()]) / 255
+    return np.column_stack([np.interp(shares, np.linspace(0, 1, len(stops)), channel) for channel in stops.T])
 
 
 def _round_levels(values: Array, quantity: str, centre: float | None, count: int | None) -> Array:
@@ -178,4 +176,4 @@ def _diverging(levels: Array, centre: float, name: str) -> Array:
     under, over = np.r_[levels, np.inf] <= centre, np.r_[-np.inf, levels] >= centre
     ranks = np.cumsum(over) - np.cumsum(under[::-1])[::-1]
     ranks = ranks - 0.4 * np.sign(ranks) * (under | over).all()
-    return colormaps[name](0.5 + 0.46 * ranks / np.abs(ranks).max())
+    return _colours(name, 0.5 + 0.46 * ranks / np.abs(ranks).max())
