@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,11 @@ from geocov.core.support import feedback
 
 # For the workers and commands that the tests start: idle BLAS threads would spin on the core that another one needs.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
+
+def pytest_runtest_setup(item):
+    if sys.platform == "win32" and item.get_closest_marker("posix"):
+        pytest.skip("not on Windows")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,8 @@
 """The commands and their help. Their flags are rows of the table of options."""
 
+import io
+import os
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -49,7 +52,18 @@ class Command(click.Command):
                     formatter.write_dl(rows)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class Group(click.Group):
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        # On Windows a redirected stream has the system's code page, which lacks most of the world's letters.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                is_settled = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+                stream.reconfigure(encoding=None if is_settled else "utf-8", errors="backslashreplace")
+        # There click would also take every argument for a pattern, even --nodata "***". The readers expand their own.
+        return super().main(*arguments, **{"windows_expand_args": False} | keywords)
+
+
+@click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="geocov")
 def main() -> None:
     """Kriged maps with honest uncertainty, from a covariogram learned from the data."""

@@ -115,6 +115,7 @@ def test_bad_input_exits_with_2_before_any_fit_and_loses_nothing(run, stations, 
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_the_old_output(stations, stop):
     Path("old.tif").write_text("earlier")

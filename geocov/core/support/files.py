@@ -15,6 +15,7 @@ from pathlib import Path
 
 from .errors import GeocovError
 from .input_files import ZARR_MARKERS, is_part_of, same_file
+from .locks import replace_patiently
 
 PathLike = str | os.PathLike[str]
 
@@ -108,17 +109,18 @@ def split_name(source: PathLike) -> tuple[str, str | None]:
 
 
 def check_writable(path: PathLike) -> None:
-    """Refuse a path at which no file can be written, or whose file cannot be replaced at this moment."""
-    _check_place(path)
+    """`check_place`, and refuse a file that cannot be replaced at this moment."""
+    check_place(path)
     if os.path.exists(target := resolved(path)):
         try:
             # This changes nothing, and fails on Windows if another program holds the file open.
-            os.rename(target, target)
+            replace_patiently(target, target)
         except OSError as error:
             raise unwritable([path], error) from error
 
 
-def _check_place(path: PathLike) -> None:
+def check_place(path: PathLike) -> None:
+    """Refuse a path at which no file can be written."""
     target = resolved(path)
     if not os.path.isdir(target.parent):
         raise GeocovError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it first.")
@@ -167,7 +169,7 @@ def _joined_batch() -> Iterator[_Batch]:
 
 def _draft(name: str, target: Path, batch: _Batch) -> Path:
     # A folder rather than a file: drivers name layers after the file, and leave journals and sidecars beside it.
-    _check_place(target)
+    check_place(target)
     # Not tempfile.mkdtemp: on Windows a file keeps that folder's owner-only access list when it moves out.
     private = target.exists() and not target.stat().st_mode & stat.S_IROTH
     folder = target.with_name(f".geocov-{secrets.token_hex(6)}")
@@ -231,8 +233,8 @@ def _copy_permissions(old: Path, new: Path) -> None:
 def _move(draft: Path, target: Path, undo: ExitStack) -> None:
     backup = Path(f"{draft}.old")
     if not target.exists():
-        os.replace(draft, target)
-        undo.callback(os.replace, target, draft)
+        replace_patiently(draft, target)
+        undo.callback(replace_patiently, target, draft)
         return
     _copy_permissions(target, draft)
     if draft.is_dir():
@@ -244,8 +246,8 @@ def _move(draft: Path, target: Path, undo: ExitStack) -> None:
         # A second link keeps the target in place until the very moment it is replaced.
         os.link(target, backup)
     except OSError:
-        os.replace(target, backup)
-    os.replace(draft, target)
+        replace_patiently(target, backup)
+    replace_patiently(draft, target)
 
 
 def _exchange(draft: Path, target: Path) -> None:
@@ -254,16 +256,16 @@ def _exchange(draft: Path, target: Path) -> None:
         names = os.fsencode(draft), os.fsencode(target)
         if not ctypes.CDLL(None).renameat2(_AT_FDCWD, names[0], _AT_FDCWD, names[1], _RENAME_EXCHANGE):
             return
-    os.replace(target, aside := Path(f"{draft}.old"))
+    replace_patiently(target, aside := Path(f"{draft}.old"))
     try:
-        os.replace(draft, target)
+        replace_patiently(draft, target)
     finally:
-        os.replace(aside, draft if target.exists() else target)
+        replace_patiently(aside, draft if target.exists() else target)
 
 
 def _restore(backup: Path, target: Path) -> None:
     if backup.exists() and not same_file(backup, target):
-        os.replace(backup, target)
+        replace_patiently(backup, target)
 
 
 def unwritable(paths: Iterable[PathLike], error: OSError) -> GeocovError:

@@ -1,17 +1,22 @@
 """The files that stand behind an input: a folder's, a pattern's, a mosaic's or a Shapefile's."""
 
 import glob
+import html
 import os
 import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from xml.etree import ElementTree
 
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata", ".zarray")
 _SHAPEFILE_PARTS = {".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx"}
 _TABLES = {".csv", ".gpkg", ".geojson", ".parquet"}
-_VRT_SOURCES = {"SourceFilename", "SourceDataset", "SrcDataSource"}
+# GDAL's own reader ignores case, defines no entities and takes a VRT that is not quite XML. So no XML parser is used.
+_VRT_SOURCE = re.compile(
+    r"<!--.*?-->|<(?:SourceFilename|SourceDataset|SrcDataSource)\b([^<>]*)>\s*(?:<!\[CDATA\[(.*?)]]>|([^<]*))",
+    re.IGNORECASE | re.DOTALL,
+)
+_IS_RELATIVE = re.compile(r"""relativeToVRT\s*=\s*["']?(1|true|yes)""", re.IGNORECASE)
 
 
 def same_file(first: Path, second: Path) -> bool:
@@ -67,13 +72,12 @@ def _vrt_sources(path: Path) -> Iterator[Path]:
     if path.suffix.lower() != ".vrt" or not path.is_file():
         return
     try:
-        elements = list(ElementTree.parse(path).iter())
-    except (ElementTree.ParseError, OSError):
+        text = path.read_text("utf-8", "surrogateescape")
+    except OSError:
         return
-    for element in elements:
-        if element.tag in _VRT_SOURCES and element.text:
+    for attributes, literal, escaped in _VRT_SOURCE.findall(text):
+        if source := (literal or html.unescape(escaped)).strip():
             # A part of a file is named as in NETCDF:"rain.nc":precip.
-            part = re.match(r'\w{2,}:(?:"([^"]+)"|([^:]+))', element.text.strip())
-            name = part[1] or part[2] if part else element.text.strip()
-            relative = any(key.lower() == "relativetovrt" and flag == "1" for key, flag in element.items())
-            yield path.parent / name if relative else Path(name)
+            part = re.match(r'\w{2,}:(?:"([^"]+)"|([^:]+))', source)
+            name = part[1] or part[2] if part else source
+            yield path.parent / name if _IS_RELATIVE.search(attributes) else Path(name)

@@ -18,7 +18,17 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import progress
-from ...core.support.files import PathLike, check_writable, put_in_place, resolved, unwritable, writing_at_once
+from ...core.support.files import (
+    PathLike,
+    check_place,
+    check_writable,
+    put_in_place,
+    resolved,
+    unwritable,
+    writing_at_once,
+)
+from ...core.support.locks import locked, replace_patiently
+from ..netcdf_paths import path_to_read, path_to_write
 from .blocks import STEPS_PER_CHUNK
 from .merging import Merge, along_steps
 from .netcdf import library_errors
@@ -45,10 +55,12 @@ def appending(path: PathLike, is_one_grid: bool = True) -> Iterator[Path]:
     is_store = Path(path).suffix.lower() == ".zarr"
     if not is_store and Path(path).suffix.lower() != ".nc":
         raise GeocovError(f"--append adds steps to a .nc or a .zarr, and {path} is neither. Choose one of those.")
-    check_writable(path)
+    check_place(path)
     target = resolved(path)
     try:
         with _draft_folder(target) as folder, writing_at_once(folder):
+            # Not before it is this process's turn, since the one ahead has the data set open.
+            check_writable(path)
             steps, draft = folder / "steps.nc", folder / f"draft{Path(path).suffix}"
             yield steps
             progress("Appending")
@@ -70,11 +82,11 @@ def appending(path: PathLike, is_one_grid: bool = True) -> Iterator[Path]:
 
 
 def _draft_file(target: Path, new: xr.Dataset, draft: Path, name: str) -> bool:
-    with _opened(target, name) as old:
+    with _opened(target, name) as old, path_to_write(draft) as draft:
         merge = Merge(old, new, name)
         anew = merge.dim not in old.encoding.get("unlimited_dims", ())
         if anew:
-            with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(target) as file:
+            with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path_to_read(target)) as file:
                 _refuse_groups(list(file.groups), name)
             _with_room(merge).to_netcdf(draft, engine="netcdf4", unlimited_dims=[merge.dim])
         else:
@@ -108,7 +120,7 @@ def _draft_store(target: Path, new: xr.Dataset, draft: Path, name: str) -> bool:
         # Readers then see the arrays grow all at once.
         _copy_descriptions(target, draft)
         consolidate(draft)
-        os.replace(draft / ".zmetadata", target / ".zmetadata")
+        replace_patiently(draft / ".zmetadata", target / ".zmetadata")
     with _opened(target, name) as old, writing_empty_chunks():
         merge = Merge(old, new, name)
         _refuse_groups(list(zarr.open_group(str(target), mode="r").group_keys()), name)
@@ -197,7 +209,7 @@ def _move_into(draft: Path, store: Path) -> None:
     files = [one.relative_to(draft) for one in draft.rglob("*") if one.is_file()]
     for one in sorted(files, key=lambda one: (one.name in _DESCRIPTIONS, -len(one.parts), one.name == ".zmetadata")):
         (store / one).parent.mkdir(parents=True, exist_ok=True)
-        os.replace(draft / one, store / one)
+        replace_patiently(draft / one, store / one)
 
 
 def _flush(draft: Path) -> None:
@@ -212,7 +224,7 @@ def _flush(draft: Path) -> None:
 def _draft_folder(target: Path) -> Iterator[Path]:
     """An empty folder, for this process alone. Its name is fixed, so that a rerun clears what a killed one left."""
     folder = target.with_name(f".{target.name}.geocov")
-    with _locked(folder):
+    with locked(folder):
         if not target.exists() and (aside := next(folder.glob("draft*.old"), None)):
             # Killed between the two renames, on a system that cannot exchange folders in one.
             aside.rename(target)
@@ -222,31 +234,3 @@ def _draft_folder(target: Path) -> Iterator[Path]:
             yield folder
         finally:
             shutil.rmtree(folder, ignore_errors=True)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Make the folder and lock it. The system releases the lock however the process ends."""
-    if sys.platform == "win32":
-        # Windows refuses to clear a folder whose files another process has open.
-        folder.mkdir(exist_ok=True)
-        yield
-        return
-    import fcntl
-
-    while True:
-        folder.mkdir(exist_ok=True)
-        try:
-            handle = os.open(folder, os.O_RDONLY)
-        except FileNotFoundError:
-            continue
-        try:
-            # Some network file systems have no locks.
-            with suppress(OSError):
-                fcntl.flock(handle, fcntl.LOCK_EX)
-            # Whoever held the lock has removed the folder.
-            if folder.exists() and os.path.samestat(os.fstat(handle), folder.stat()):
-                yield
-                return
-        finally:
-            os.close(handle)

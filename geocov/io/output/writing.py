@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from ...core.products.bands import check_band_count
 from ...core.support.errors import GeocovError
 from ...core.support.files import PathLike, check_writable, refuse_overwriting, replacing
 from ...core.support.recording import RECIPE_TAG, current_record, recording
+from ..netcdf_paths import path_to_write
 from ..options import ReadOptions
 from ..rasters import Layout, is_gridded
 from .appending import appending
@@ -157,7 +158,7 @@ def _suffix(path: PathLike) -> str:
 
 
 def _netcdf_for(draft: Path) -> AbstractContextManager[Path]:
-    return as_netcdf(draft) if _suffix(draft) == ".zarr" else nullcontext(draft)
+    return as_netcdf(draft) if _suffix(draft) == ".zarr" else path_to_write(draft)
 
 
 def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable[Block] | None = None) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ...core.support.feedback import checkpoint
+from ..netcdf_paths import path_to_read, path_to_write
 from .blocks import STEPS_PER_CHUNK, regions
 
 
@@ -18,7 +19,8 @@ from .blocks import STEPS_PER_CHUNK, regions
 def as_netcdf(path: Path) -> Iterator[Path]:
     """Yield where to write a NetCDF file, which then becomes the store at `path`."""
     file = path.with_name(f"{path.name}.nc")
-    yield file
+    with path_to_write(file) as usable:
+        yield usable
     with open_stored(file) as dataset:
         write_store(dataset, path)
     file.unlink()
@@ -26,7 +28,8 @@ def as_netcdf(path: Path) -> Iterator[Path]:
 
 def open_stored(path: Path, **options: Any) -> xr.Dataset:
     """A NetCDF file or Zarr store with its numbers and attributes as they are stored, read when they are asked for."""
-    return xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", decode_cf=False, cache=False, **options)
+    source, engine = (path, "zarr") if path.is_dir() else (path_to_read(path), "netcdf4")
+    return xr.open_dataset(source, engine=engine, decode_cf=False, cache=False, **options)
 
 
 def write_store(stored: xr.Dataset, path: Path) -> None:

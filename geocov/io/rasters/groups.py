@@ -10,6 +10,7 @@ import xarray as xr
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed
 from ...core.support.truncation import check_classic_netcdf
+from ..netcdf_paths import path_to_read
 from . import axes
 from .variables import PICKS, gridded_names, matching
 
@@ -21,11 +22,12 @@ def open_group(path: Path, engine: str, picks: Sequence[str], wanted: str | None
     """
     if path.is_file():
         check_classic_netcdf(path)
-    dataset = _decoded(xr.open_dataset, path, engine)
+    source = path_to_read(path) if path.is_file() else path
+    dataset = _decoded(xr.open_dataset, source, engine)
     sought = picks[0] if picks else wanted
     if not (matching(list(dataset.variables), sought) if sought else gridded_names(dataset)):
         dataset.close()
-        groups = {name.strip("/"): group for name, group in _decoded(xr.open_groups, path, engine).items()}
+        groups = {name.strip("/"): group for name, group in _decoded(xr.open_groups, source, engine).items()}
         chosen, picks = _choose(groups, picks, wanted, path)
         dataset = _with_coordinates(groups, chosen)
         dataset.set_close(lambda: _close(groups))

@@ -144,7 +144,7 @@ def _in_time_order(parts: list[_Part]) -> tuple[Steps, list[tuple[int, int | Non
     if steps is None:
         raise GeocovError(
             f"The rasters {listed([part.path.name for part in parts], 4)} state no times, and their names differ by "
-            "neither a date nor a number. Give one file, or a pattern that picks one variable's, such as 'rain_*.tif'."
+            'neither a date nor a number. Give one file, or a pattern for one variable, such as "rain_*.tif".'
         )
     keys: list[Any] = [float(label) for label in steps.labels] if steps.kind == "number" else list(steps.labels)
     order = sorted(range(len(keys)), key=keys.__getitem__)

@@ -63,6 +63,7 @@ def test_a_move_that_fails_undoes_the_earlier_ones(tmp_path, monkeypatch):
     assert contents(tmp_path) == old
 
 
+@pytest.mark.posix
 def test_a_link_is_written_through(tmp_path):
     (tmp_path / "latest.txt").symlink_to(tmp_path / "real.txt")
     put(tmp_path / "latest.txt", "new")
@@ -78,7 +79,7 @@ def test_a_link_is_written_through(tmp_path):
         (["folder.tif"], "is a folder"),
         (["map.tif", "./map.tif"], "Two outputs"),
         (["folder.tif/../in.tif"], "overwrite the input"),
-        (["soft.tif"], "overwrite the input"),
+        pytest.param(["soft.tif"], "overwrite the input", marks=pytest.mark.posix),
         (["hard.tif"], "overwrite the input"),
         (["in.zarr/map.tif"], "overwrite the input"),
     ],
@@ -88,7 +89,8 @@ def test_bad_outputs_are_refused_before_any_work(tmp_path, monkeypatch, outputs,
     os.mkdir("folder.tif")
     os.mkdir("in.zarr")
     (tmp_path / "in.tif").touch()
-    os.symlink("in.tif", "soft.tif")
+    if "soft.tif" in outputs:
+        os.symlink("in.tif", "soft.tif")
     os.link("in.tif", "hard.tif")
     inputs = [tmp_path / "in.tif", "in.zarr", None, pd.DataFrame()]
     check_outputs(["map.TIF", None, "in.nc"], inputs)
@@ -129,6 +131,7 @@ def test_a_full_disk_leaves_the_old_file(make_result, tmp_path, monkeypatch, nam
     assert contents(tmp_path) == {name: "old"}
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("mode", [0o600, 0o664, 0o640])
 def test_a_replaced_file_keeps_its_permissions(tmp_path, mode):
     (tmp_path / "m.json").touch()
@@ -152,7 +155,7 @@ def test_a_file_held_open_is_refused_before_any_work(tmp_path, monkeypatch):
         raise PermissionError(errno.EACCES, "The process cannot access the file")
 
     (tmp_path / "map.tif").touch()
-    monkeypatch.setattr(os, "rename", held)
+    monkeypatch.setattr(os, "replace", held)
     check_outputs([tmp_path / "other.tif"], [])
     with pytest.raises(GeocovError, match="holds the file open") as refusal:
         check_outputs([tmp_path / "map.tif"], [])
@@ -165,6 +168,7 @@ def with_erdas_pyramids(path):
     assert path.with_suffix(".aux").exists()
 
 
+@pytest.mark.posix
 def test_no_old_pyramids_or_statistics_survive_under_either_name(make_result, tmp_path):
     old = make_result(shape=(20, 20))
     write(old, tmp_path / "source.tif")
@@ -211,6 +215,20 @@ def test_the_files_behind_an_input_are_inputs_too(tmp_path, monkeypatch, source,
             refuse_overwriting([name], [source])
 
 
+def test_a_vrt_is_read_as_gdal_reads_it(tmp_path):
+    (tmp_path / "all.vrt").write_text(
+        "<VRTDataset><!-- <SourceFilename relativeToVRT='1'>old.tif</SourceFilename> -->"
+        "<sourcefilename shared='0' relativetoVRT='1'> R&amp;D é.tif </sourcefilename>"
+        f"<SourceDataset><![CDATA[{tmp_path / 'a&amp;b.tif'}]]></SourceDataset></VRTDataset>",
+        "utf-8",
+    )
+    refuse_overwriting([tmp_path / "old.tif"], [tmp_path / "all.vrt"])
+    for name in ("R&D é.tif", "a&amp;b.tif"):
+        with pytest.raises(GeocovError, match="overwrite the input"):
+            refuse_overwriting([tmp_path / name], [tmp_path / "all.vrt"])
+
+
+@pytest.mark.posix
 def test_a_name_is_split_from_its_file(tmp_path):
     (tmp_path / "a::b.nc").touch()
     assert split_name(tmp_path / "a::b.nc") == (str(tmp_path / "a::b.nc"), None)
