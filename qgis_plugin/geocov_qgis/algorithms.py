@@ -17,10 +17,13 @@ from .core.job.option_table import named, without
 from .parameters import Parameter, boxes, explained, own, raster_output
 from .scores import MAP_SCORES, SCORES
 
+_STATIONS = ("INPUT", "FIELD", "TIME_FIELD", "STATION_LIST")
+
 
 class Interpolate(Algorithm):
-    key, title = "interpolate", "Interpolate points (kriging)"
-    keywords = ("map", "surface", "exceedance", "probability", "contours", "isohyets", "radar")
+    key, title = "interpolate", "Make a map (kriging)"
+    keywords = ("interpolate points", "surface", "exceedance", "probability", "contours", "isohyets", "radar")
+    first_screen: tuple[str, ...] = (*_STATIONS, "UNITS", "RESOLUTION", "MASK", "TERRAIN", "OUTPUT", "UNCERTAINTY")
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
@@ -44,16 +47,28 @@ class Interpolate(Algorithm):
         ]
 
 
+class Totals(Interpolate):
+    key, title = "totals", "Totals and normals"
+    keywords = ("monthly", "annual", "sum", "mean", "climatology", "anomaly", "rainfall", "aggregate")
+    first_screen = (*_STATIONS, "AGGREGATE", "PER", "STEPS", "NORMALS", "UNITS", "RESOLUTION", "OUTPUT")
+
+    def initAlgorithm(self, configuration: dict | None = None) -> None:
+        super().initAlgorithm(configuration)
+        self.parameterDefinition("AGGREGATE").setDefaultValue("sum")
+        self.parameterDefinition("PER").setDefaultValue("month")
+
+
 class Fill(Algorithm):
     key, title = "fill", "Fill gaps in a raster"
     keywords = ("nodata", "holes", "clouds", "voids")
+    first_screen = ("INPUT", "BAND", "MASK", "TERRAIN", "COVARIATES", "OUTPUT", "UNCERTAINTY")
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
         band = "Fill only this band. By default the bands are time steps."
         return [
             explained(QgsProcessingParameterRasterLayer("INPUT", "Raster with gaps"), "Its no-data cells are filled."),
-            *boxes(own("band", "integer", "Band", band, first_screen=True, least=1), *named("mask")),
+            *boxes(own("band", "integer", "Band", band, least=1), *named("mask")),
             *boxes(*table.COVARIATES, *table.AGGREGATING, *table.TIMING, *named("nodata"), *table.MEANING),
             *shared.model(),
             raster_output("OUTPUT", "Filled raster", "A GeoTIFF on the same grid, with the known cells unchanged."),
@@ -66,6 +81,7 @@ class Fill(Algorithm):
 class FillRecords(Algorithm):
     key, title = "fillrecords", "Fill gaps in station records"
     keywords = ("missing", "time series", "impute", "gauges")
+    first_screen = (*_STATIONS, "OUTPUT")
 
     def definitions(self) -> list[Parameter]:
         return [
@@ -84,6 +100,7 @@ class FillRecords(Algorithm):
 class Validate(Algorithm):
     key, title = "validate", "Cross-validate points"
     keywords = ("accuracy", "residuals", "outliers", "rmse")
+    first_screen = (*_STATIONS, "SCHEME", "TERRAIN", "OUTPUT")
     scores = tuple(SCORES)
 
     def definitions(self) -> list[Parameter]:
@@ -100,6 +117,7 @@ class Validate(Algorithm):
 class Compare(Algorithm):
     key, title = "compare", "Compare methods"
     keywords = ("accuracy", "cross-validation", "rank", "rmse", "idw")
+    first_screen = (*_STATIONS, "METHODS", "SCHEME", "OUTPUT")
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
@@ -119,6 +137,7 @@ class Compare(Algorithm):
 class Variogram(Algorithm):
     key, title = "variogram", "Empirical variogram"
     keywords = ("semivariogram", "covariance", "correlogram", "lags")
+    first_screen = (*_STATIONS, "ESTIMATOR", "LAGS", "MAX_LAG", "OUTPUT", "PLOT")
 
     def definitions(self) -> list[Parameter]:
         plot = QgsProcessingParameterFileDestination(
@@ -134,8 +153,9 @@ class Variogram(Algorithm):
 
 
 class Average(Algorithm):
-    key, title = "average", "Average over zones (block kriging)"
-    keywords = ("catchment", "areal", "mean", "zonal", "polygons")
+    key, title = "average", "Catchment means (block kriging)"
+    keywords = ("average over zones", "areal", "basin", "zonal", "polygons")
+    first_screen = (*_STATIONS, "ZONES", "AGGREGATE", "PER", "UNITS", "OUTPUT")
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
@@ -154,6 +174,7 @@ class Average(Algorithm):
 class Simulate(Algorithm):
     key, title = "simulate", "Simulate plausible maps"
     keywords = ("conditional simulation", "ensemble", "realisations", "monte carlo")
+    first_screen = (*_STATIONS, "COUNT", "RESOLUTION", "MASK", "TERRAIN", "OUTPUT")
     scores = MAP_SCORES
 
     def definitions(self) -> list[Parameter]:
@@ -172,6 +193,7 @@ class Simulate(Algorithm):
 class Check(Algorithm):
     key, title = "check", "Check stations"
     keywords = ("health", "homogeneity", "breaks", "drift", "bias", "completeness", "quality control")
+    first_screen = (*_STATIONS, "OUTPUT", "REPORT")
 
     def definitions(self) -> list[Parameter]:
         return [
@@ -184,8 +206,9 @@ class Check(Algorithm):
 
 
 class Design(Algorithm):
-    key, title = "design", "Find sites for new stations"
-    keywords = ("network design", "sampling", "optimal", "gauges")
+    key, title = "design", "Suggest new stations"
+    keywords = ("network design", "sampling", "optimal", "gauges", "sites")
+    first_screen = (*_STATIONS, "ADD", "MASK", "OUTPUT")
 
     def definitions(self) -> list[Parameter]:
         return [
@@ -198,4 +221,6 @@ class Design(Algorithm):
         ]
 
 
-ALGORITHMS = (Interpolate, Fill, FillRecords, Validate, Compare, Variogram, Average, Simulate, Check, Design)
+#: The everyday jobs, in the order of the menu.
+JOBS = (Interpolate, Totals, Average, Check, Design)
+FURTHER_TOOLS = (Fill, FillRecords, Validate, Compare, Variogram, Simulate)

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from qgis import utils
 from qgis.core import (
     Qgis,
     QgsMessageLog,
@@ -21,19 +22,21 @@ from qgis.PyQt.QtGui import QIcon
 
 from .core.support.audience import addressing
 from .core.support.errors import GeocovError
+from .help_page import page_address, paragraphs
 from .parameters import Parameter
 from .requirements import load_requirements, missing_requirements
 from .scores import SCORES
 from .wording import in_dialog_terms
 
-_FOLDER = Path(__file__).parent
-ICON = str(_FOLDER / "icon.svg")
+ICON = str(Path(__file__).with_name("icon.svg"))
 
 
 class Algorithm(QgsProcessingAlgorithm):
     key: str
     title: str
     keywords: tuple[str, ...]
+    #: The parameters that its dialog opens with, in order. The others are advanced.
+    first_screen: tuple[str, ...]
     #: The names of the cross-validation scores that it returns.
     scores: tuple[str, ...] = ()
 
@@ -57,14 +60,20 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         # QGIS starts a paragraph at every line break.
-        paragraphs = (_FOLDER / "help" / f"{self.key}.txt").read_text(encoding="utf-8").split("\n\n")
-        return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
+        return "\n".join(paragraphs(self.key))
+
+    def helpUrl(self) -> str:
+        return "" if utils.iface is None else page_address(self)
 
     def createInstance(self) -> Algorithm:
         return type(self)()
 
     def initAlgorithm(self, configuration: dict | None = None) -> None:
-        for definition in self.definitions():
+        definitions = {definition.name(): definition for definition in self.definitions()}
+        for name in self.first_screen:
+            self.addParameter(definitions.pop(name))
+        for definition in definitions.values():
+            definition.setFlags(definition.flags() | Parameter.Flag.FlagAdvanced)
             self.addParameter(definition)
         for name in self.scores:
             self.addOutput(QgsProcessingOutputNumber(name, SCORES[name]))

@@ -8,6 +8,7 @@ from qgis import utils
 from qgis.core import QgsProcessingContext, QgsProcessingUtils, QgsProject, QgsVectorLayer, QgsWkbTypes
 from qgis.PyQt.QtCore import QObject, QTimer
 
+from .arranging import arrange
 from .requirements import load_requirements
 
 _under_construction: list[str] = []
@@ -15,7 +16,7 @@ _under_construction: list[str] = []
 
 def preselecting_dialog(algorithm: Any) -> Any:
     """None leaves it to QGIS to make the dialog."""
-    if _under_construction or utils.iface is None or algorithm.parameterDefinition("FIELD") is None:
+    if _under_construction or utils.iface is None:
         return None
     import processing
 
@@ -25,8 +26,11 @@ def preselecting_dialog(algorithm: Any) -> Any:
         dialog = processing.createAlgorithmDialog(algorithm.id())
     finally:
         _under_construction.clear()
-    if "FIELD" in getattr(dialog.mainWidget(), "wrappers", ()):
+    boxes = getattr(dialog.mainWidget(), "wrappers", ())
+    if "FIELD" in boxes:
         Preselection(dialog)
+    if "INPUT" in boxes:
+        arrange(dialog, algorithm)
     return dialog
 
 

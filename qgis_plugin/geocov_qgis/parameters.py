@@ -81,12 +81,9 @@ def boxes(*options: Option) -> list[Parameter]:
     parameters = []
     for option in options:
         if option.box is not None:
-            parameter = explained(_parameter(option, option.box), option.box.help or option.text)
-            if not option.box.first_screen:
-                parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
-            parameters.append(parameter)
-        if option.name in _WORDS:
-            parameters += boxes(_WORDS[option.name])
+            parameters.append(explained(_parameter(option, option.box), option.box.help or option.text))
+        if option.name in WORD_BOXES:
+            parameters += boxes(WORD_BOXES[option.name])
     return parameters
 
 
@@ -124,13 +121,13 @@ def _parameter(option: Option, box: Box) -> Parameter:
     return plain.get(kind, QgsProcessingParameterString)(*names, default, optional=optional)
 
 
-def own(name: str, kind: str, label: str, text: str, first_screen: bool = False, **more: Any) -> Option:
+def own(name: str, kind: str, label: str, text: str, **more: Any) -> Option:
     """An option that only QGIS has."""
-    return Option(name, kind, "", text, Box(label, first_screen=first_screen), **more)
+    return Option(name, kind, "", text, Box(label), **more)
 
 
 #: A layer's box takes no word in place of a layer, so the option's words get a box beside it.
-_WORDS = {
+WORD_BOXES = {
     "reference": own("reference_years", "text", "Years of the anomaly's normals", "Such as 1991-2020. By default all."),
     "mask": own("land", "switch", "Blank the sea", "By the built-in coast, in place of mask polygons."),
     "terrain": Option(
@@ -166,7 +163,9 @@ def stations(*unwanted: str) -> list[Parameter]:
 
 def data_set() -> list[Parameter]:
     text = "Mapped together with the value field, each into its own file or column. Give units as tmin=degC; rain=mm."
-    return boxes(own("more_fields", "column", "Further value fields", text, repeatable=True), *table.RELATING)
+    return boxes(
+        own("more_fields", "column", "Further value fields", text, repeatable=True), *table.RELATING, *table.NAMING
+    )
 
 
 def covariates() -> list[Parameter]:

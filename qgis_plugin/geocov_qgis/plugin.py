@@ -1,8 +1,9 @@
-"""The Processing provider, and the toolbar buttons and menu entries for its first algorithm and the workbench."""
+"""The Processing provider, and its entries in the Raster menu, and the toolbar's buttons."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithms import ALGORITHMS
+from .algorithms import FURTHER_TOOLS, JOBS
 from .base import ICON
 from .requirements import load_requirements, missing_requirements
 
 _MENU = "geocov"
+#: QGIS's menus capitalise every word but these.
+_SMALL_WORDS = ("a", "and", "at")
 _WORKBENCH_ICON = str(Path(__file__).parent / "workbench" / "icon.svg")
 
 
@@ -43,7 +46,7 @@ class Provider(QgsProcessingProvider):
         return [("GTiff", extension) for extension in self.supportedOutputRasterLayerExtensions()]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in ALGORITHMS:
+        for algorithm in (*JOBS, *FURTHER_TOOLS):
             self.addAlgorithm(algorithm())
 
 
@@ -63,16 +66,19 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
-        self._add_action("geocovInterpolate", "Interpolate Points (Kriging)…", ICON, self.open_dialog)
+        for job in JOBS:
+            title = " ".join(word if word in _SMALL_WORDS else word.title() for word in job.title.split())
+            opening = partial(self.open_dialog, job.key)
+            self._add_action(f"geocov{job.__name__}", f"{title}…", ICON, opening, has_button=job is JOBS[0])
         self._add_action("geocovWorkbench", "Kriging Workbench", _WORKBENCH_ICON, self.open_workbench)
         if problem := missing_requirements():
             self.iface.messageBar().pushWarning("geocov", problem)
 
-    def open_dialog(self) -> None:
+    def open_dialog(self, key: str) -> None:
         if self._has_processing():
             import processing
 
-            processing.execAlgorithmDialog("geocov:interpolate")
+            processing.execAlgorithmDialog(f"geocov:{key}")
 
     def open_workbench(self) -> None:
         if problem := load_requirements():
@@ -98,13 +104,14 @@ class Plugin:
             QgsApplication.processingRegistry().removeProvider("geocov")
         self.actions, self.provider, self.workbench = [], None, None
 
-    def _add_action(self, name: str, title: str, icon: str, work: Callable[[], None]) -> None:
+    def _add_action(self, name: str, title: str, icon: str, work: Callable[[], None], has_button: bool = True) -> None:
         from qgis.PyQt.QtWidgets import QAction
 
         action = QAction(QIcon(icon), title, self.iface.mainWindow())
         action.setObjectName(name)
         action.triggered.connect(lambda: work())
-        self.iface.addToolBarIcon(action)
+        if has_button:
+            self.iface.addToolBarIcon(action)
         self.iface.addPluginToRasterMenu(_MENU, action)
         self.actions.append(action)
 

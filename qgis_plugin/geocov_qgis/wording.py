@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
+from .choices import choice_label
 from .core.job.wording import Mention, as_box, in_dialog
+from .parameters import WORD_BOXES
 
 #: The options that a layer itself holds.
 _OF_THE_LAYER = {"crs": "the layer's properties", "x": "the layer's X field", "y": "the layer's Y field"}
@@ -26,6 +30,8 @@ def _in_terms_of(algorithm: Any, mention: Mention) -> str | None:
     if name == "select" and equals:
         kept = f'"{key[:-1]}" IS NULL OR "{key[:-1]}" <>' if key.endswith("!") else f'"{key}" ='
         return mention.after_verb(f"the layer filter {kept} '{value}'")
+    if mention.option and name in WORD_BOXES and re.fullmatch(mention.option.words, key):
+        mention = replace(mention, option=WORD_BOXES[name])
     definition = algorithm.parameterDefinition(mention.option.parameter if mention.option else name.upper())
     if definition is None and name in _IN_A_RASTER:
         definition = algorithm.parameterDefinition("INPUT")
@@ -33,4 +39,6 @@ def _in_terms_of(algorithm: Any, mention: Mention) -> str | None:
         return None
     if name == "covariates" and key:
         return mention.after_verb(f"a layer named {key} in “{definition.description()}”")
+    if definition.type() == "enum" and mention.values:
+        mention = replace(mention, values=tuple(f"“{choice_label(definition.name(), one)}”" for one in mention.values))
     return as_box(mention, definition.description())

@@ -129,7 +129,7 @@ def test_each_algorithm_has_help_and_all_of_cores_options(name):
 def test_each_first_screen_is_short():
     for one in QgsApplication.processingRegistry().providerById("geocov").algorithms():
         inputs = [box for box in one.parameterDefinitions() if not box.isDestination()]
-        assert len([box for box in inputs if not box.flags() & box.Flag.FlagAdvanced]) <= 9, one.id()
+        assert len([box for box in inputs if not box.flags() & box.Flag.FlagAdvanced]) <= 10, one.id()
 
 
 @pytest.mark.parametrize(

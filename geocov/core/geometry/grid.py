@@ -176,8 +176,8 @@ def _cell_size(resolution: str | float, crs: CRS | None, latitude: float) -> tup
     """Cell width and height in the CRS's units. A length on a lon/lat grid holds at the middle latitude."""
     if (found := split_size(resolution)) is None or found[1] not in ("", *_METRES, *_DEGREES):
         raise GeocovError(
-            f"--resolution {resolution!r} is not understood. Give a positive number without thousands marks, bare or "
-            f"with one of the units {', '.join([*_METRES, *_DEGREES])}, such as 2km or 0.05deg."
+            f"The size {resolution!r} is not understood. Give --resolution as a positive number with no thousands "
+            f"mark, bare or with one of the units {', '.join([*_METRES, *_DEGREES])}, such as 2km or 0.05deg."
         )
     size, unit = found
     if not unit:
@@ -189,7 +189,7 @@ def _cell_size(resolution: str | float, crs: CRS | None, latitude: float) -> tup
         return size, size
     if crs is None:
         raise GeocovError(
-            f"Local coordinates have unknown units, so --resolution {resolution!r} cannot be converted. "
+            f"Local coordinates have unknown units, so the size {resolution!r} cannot be converted. "
             "Give a bare number in the coordinates' own units."
         )
     if not is_degrees(crs):

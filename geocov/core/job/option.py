@@ -30,7 +30,6 @@ INPUT_KINDS = ("raster", "table", "polygons", "model")
 class Box:
     """An option's parameter in QGIS. Whatever is not set here is the option's own.
 
-    first_screen: shown outside the dialog's advanced parameters.
     unset: a first entry for the list of choices, which stands for not given.
     """
 
@@ -40,7 +39,6 @@ class Box:
     kind: str = ""
     default: Any = None
     choices: tuple[str, ...] = ()
-    first_screen: bool = False
     unset: str = ""
 
 

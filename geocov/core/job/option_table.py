@@ -32,8 +32,8 @@ DATA = (
                 "layer, here and wherever else a raster or polygons are named.", python_only=True),
     Option("value", "column", "NAME", "The column, variable or band to use. Not needed if there is only one. Repeat it "
            "to map several as one data set.",
-           Box("Value field", "What was measured. Numbers stored as text are read; empty rows are left out.", "FIELD",
-               first_screen=True), more="In Python, also a list.", by_variable=True, everyday=True),
+           Box("Value field", "What was measured. Numbers stored as text are read; empty rows are left out.", "FIELD"),
+           more="In Python, also a list.", by_variable=True, everyday=True),
 )
 
 #: `ReadOptions` that hold for any input, the points to predict at included.
@@ -44,7 +44,7 @@ READING = (
     Option("crs", "crs", "CRS", "The input's CRS, such as EPSG:32613, or 'local' for a plane in unknown units.",
            more="In Python, anything that pyproj takes.", everyday=True),
     Option("time", "column", "NAME", "The column or dimension of time, or 'none'. By default it is found by its name.",
-           Box("Time field", "For one row per place and time: a year, date or label.", "TIME_FIELD", first_screen=True),
+           Box("Time field", "For one row per place and time: a year, date or label.", "TIME_FIELD"),
            everyday=True),
     Option("date_order", "text", "", "How to read dates such as 03/04/2020.", Box("Order of day and month"),
            choices=("dmy", "mdy", "ymd")),
@@ -58,7 +58,7 @@ READING = (
            Box("Missing-value codes", "Such as -9999 or n/d, separated by spaces. nan keeps every value."),
            repeatable=True, everyday=True, hint="float | str | Sequence[float | str]"),
     Option("units", "text", "TEXT", "The unit of the result, such as mm. Values that state another are converted.",
-           Box("Units of the values"), more=_EACH, by_variable=True, everyday=True, hint=_BY_NAME),
+           Box("Units of the values, such as mm"), more=_EACH, by_variable=True, everyday=True, hint=_BY_NAME),
 )
 
 #: `Options` that say what the values are.
@@ -75,7 +75,7 @@ RECORDS = (
     Option("station_list", "table", "FILE", "A table or layer with the stations' coordinates and covariates, joined "
            "on the station id.",
            Box("Station list, for a table", "The stations as points, joined on their ids. Its fields can pair with "
-               "covariates too.", first_screen=True), everyday=True),
+               "covariates too."), everyday=True),
     Option("error", "column", "NAME", "The column with each measurement's own standard error, in its units.",
            Box("Standard error field"), more=_EACH, by_variable=True, hint=_BY_NAME),
 )
@@ -83,7 +83,8 @@ RECORDS = (
 SELECTING = (
     Option("select", "text", "NAME=VALUE", "Keep these rows, or produce these steps while the model learns from all: "
            "year=1990, month=10, season=JJA, time=2020-07, time=A..B. flag!=8 leaves out.",
-           Box("Time steps to compute", "Such as 1990, 2020-07, 1991..2020 or month=10. By default all. The model "
+           Box("Time steps to compute, such as 2013-09",
+               "Such as 1990, 2020-07, 1991..2020 or month=10. By default all. The model "
                "learns from every step either way.", "STEPS"),
            more='In Python, also a dictionary such as `{"year": [1990, 1991]}`.',
            repeatable=True, everyday=True, hint="Mapping[str, Any] | str | Sequence[str]"),
@@ -109,7 +110,8 @@ TIMING = (
 #: `Aggregation`.
 AGGREGATING = (
     Option("aggregate", "text", "", "Combine each station's steps before the fit: sum turns daily rain into totals.",
-           Box("Combine the times by"), choices=("sum", "mean", "min", "max"), everyday=True),
+           Box("Combine the times by", "Before the fit: a total turns daily rain into monthly rain."),
+           choices=("sum", "mean", "min", "max"), everyday=True),
     Option("per", "text", "PERIOD", "The period to combine over: hour, day, pentad, week, dekad, month, season, year, "
            "or any number of hours, such as 3h. By default it is all, and all times become one map.",
            Box("Combine them per", choices=("hour", "day", "month", "season", "year", "all", "pentad", "week", "dekad",
@@ -120,7 +122,7 @@ AGGREGATING = (
     Option("missing_is_zero", "switch", "", "Blank cells and absent rows are 0, as in files that list only wet days.",
            Box("Missing means zero")),
     Option("normals", "text", "YEARS", "Average each month, season or year over these years, such as 1991-2020, or "
-           "all.", Box("Years of the normals"), everyday=True),
+           "all.", Box("Years of the normals, such as 1991-2020"), everyday=True),
 )
 
 #: `Anomaly`.
@@ -136,7 +138,7 @@ ANOMALIES = (
 #: `DataSetOptions`. A fitted model takes the first anew.
 NAMING = (
     Option("named", "switch", "", "Call the results after the variable, as tmin and tmin_std, and describe them as CF "
-           "does. Several values always are."),
+           "does. Several values always are.", Box("Name the results after the variable")),
 )
 RELATING = (
     Option("wind_direction", "column", "COLUMN", "The direction that the wind blows from, in degrees. The value is its "
@@ -155,7 +157,7 @@ CHOOSING = (
 PLACING = (
     Option("resolution", "text", "SIZE", "The size of a cell: 2km, 0.05deg, or a number in the output CRS's units. By "
            "default the grid is the first covariate raster's, or else about 300 cells across.",
-           Box("Cell size, such as 2km or 0.05deg", first_screen=True),
+           Box("Cell size, such as 2km or 0.05deg"),
            more="Sizes take `m`, `km`, `ft`, `mi`, `deg`, `arcmin` or `arcsec`.", everyday=True, hint="str | float"),
     Option("bounds", "numbers", "W S E N", "The grid's west, south, east and north edges, in the output CRS. By "
            "default it covers the data and the mask.",
@@ -168,7 +170,7 @@ PLACING = (
                 "that step and use their own covariates; otherwise they repeat for each step. In Python, also an "
                 "(n, 2) array.", everyday=True, hint="Table | xr.Dataset | xr.DataArray | ArrayLike"),
     Option("mask", "polygons", "POLYGONS", "Nothing is predicted outside these polygons. land blanks the sea.",
-           Box("Mask polygons", "Nothing is predicted outside these polygons.", first_screen=True),
+           Box("Mask polygons", "Nothing is predicted outside these polygons."),
            more="In Python, a file, a GeoDataFrame or shapes.", everyday=True, words="land"),
     Option("crop", "switch", "", "Shrink the grid to the mask. Otherwise it covers the data too.",
            Box("Shrink the grid to the mask")),
@@ -180,14 +182,14 @@ PLACING = (
 COVARIATES = (
     Option("terrain", "raster", "DEM", "An elevation raster, or auto for the built-in relief and coast, or none. The "
            "trend follows height, slopes, valleys and the sea, as far as they help.",
-           Box("Terrain, as an elevation raster", "A finer one than the built-in relief. The trend follows height, and "
-               "whatever else of the terrain helps: slopes, ridges, valleys.", first_screen=True),
+           Box("Terrain, if finer than the built-in relief", "An elevation raster. The trend follows height, and "
+               "whatever else of the terrain helps: slopes, ridges, valleys."),
            more="`auto` is the default with the method `auto`. A saved model needs its raster again.", everyday=True,
            words="auto|none"),
     Option("covariates", "raster", "NAME[=RASTER]", "A column, raster or stack that the trend follows, or a file of "
            "denser points, which is mapped first.",
            Box("Covariate rasters", "Rasters that help to explain the values. One with a band for each time, such as "
-               "radar, too.", first_screen=True),
+               "radar, too."),
            more="One that changes with the step is a column, or a raster with several times. A fitted model needs the "
                 "rasters wherever it predicts. In Python, names or a dictionary of name to path or DataArray.",
            repeatable=True, everyday=True, hint="Covariates", flag="--covariate"),
@@ -204,12 +206,16 @@ MODELLING = (
            more="In Python, also a covariogram.", choices=METHODS, everyday=True,
            hint="str | Covariogram"),
     Option("trend", "text", "NAME", "The large-scale shape beneath the detail. anova splits data with time into "
-           "station and time effects.", Box("Trend"), choices=("auto", "constant", "linear", "quadratic", "anova")),
+           "station and time effects.", Box("Trend", "The large-scale shape beneath the detail."),
+           choices=("auto", "constant", "linear", "quadratic", "anova")),
     Option("transform", "text", "", "The scale to krige on. sqrt and log suit skewed amounts, such as rain.",
-           Box("Transform"), choices=("auto", "none", "sqrt", "log", "boxcox"), more=_EACH, by_variable=True,
+           Box("Transform", "The scale to krige on. The square root and the logarithm suit skewed amounts, such as "
+               "rain."), choices=("auto", "none", "sqrt", "log", "boxcox"), more=_EACH, by_variable=True,
            hint=_BY_NAME),
     Option("outliers", "text", "", "Whether suspect values, which never steer the fit, leave the map: auto on "
-           "overwhelming evidence, keep never, and drop always.", Box("Suspect values", default="auto"),
+           "overwhelming evidence, keep never, and drop always.",
+           Box("Suspect values", "They never steer the fit. This says whether they also leave the map.",
+               default="auto"),
            more="`Model.suspects` lists them.", choices=("auto", "keep", "drop"), everyday=True),
     Option("limits", "numbers", "LOW HIGH", "Physical bounds that no result passes, such as 0 100. inf leaves a side "
            "open.", Box("Physical limits, such as 0 100"), more="So does `None` in Python.",
@@ -249,12 +255,12 @@ SOLVING = (
 #: `LagOptions`.
 LAGS = (
     Option("estimator", "text", "NAME", "matheron is the usual one, and the default. cressie-hawkins and qn resist "
-           "outliers.", Box("Estimator", default="matheron", first_screen=True), choices=_LAG_ESTIMATORS,
+           "outliers.", Box("Estimator", default="matheron"), choices=_LAG_ESTIMATORS,
            everyday=True),
-    Option("lags", "integer", "N", "The number of lags. By default 15.", Box("Number of lags", first_screen=True),
+    Option("lags", "integer", "N", "The number of lags. By default 15.", Box("Number of lags"),
            more="In Python, also their edges.", everyday=True, least=1, hint="int | Sequence[float]"),
     Option("max_lag", "number", "METRES", "The largest distance, in metres. By default a third of the extent.",
-           Box("Largest distance, in metres", first_screen=True), everyday=True),
+           Box("Largest distance, in metres"), everyday=True),
     Option("kind", "text", "NAME", "What to convert the result to. By default, what the estimator estimates.",
            Box("Kind"), choices=("variogram", "covariance", "correlation")),
     Option("binning", "text", "", "Lags of equal width (the default), or rings.", choices=("equal", "krajewski-duffy")),
@@ -290,18 +296,20 @@ _SEED = Option("seed", "integer", "N", "The same seed gives the same random draw
 
 VALIDATING = (
     Option("methods", "text", "NAME", "Estimators to fit and score on the same splits, beside inverse-distance "
-           "weighting.", Box("Methods", default=list(USUAL_METHODS), first_screen=True),
+           "weighting.", Box("Methods", default=list(USUAL_METHODS)),
            choices=METHODS, repeatable=True, everyday=True, flag="--method"),
     Option("scheme", "text", "", "loo, the default, hides one station at a time. kfold refits without random "
-           "groups, and blocks without whole areas.", Box("Scheme", first_screen=True),
+           "groups, and blocks without whole areas.",
+           Box("Hide and predict", "Groups and areas are left out of the fit too. Whole areas are the fair test if the "
+               "map has to cover ground far from any station."),
            choices=("loo", "kfold", "blocks"), everyday=True, default="loo"),
-    Option("folds", "integer", "N", "The number of groups for kfold and blocks. By default 5.", Box("Folds"),
-           default=5, least=2),
+    Option("folds", "integer", "N", "The number of groups for kfold and blocks. By default 5.",
+           Box("Number of groups or areas", "For hiding random groups or whole areas."), default=5, least=2),
     _SEED,
 )
 
 SIMULATING = (
-    Option("count", "integer", "N", "The number of realisations.", Box("Realisations", default=10, first_screen=True),
+    Option("count", "integer", "N", "The number of realisations.", Box("Realisations", default=10),
            everyday=True, default=1, least=1),
     _SEED,
     Option("noise", "yes_no", "", "By default each cell is a possible new measurement, as for std. Without noise it "
@@ -310,7 +318,7 @@ SIMULATING = (
 
 AVERAGING = (
     Option("zones", "polygons", "POLYGONS", "Catchments, districts or any other polygons, in any CRS.",
-           Box("Zones", first_screen=True), more="In Python, a file, a GeoDataFrame or shapes.", everyday=True,
+           Box("Zones, such as catchments"), more="In Python, a file, a GeoDataFrame or shapes.", everyday=True,
            required=True),
     Option("zones_layer", "text", "NAME", "The zones' layer, in a file with several."),
     Option("bands", "number", "METRES", "Split each zone into bands of elevation this high, and give their areas.",
@@ -322,7 +330,7 @@ AVERAGING = (
 
 DESIGNING = (
     Option("add", "integer", "N", "The number of new stations to find sites for. By default 5.",
-           Box("New stations", first_screen=True), everyday=True, default=5, least=1),
+           Box("New stations"), everyday=True, default=5, least=1),
 )
 
 WRITING = (

@@ -116,8 +116,10 @@ class Job:
         keep_verbatim([data.name, *data.covariates, *rasters, *([] if data.labels is None else data.labels.tolist())])
         with collecting() as notes:
             stated = options if isinstance(options, Options) else options.data.options
-            note_impossible(data, resolve_variable(data, stated.quantity))
+            note_impossible(data, variable := resolve_variable(data, stated.quantity))
             aggregation = aggregation or Aggregation()
+            if aggregation.aggregate == "sum" and variable.quantity in ("temperature", "humidity"):
+                note(f"Added up the {variable.quantity} over each period. For its average, give --aggregate mean.")
             if to_fill and not aggregation.combines:
                 data = with_missing_steps(data)
             picked = choose_steps(data.steps)

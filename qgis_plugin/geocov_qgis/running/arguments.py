@@ -18,7 +18,7 @@ from .loaded_files import file_of
 
 #: Parameter name -> value.
 Arguments = dict[str, Any]
-_COMMANDS = {"fillrecords": "fill", "compare": "validate"}
+_COMMANDS = {"fillrecords": "fill", "compare": "validate", "totals": "interpolate"}
 
 
 @dataclass(frozen=True)

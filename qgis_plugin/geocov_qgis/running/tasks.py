@@ -41,6 +41,9 @@ def interpolate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     return _map_of_points(arguments, relay, "kriged", threshold=arguments["THRESHOLD"], quantile=arguments["QUANTILE"])
 
 
+totals = interpolate
+
+
 def simulate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     ensemble = Ensemble(arguments["COUNT"], arguments["SEED"], arguments["NOISE"] is not False)
     return _map_of_points(arguments, relay, "simulated", ensemble=ensemble)

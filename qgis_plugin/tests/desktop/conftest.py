@@ -58,6 +58,24 @@ def press():
 
 
 @pytest.fixture
+def run_dialog(wait):
+    """Press Run, and return whether it succeeded and the log."""
+
+    def run_dialog(dialog):
+        finished = []
+        dialog.algorithmFinished.connect(lambda succeeded, _: finished.append(succeeded))
+        dialog.show()
+        dialog.runButton().click()
+        wait(lambda: finished)
+        wait()
+        log = dialog.findChild(object, "txtLog").toPlainText()
+        dialog.close()
+        return finished[0], log
+
+    return run_dialog
+
+
+@pytest.fixture
 def add_gauges(project, tmp_path):
     """60 gauges, of which G7 reads 40 too much in the last of `years`."""
 

@@ -1,7 +1,6 @@
 """The toolbar button, the dialog and the batch dialog."""
 
 import processing
-import pytest
 from osgeo import gdal
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from processing.tools.dataobjects import createContext
@@ -16,24 +15,6 @@ QUICK = {"FIELD": "rain (mm)", "METHOD": "exponential", "RESOLUTION": "2km"}
 
 def fields(dialog):
     return [dialog.mainWidget().wrappers[name].parameterValue() or None for name in ("FIELD", "TIME_FIELD")]
-
-
-@pytest.fixture
-def run_dialog(wait):
-    """Press Run, and return whether it succeeded and the log."""
-
-    def run_dialog(dialog):
-        finished = []
-        dialog.algorithmFinished.connect(lambda succeeded, _: finished.append(succeeded))
-        dialog.show()
-        dialog.runButton().click()
-        wait(lambda: finished)
-        wait()
-        log = dialog.findChild(object, "txtLog").toPlainText()
-        dialog.close()
-        return finished[0], log
-
-    return run_dialog
 
 
 def test_the_button_and_run_give_a_map_under_the_stations(add_gauges, press, run_dialog, project, tmp_path):
