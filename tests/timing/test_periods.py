@@ -242,6 +242,6 @@ def test_bad_wishes_name_their_flag(read, make, wish):
 
 @pytest.mark.parametrize(("name", "how", "is_remarked"), [("tmax", "sum", 1), ("tmax", "mean", 0), ("rain", "sum", 0)])
 def test_a_total_of_temperatures_is_remarked_on(make, name, how, is_remarked):
-    table = make.table(DAYS[:61], make.rain(DAYS[:61])).rename(columns={"precip": name})
+    table = make.table(DAYS[:61], 10 + make.rain(DAYS[:61]) / 10).rename(columns={"precip": name})
     found = geocov.check(table, name, aggregate=how, per="month")
     assert repr(found).count("Added up the temperature") == is_remarked
