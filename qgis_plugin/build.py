@@ -29,7 +29,15 @@ def contents(addresses: Mapping[str, str]) -> dict[str, bytes]:
     # QGIS reads this file with configparser, to which a lone % is an error.
     added = "".join(f"{name}={address.replace('%', '%%')}\n" for name, address in addresses.items())
     files["metadata.txt"] = files["metadata.txt"].replace(b"{version}", version.encode()) + added.encode()
+    files["sample/colorado_normals.csv"] = _sample()
     return files | _threadpoolctl() | {"LICENSE": (_PACKAGE.parent / "LICENSE").read_bytes()}
+
+
+def _sample() -> bytes:
+    """With the units in its header, from where they reach the legend."""
+    header, rows = (_PACKAGE.parent / "sample_rasters" / "colorado_normals.csv").read_text("utf-8").split("\n", 1)
+    units = {"elevation": " (m)", "precip": " (mm)", "tmax": " (°C)"}
+    return f"{','.join(name + units.get(name, '') for name in header.split(','))}\n{rows}".encode()
 
 
 def _threadpoolctl() -> dict[str, bytes]:
@@ -72,6 +80,7 @@ def build(target: Path, addresses: Mapping[str, str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Build the ZIP that QGIS installs.")
     parser.add_argument("target", metavar="OUT.zip", type=Path)
+    parser.add_argument("--quiet", action="store_true", help="do not say how to install it")
     group = parser.add_argument_group("addresses", "The official plugin repository requires all four.")
     for name in ADDRESSES:
         group.add_argument(f"--{name}", metavar="ADDRESS" if name == "email" else "URL")
@@ -87,7 +96,8 @@ def main() -> None:
         build(target, addresses)
     except OSError as error:
         parser.error(f"cannot build {target}: {error}")
-    print(f"Wrote {target}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.")
+    if not given["quiet"]:
+        print(f"Wrote {target}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.")
     if lacking := [f"--{name}" for name in ADDRESSES if name not in addresses]:
         print(f"To upload it to the official plugin repository, build it with {', '.join(lacking)}.")
 

@@ -8,7 +8,9 @@ import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import QgsApplication
 
 NAMES = ("interpolate", "fill", "fillrecords", "validate", "compare", "average", "simulate", "check", "design")
@@ -54,6 +56,16 @@ def test_the_zip_keeps_the_plugin_repositorys_rules(archive):
             assert not re.search(r"\b(exec|eval)\(", source), name
     assert "Redistribution and use" in files["geocov_qgis/bundled/threadpoolctl.LICENSE"]
     assert not {"email", "homepage", "tracker", "repository"} & set(metadata["general"])
+
+
+def test_the_sample_gives_a_first_map_with_units(run, read):
+    from geocov_qgis.sample import sample_layer
+
+    layer = sample_layer()
+    assert layer.featureCount() == 310 and "Nychka" in layer.metadata().abstract()
+    made = run("interpolate", INPUT=layer, FIELD="precip (mm)", RESOLUTION="20km")["OUTPUT"]
+    file = gdal.Open(made)
+    assert file.GetRasterBand(1).GetUnitType() == "mm" and 300 < np.nanmedian(read(made)) < 600
 
 
 def test_the_build_takes_the_repositorys_addresses(build, tmp_path):
