@@ -18,6 +18,7 @@ from ..core.job.dataset.relations import VARIABLES, attributed
 from ..core.job.option_table import CHOOSING, COMPUTING, PLACING, PREDICT, READING, REUSE, without
 from ..core.job.recipe import Recipe
 from ..core.products.simulation import Ensemble
+from ..core.products.summary import as_text
 from ..core.qc import COLUMNS as SUSPECT_COLUMNS
 from ..core.support.audience import worded
 from ..core.support.feedback import collecting, silenced
@@ -312,7 +313,7 @@ class Model:
         save_job(self._sourced.job, path)
 
     def __repr__(self) -> str:
-        return worded(self._sourced.job.summary_text())
+        return worded(as_text(self._sourced.job.summary(statistics=True)))
 
     def _repr_html_(self) -> str:
         from ..core.report import notebook_html

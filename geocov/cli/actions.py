@@ -19,10 +19,12 @@ from ..api.tables import as_tables, filled_records
 from ..api.targets import TargetOptions
 from ..api.zones import ZoneJob, check_zone_options
 from ..core.auto.options import parse_tuning
+from ..core.data.variable import resolve_variable
 from ..core.estimators.methods import check_method
 from ..core.job.dataset import require_one_variable, save_job, write_reports
 from ..core.job.option import INPUT_KINDS
 from ..core.job.option_table import COMPUTING, DRAWING, OPTIONS, PLACING, WRITING
+from ..core.products import summary
 from ..core.products.mapping import MapJob
 from ..core.products.simulation import Ensemble
 from ..core.products.validation import Validation
@@ -146,7 +148,9 @@ def fill(
         if mask is not None or chunks is not None:
             raise GeocovError("--mask and --scheduler apply to rasters, and these data are stations. Leave them out.")
         fitted = _fitted(terminal, draft)
-        write(filled_records(fitted.job, fitted.inputs), output)
+        write(table := filled_records(fitted.job, fitted.inputs), output)
+        units = fitted.job.data.observations.units
+        terminal.show([summary.filled_row(table["filled"].to_numpy(), table["std"].to_numpy(), units)])
         _report(terminal, report, fitted)
 
 
@@ -189,8 +193,9 @@ def validate(
         draft = _read(given | first)
         require_one_variable(draft.job, "validate")
         draft.job.check_folds(scheme, folds, seed)
-        fitted = _fitted(terminal, draft)
+        fitted = _fitted(terminal, draft, but=summary.ACCURACY)
         validations = fitted.job.validate(scheme, folds, seed, methods)
+        terminal.show(summary.validation_rows(validations[0]))
         tables, data = as_tables(validations, fitted.inputs), validations[0].observations
         if output is not None:
             write(tables.residuals, output)
@@ -209,6 +214,7 @@ def variogram(terminal: Terminal, output: str | None = None, plot: str | None = 
         raise GeocovError(f"The format of the plot {plot} is unknown. End its name in .png, .svg or .pdf.")
     with _producing(terminal, given, [output], [plot]):
         estimate, data = estimate_lags(given.pop("data"), given.pop("value", None), given)
+        terminal.show(summary.data_rows(data, resolve_variable(data)))
         table = pd.DataFrame(estimate.table())
         if output is not None:
             write(table, output)
@@ -229,10 +235,11 @@ def _read(given: dict[str, Any], to_fill: bool = False) -> SourcedJob:
     return SourcedJob.read(given.pop("data", None), given.pop("value", None), given, to_fill)
 
 
-def _fitted(terminal: Terminal, draft: SourcedJob, engine: str = "geocov") -> SourcedJob:
+def _fitted(terminal: Terminal, draft: SourcedJob, engine: str = "geocov", but: str = "") -> SourcedJob:
+    """It shows the summary, `but` for the row of that label."""
     fitted = draft.fit(engine)
     if not terminal.quiet:
-        terminal.say(fitted.job.summary_text())
+        terminal.show([row for row in fitted.job.summary(terminal.verbose) if row[0] != but])
     return fitted
 
 
@@ -253,6 +260,7 @@ def _write_map(
     draw = drawing.prepare(plan)
     fitted = _fitted(terminal, draft, engine)
     surface = plan.fitted(fitted.job)
+    terminal.show([summary.grid_row(surface.job.grid, len(fitted.job.steps))])
     if drawing.data is not None:
         surface.write(output, uncertainty, cog, chunks)
     draw(surface)

@@ -80,17 +80,19 @@ def _command(
     """Add the command that calls the function `name` of `actions`. One that `prints` needs no output file."""
     own = [] if output is None else [replace(table.OPTIONS["output"], text=output, required=not prints)]
     flags = [
-        Flag(option) for option in (*own, *named("quiet", "save_recipe", "value"), *options) if not option.python_only
+        Flag(option)
+        for option in (*own, *named("quiet", "verbose", "save_recipe", "value"), *options)
+        if not option.python_only
     ]
     inputs = click.Argument(["data"], metavar="INPUT...", nargs=-1, required=needs_input)
     main.add_command(Command(name, callback=_action(name), params=[inputs, *flags], help=text))
 
 
 def _action(name: str) -> Callable[..., None]:
-    def run(quiet: bool, **flags: Any) -> None:
+    def run(quiet: bool, verbose: bool, **flags: Any) -> None:
         from .terminal import Terminal
 
-        with Terminal(quiet) as terminal:
+        with Terminal(quiet, verbose) as terminal:
             from .running import perform
 
             perform(terminal, name, _given(flags))
@@ -98,10 +100,10 @@ def _action(name: str) -> Callable[..., None]:
     return run
 
 
-def _run_recipe(recipe: str, quiet: bool | None, **flags: Any) -> None:
+def _run_recipe(recipe: str, quiet: bool | None, verbose: bool | None, **flags: Any) -> None:
     from .terminal import Terminal
 
-    with Terminal(bool(quiet)) as terminal:
+    with Terminal(bool(quiet), bool(verbose)) as terminal:
         from .running import run_recipe
 
         run_recipe(terminal, recipe, _given(flags))
@@ -119,7 +121,7 @@ def _add_run() -> None:
     options = (one for one in without(tuple(table.OPTIONS.values()), "method") if not one.python_only)
     flags = [Flag(replace(option, required=False, default=None)) for option in options]
     for flag in flags:
-        flag.hidden = flag.name not in ("output", "append", "save_recipe", "quiet")
+        flag.hidden = flag.name not in ("output", "append", "save_recipe", "quiet", "verbose")
     arguments = [
         click.Argument(["recipe"], metavar="JOB.toml"),
         click.Argument(["data"], metavar="[INPUT]...", nargs=-1),

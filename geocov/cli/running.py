@@ -15,6 +15,8 @@ from ..core.support.recording import recording
 from .commands import Command, Flag, main
 from .terminal import Terminal
 
+_OF_THE_TERMINAL = ("quiet", "verbose")
+
 
 def run(path: PathLike, **overrides: Any) -> Path | None:
     """Run a recipe, as `geocov run` does.
@@ -52,6 +54,7 @@ def run_recipe(terminal: Terminal, path: str, overrides: Mapping[str, Any]) -> d
     settings = recipe.overridden({name: one for name, one in given.items() if one is not None})
     settings = {name: one for name, one in settings.items() if given.get(name, one) is not None}
     terminal.quiet |= bool(settings.get("quiet"))
+    terminal.verbose |= bool(settings.get("verbose"))
     perform(terminal, recipe.command, settings, os.path.dirname(path))
     return settings
 
@@ -75,7 +78,7 @@ def perform(terminal: Terminal, command: str, settings: Mapping[str, Any], folde
     from . import actions
 
     given = {name: one for name, one in settings.items() if not (isinstance(one, list | tuple) and not one)}
-    given.pop("quiet", None)
+    given = {name: one for name, one in given.items() if name not in _OF_THE_TERMINAL}
     saved = given.pop("save_recipe", None)
     recipe = Recipe.of(command, given)
     for flag in main.commands[command].params:
@@ -83,7 +86,7 @@ def perform(terminal: Terminal, command: str, settings: Mapping[str, Any], folde
         if flag.required and option.name not in given:
             key = "input" if option.name == "data" else option.name
             raise GeocovError(f'The recipe has no {key}. Add a line {key} = "FILE", or give it after the recipe.')
-        if option.default is not None and option.name != "quiet":
+        if option.default is not None and option.name not in _OF_THE_TERMINAL:
             given.setdefault(option.name, option.default)
     if saved is not None:
         _check_name(saved, [given[name] for name in given if OPTIONS[name].kind == "output"])

@@ -1,10 +1,11 @@
-"""Progress with the time left, notes and errors on standard error."""
+"""Progress with the time left, the summary, notes and errors on standard error."""
 
 import signal
 import sys
+import textwrap
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from types import TracebackType
 
@@ -17,6 +18,7 @@ from ..core.support.feedback import collecting, listening
 
 _BAD_INPUT = 2
 _SECONDS_BETWEEN_LINES = 15
+_LABEL_WIDTH = 10
 #: An estimate from less than this many seconds, or this share of the work, would be a guess.
 _LEAST_SECONDS, _LEAST_SHARE = 2.0, 0.02
 
@@ -27,8 +29,10 @@ class Terminal:
     Bad input ends the program with status 2.
     """
 
-    def __init__(self, quiet: bool) -> None:
-        self.quiet, self._stage, self._pace, self._last_line = quiet, "", Pace(), 0.0
+    def __init__(self, quiet: bool, verbose: bool = False) -> None:
+        self.quiet, self.verbose = quiet, verbose
+        self._stage, self._pace, self._last_line = "", Pace(), 0.0
+        self._announced: set[str] = set()
         # Users' text is never markup.
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         self._live = self._console.is_terminal and not quiet
@@ -45,7 +49,7 @@ class Terminal:
             usual = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
             self._exits.callback(signal.signal, signal.SIGTERM, usual)
         self._exits.enter_context(addressing(as_flags))
-        self._exits.enter_context(listening(lambda text: self._console.print(f"Note: {text}"), self._advance))
+        self._exits.enter_context(listening(lambda text: self._print("Note: ", text), self._advance))
         self.notes = self._exits.enter_context(collecting())
         if self._live:
             self._exits.enter_context(self._bar)
@@ -62,6 +66,20 @@ class Terminal:
         if not self.quiet:
             self._console.print(text)
 
+    def show(self, rows: Sequence[tuple[str, str]]) -> None:
+        """Labelled lines. Those of one run line up, though they come at different times."""
+        width = max([_LABEL_WIDTH, *(len(label) + 2 for label, _ in rows)])
+        for label, text in () if self.quiet else rows:
+            self._print(label.ljust(width), text)
+
+    def _print(self, label: str, text: str) -> None:
+        """A terminal would break a long line within a word. A log keeps it whole, for searching."""
+        if self._console.is_terminal:
+            room = max(self._console.width - len(label), 20)
+            lines = textwrap.wrap(text, room, break_long_words=False, break_on_hyphens=False)
+            text = f"\n{' ' * len(label)}".join(lines)
+        self._console.print(label + text)
+
     def result(self, text: str) -> None:
         """What the command was asked for goes to standard output."""
         if self._live:
@@ -76,7 +94,9 @@ class Terminal:
             self._bar.remove_task(self._task)
             self._task = self._bar.add_task(stage, total=None, left="")
         self._bar.update(self._task, completed=fraction, total=None if fraction is None else 1, left=left)
-        if not self._live and (is_new or (left and time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES)):
+        is_due = time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES
+        if not self._live and (stage not in self._announced or (is_due and (left or is_new))):
+            self._announced.add(stage)
             self._last_line = time.monotonic()
             self.say(f"{stage}... {fraction:.0%}, {left}" if left else f"{stage}...")
 

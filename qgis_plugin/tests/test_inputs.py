@@ -106,7 +106,7 @@ def test_a_saved_model_is_applied_to_the_inputs_values(mapped, points, gauges, m
     log.lines.clear()
     wetter = memory("Point", ["rain:double"], [(f"Point({x} {y})", rain + 10) for x, y, rain in gauges])
     np.testing.assert_allclose(mapped(wetter, MODEL=tmp_path / "model.json", METHOD="auto"), first + 10, rtol=1e-5)
-    assert "Method: exponential" in log and "Fitting" not in log
+    assert "Accuracy: typically" in log and "Fitting" not in log
 
 
 def test_exact_honours_a_station(mapped, gauges, memory):

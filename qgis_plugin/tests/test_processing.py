@@ -95,7 +95,7 @@ def test_two_background_tasks_at_once(run, read, points, project, tmp_path, log)
 
 
 @pytest.mark.parametrize(
-    ("stage", "never"), [("Reading", "Choosing"), ("Fitting", "Method:"), ("Kriging", "Saving"), ("Drawing", "Never")]
+    ("stage", "never"), [("Reading", "Fitting"), ("Fitting", "Accuracy:"), ("Kriging", "Saving"), ("Drawing", "Never")]
 )
 def test_cancelling_stops_in_the_stage_and_leaves_nothing(run, points, tmp_path, log, monkeypatch, stage, never):
     from geocov_qgis.running.relay import FeedbackRelay

@@ -67,8 +67,12 @@ def test_monthly_totals_from_a_table_and_a_station_list(run, cli, same, joined, 
     )
     same(ours["OUTPUT"], tmp_path / "map.tif")
     assert "Dropped 1 of 24 stations" in log and "--" not in "".join(log.lines)
-    error = next(line for line in log.lines if line.startswith("Error: RMSE")).removeprefix("Error: ")
-    assert error in printed and f"RMSE {ours['RMSE']:.3g} mm" in error and f"has {ours['IDW_RMSE']:.3g} mm" in error
+    error = next(line for line in log.lines if line.startswith("Accuracy: ")).removeprefix("Accuracy: ")
+    assert (
+        error in printed
+        and f"typically {ours['RMSE']:.3g} mm" in error
+        and f"against {ours['IDW_RMSE']:.3g} mm" in error
+    )
     if Qgis.QGIS_VERSION_INT >= 33800:
         october = project.mapLayersByName("precip kriged")[0].temporalProperties().fixedRangePerBand()[2]
         assert [edge.toString("MM-dd") for edge in (october.begin(), october.end())] == ["10-01", "11-01"]

@@ -108,7 +108,7 @@ def test_the_summary_gives_the_error_beside_that_of_idw(stations, run):
     said = run("interpolate --model model.json --resolution 1 -o out.tif").output
     scores = model.cross_validate().scores
     for text in (said, repr(model)):
-        figures = re.search(r"RMSE ([\d.]+) .* weighting has ([\d.]+)", text).groups()
+        figures = re.search(r"typically ([\d.]+) .* against ([\d.]+) for inverse", text).groups()
         np.testing.assert_allclose(np.array(figures, float), scores.rmse, rtol=0.01)
 
 

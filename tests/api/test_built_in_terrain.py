@@ -66,7 +66,7 @@ def test_a_bare_table_gets_its_mountains_and_the_summary_says_what_they_gain(bar
     bounds = bare.predict(at=test[["lon", "lat"]])
     assert 0.9 < test.tmax.between(bounds.lower, bounds.upper).mean() < 0.99
     stated = re.search(r"Terrain +built in: relief.*; (\d+) % less error.*finer raster", repr(bare))
-    errors = [float(re.search(r"RMSE ([\d.]+)", repr(model))[1]) for model in (bare, plain)]
+    errors = [float(re.search(r"typically ([\d.]+)", repr(model))[1]) for model in (bare, plain)]
     assert int(stated[1]) == pytest.approx(100 * (1 - errors[0] / errors[1]), abs=1)
     assert "errain" not in repr(plain)
     assert bare.predict(resolution=0.5).prediction.shape == plain.predict(resolution=0.5).prediction.shape
@@ -125,7 +125,7 @@ def test_a_map_of_rain_does_not_lean_on_how_far_gauges_lie_below_a_coarse_raster
     )
     # With the raster's heights as they are, the map would be 300 too wet.
     assert abs(drawn.mean()) < 40 and drawn.std() < 170 and own.std() < 35
-    stated = re.search(r"RMSE ([\d.]+) .* their own heights, and ([\d.]+) with the raster's", repr(model))
+    stated = re.search(r"typically ([\d.]+) .* their own heights, and ([\d.]+) with the raster's", repr(model))
     assert [float(one) for one in stated.groups()] == pytest.approx([own.std(), drawn.std()], rel=0.3)
     with noted("The scores assume the stations' own heights"):
         model.cross_validate()

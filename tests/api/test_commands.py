@@ -33,7 +33,7 @@ def test_interpolate_writes_what_python_computes(run, model):
     with rasterio.open("a.tif") as raster:
         assert raster.transform.almost_equals(surface.rio.transform()) and raster.crs.to_epsg() == 4326
         assert raster.tags()["geocov_method"] == "auto"
-    assert "Covariogram" in result.stderr and not result.stdout
+    assert "Accuracy" in result.stderr and not result.stdout
     assert "<img" in Path("c.html").read_text()
 
 
@@ -111,7 +111,7 @@ def test_bad_input_exits_with_2_before_any_fit_and_loses_nothing(run, stations, 
     Path("old.tif").write_text("earlier")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     result = run(line, status=2)
-    assert message in result.stderr.split("Error: ")[1] and "Choosing" not in result.stderr
+    assert message in result.stderr.split("Error: ")[1] and "Fitting" not in result.stderr
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 

@@ -94,7 +94,7 @@ def test_every_flag_survives_the_file():
     for name, command in main.commands.items():
         options = [flag.option for flag in command.params if hasattr(flag, "option") and name != "run"]
         given = {}
-        for option in (one for one in options if one.name not in ("scheduler", "save_recipe", "quiet")):
+        for option in (one for one in options if one.name not in ("scheduler", "save_recipe", "quiet", "verbose")):
             one = values.get(option.kind, awkward.replace("\\", "") if os.name == "nt" else awkward)
             given[option.name] = [one] if option.repeatable else one
             if option.kind == "numbers":

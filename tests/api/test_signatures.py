@@ -94,7 +94,7 @@ def test_accessors_take_what_their_functions_take(name):
 
 def test_flags_are_the_keywords():
     outputs = {"output", "uncertainty", "report", "cog", "quiet", "plot", "as_json", "append", "save_recipe"}
-    outputs |= {"figure", *keywords(geocov.figure) - {"result", "value"}}
+    outputs |= {"verbose", "figure", *keywords(geocov.figure) - {"result", "value"}}
     fit, interpolate = keywords(geocov.fit), keywords(geocov.interpolate) - {"chunks"} | {"scheduler"}
     zones = {"zones", "zones_layer", "bands", "wide"}
     assert {command: flags(command) - outputs for command in main.commands if command != "run"} == {

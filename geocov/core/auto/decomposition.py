@@ -64,8 +64,8 @@ def decompose(
         effects_noise = (noise * seen).sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1) ** 2
     departures = z - effects[:, None] * (1 if loadings is None else loadings)
     responses = (
-        Response("station effects", effects[:, None], None, effects_noise, is_static=True),
-        Response("departures from the station effects", departures, censored, noise),
+        Response("stations' usual levels", effects[:, None], None, effects_noise, is_static=True),
+        Response("departures from the stations' usual levels", departures, censored, noise),
     )
     return Decomposition(responses, loadings)
 

@@ -1,4 +1,4 @@
-"""The outcome of a fit, and its summary for the terminal, the QGIS log, the report and a file's provenance."""
+"""The outcome of a fit, and its statistics for --verbose, the report and a file's provenance."""
 
 import re
 from collections.abc import Sequence

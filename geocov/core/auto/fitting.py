@@ -56,7 +56,7 @@ def fit_new(data: Prepared) -> Fit:
     with collecting() as notes, single_threaded_blas():
         with portion(0, 0.06):
             screened = _Screened.of(data, data.options.is_given)
-        with portion(0.06, 0.1, "Choosing the transform"):
+        with portion(0.06, 0.1, "Fitting the variogram"):
             transform, design = choose_transforms(data, np.where(screened.training, screened.varying, np.nan))
         likelihood = screened.likelihood(transform)
         parts, one_reading = screened.decomposed(design, likelihood)

@@ -65,7 +65,7 @@ def learn_term(design: Design, response: Response, borrow: bool) -> Term:
     censored, guess = CensoredSample(design, response), None
     for done in range(_CENSORED_PILOTS):
         shares = 0.3 * done / _CENSORED_PILOTS, 0.3 * (done + 1) / _CENSORED_PILOTS
-        with portion(*shares, "Fitting the values at the limit"):
+        with portion(*shares, "Fitting the variogram"):
             guess = run_pilot(_sample(design, censored.standardised(), anisotropy, degree), near=guess).guess
             covariance = Covariance(Multiscale(guess.weights, guess.scales, guess.nugget), anisotropy)
             censored.improve(_term(design, response, degree, covariance))
@@ -121,7 +121,7 @@ def _learn(
     options, name, kernels, structured, guess = design.data.options, response.name, tuple[Kernel, ...](), True, None
     sample = _sample(design, response, anisotropy, degree)
     if not sample.is_flat:
-        with portion(0, 0.4, f"Choosing the model for the {name}", rounds=40):
+        with portion(0, 0.4, "Fitting the variogram", rounds=40):
             design, pilot = _choose_built_in(design, response, anisotropy, degree, run_pilot(sample))
             piloted = anisotropy
             if options.chooses("anisotropy") and design.data.frame.kind != "globe":
@@ -146,7 +146,7 @@ def _learn(
         if structured and design.static and (options.interaction or (options.chooses("interaction") and affordable)):
             kernels = _interaction(design, response, piloted, degree, pilot)
     sample = replace(_sample(design, unweighted or response, anisotropy, degree, kernels), guess=guess)
-    with portion(0.45, 1, f"Fitting the covariogram of the {name}", 20), collecting(forward=False) as notes:
+    with portion(0.45, 1, "Fitting the variogram", 20), collecting(forward=False) as notes:
         covariogram = estimate_sample(sample, str(options.method), options.nugget, **options.tuning)
     inflation = 1.0
     if options.local_variance or options.chooses("local_variance"):

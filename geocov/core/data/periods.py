@@ -65,7 +65,7 @@ def find_periods(steps: Steps, intervals: Intervals, per: str, picked: Array | N
         return Periods(None, np.zeros(1, dtype=int), wanted.start[:1], wanted, owner, used, np.ones(1, dtype=bool))
     if intervals.length > usual_length(per) * (1.1 if per in ("pentad", "dekad") else 1):
         coarser = next((name for name, length in LENGTHS.items() if length >= intervals.length), "all")
-        raise GeocovError(f"The data's steps are more than one {per} apart. Give --per {coarser}, or leave out --per.")
+        raise GeocovError(f"The data's steps are more than one {per} apart. Give --per {coarser}.")
     kind = Period(per, steps.day_start, steps.year_start or 1)
     if per == "year" and intervals.length <= LENGTHS["month"]:
         if found := _part_of_each_year(intervals, kind, picked, may_move_start=not steps.year_start):

@@ -108,7 +108,7 @@ def propagate(
     pseudo, seen = start, ~np.isnan(z)
     used = seen.any(axis=0)
     for done in range(rounds):
-        progress("Conditioning on the values at the limit", done / rounds) if final else checkpoint()
+        progress("Allowing for zeros and other limits", done / rounds) if final else checkpoint()
         detrended, mean, variance, flat_coefficients = leave_one_out(pseudo)
         # The gradient of the restricted likelihood in the log scale, from leave-one-out results alone.
         total = variance + pseudo.noise

@@ -345,6 +345,8 @@ WRITING = (
     Option("cog", "switch", "", "Write Cloud-Optimized GeoTIFF however large the grid is.", default=False),
     Option("as_json", "switch", "", "Print the validation's scores as JSON.", default=False, flag="--json"),
     Option("quiet", "switch", "", "Show notes and errors only.", everyday=True, default=False, flag="-q --quiet"),
+    Option("verbose", "switch", "", "Also show the fit's statistics, such as its variogram.", everyday=True,
+           default=False, flag="-v --verbose"),
 )
 
 #: `Styling`, and the file.

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..auto.covariates import Rasters, note_units
-from ..auto.fit import TERRAIN_ROW, Fit, summary_rows
+from ..auto.fit import Fit
 from ..auto.fitting import fit_like, fit_new, options_like
 from ..auto.options import Options
 from ..auto.preparing import Prepared, prepare
@@ -23,11 +23,13 @@ from ..data.observations import Observations
 from ..data.ranges import note_impossible
 from ..data.steps import Steps
 from ..data.variable import resolve_variable
+from ..geometry.earth_covariates import is_built_in
 from ..geometry.grid import Bounds, Grid
 from ..geometry.raster import Raster
 from ..geometry.regions import Mask, Regions
 from ..gp.sites import Sites
 from ..gp.solvers.kriger import Engine, check_neighbors
+from ..products import summary as lines
 from ..products.averaging import average_zones
 from ..products.filling import Gaps, fill_records, summary_at, with_missing_steps
 from ..products.mapping import MapJob
@@ -197,17 +199,18 @@ class Job:
         progress("Cross-validating")
         return headline(self.fitted)
 
-    def summary(self) -> list[tuple[str, str]]:
-        """Labelled lines for the user to read after the fit."""
-        if self.error is None:
-            return summary_rows(self.fitted)
-        units = f" {self.data.observations.units}".rstrip()
-        errors = self.error["rmse"], self.error["rmse"] * (self._raster_height_factor or 1), self.error["idw_rmse"]
-        own, drawn, baseline = (f"{float(f'{error:.3g}'):g}{units}" for error in errors)
-        heights = f" with their own heights, and {drawn} with the raster's, as in a map"
-        text = f"RMSE {own} at held-out stations{heights if self._raster_height_factor else ''}"
-        rows = [(label, row + self._gain if label == TERRAIN_ROW else row) for label, row in summary_rows(self.fitted)]
-        return [*rows, ("Error", f"{text}; inverse-distance weighting has {baseline}")]
+    def summary(self, statistics: bool = False) -> list[lines.Row]:
+        """Labelled lines for the user to read after the fit. Options are named by their flags."""
+        fit, error = self.fitted, self.error
+        rows = lines.data_rows(fit.observations, fit.data.variable)
+        if error is None:
+            rows += lines.pattern_rows(fit)
+        else:
+            rows += lines.pattern_rows(fit, self._gain if any(map(is_built_in, fit.observations.covariates)) else "")
+            rows.append(
+                lines.accuracy_row(error, fit.observations.units, lines.held_out(fit), self._raster_height_factor)
+            )
+        return rows + lines.check_rows(fit, error is not None) + (lines.statistics_rows(fit) if statistics else [])
 
     @cached_property
     def _gain(self) -> str:
@@ -216,11 +219,6 @@ class Job:
     @cached_property
     def _raster_height_factor(self) -> float | None:
         return raster_height_factor(self.fitted, self.rasters)
-
-    def summary_text(self) -> str:
-        rows = self.summary()
-        width = max(len(label) for label, _ in rows) + 2
-        return "\n".join(f"{label:<{width}}{text}" for label, text in rows)
 
     def predict(
         self, sites: Sites, steps: Array, threshold: float | None = None, quantile: float | None = None

@@ -50,7 +50,7 @@ class Recipe:
         settings: dict[str, Any] = {}
         for key, one in given.items():
             option = OPTIONS.get(_NAMES.get(key, key))
-            if option is not None and one is not None and option.name not in (*_FLAGS_ONLY, "quiet"):
+            if option is not None and one is not None and option.name not in (*_FLAGS_ONLY, "quiet", "verbose"):
                 plain = _plain(option, one)
                 if plain != [] and (plain or option.kind != "switch"):
                     settings[option.name] = settings.get(option.name, []) + plain if isinstance(plain, list) else plain

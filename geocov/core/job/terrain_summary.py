@@ -23,7 +23,7 @@ _FOLDS, _STATIONS_FOR_ALL_FOLDS = 10, 1000
 
 def built_in_gain(fit: Fit, rmse: float) -> str:
     """Words to follow what was used. `rmse` is the fit's own; the other is that of a whole new fit without."""
-    progress("Comparing with a fit without the built-in terrain")
+    progress("Measuring what the terrain gains")
     data, steps = fit.data, _compared_steps(fit)
     try:
         with silenced():
@@ -40,7 +40,7 @@ def built_in_gain(fit: Fit, rmse: float) -> str:
         return _advice(fit)
     change = round(100 * (rmse / without - 1))
     gain = f"{abs(change)} % {'less' if change < 0 else 'more'} error" if change else "the same error"
-    return f"; {gain} at held-out stations {'than' if change else 'as'} with none{_advice(fit)}"
+    return f"; {gain} at held-out stations {'than' if change else 'as'} with none{_advice(fit) if change < 0 else ''}"
 
 
 def _compared_steps(fit: Fit) -> Array:
@@ -54,7 +54,7 @@ def _advice(fit: Fit) -> str:
         return ""
     departures = data.covariates[RELIEF] - built_in_covariates([nearby], data.x, data.y, data.crs)[nearby]
     rough = np.sqrt(np.mean(departures**2)) > _ROUGH_METRES
-    return ". In ground this rough, a finer raster should gain more: give one with --terrain" * bool(rough)
+    return ". A finer raster should gain more: give one with --terrain" * bool(rough)
 
 
 def raster_height_factor(fit: Fit, rasters: Rasters) -> float | None:

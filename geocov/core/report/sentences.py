@@ -5,16 +5,15 @@ import math
 import numpy as np
 from scipy.special import bdtr, betaincinv
 
+from ..products.summary import FEW_STATIONS, axis_name
 from ..products.validation import BASELINE
 from ..qc import Screening
 from ..support.feedback import counted, listed
 from .curves import distance_unit
 from .evidence import NOTABLE_SHARE, Evidence
 
-_FEW_STATIONS = 30
 #: With fewer values, a coverage near 95 % is too uncertain to be called right.
 _ENOUGH_VALUES = 200
-_AXES = ("north–south", "northeast–southwest", "east–west", "northwest–southeast")
 
 
 def number(value: float, scale: float | None = None) -> str:
@@ -86,7 +85,7 @@ def _structure(evidence: Evidence) -> str:
     length = f"{float(f'{distance / size:.2g}'):,.10g} {unit}"
     text = f"{noun.capitalize()}s within about {length} of each other are more alike than distant ones"
     if term.covariance.anisotropy.ratio >= 1.1:
-        axis = _AXES[round(term.covariance.anisotropy.azimuth / 45) % 4]
+        axis = axis_name(term.covariance.anisotropy.azimuth)
         text += f", and patterns stretch {term.covariance.anisotropy.ratio:.1f} times as far {axis} as across"
     return text + "."
 
@@ -113,7 +112,7 @@ def _accuracy(evidence: Evidence) -> str:
 
 def _caveat(evidence: Evidence) -> str:
     count = len(evidence.fit.observations)
-    if count < _FEW_STATIONS:
+    if count < FEW_STATIONS:
         return f"With only {counted(count, evidence.noun)}, these figures and the uncertainty are themselves rough."
     if evidence.validation.scheme == "blocks":
         return ""
@@ -125,7 +124,7 @@ def _caveat(evidence: Evidence) -> str:
 def _coverage(evidence: Evidence) -> str:
     coverage, count = evidence.scores["coverage"] or 0.0, int(evidence.scores["count"] or 0)
     inside = round(coverage * count)
-    if count < _FEW_STATIONS:
+    if count < FEW_STATIONS:
         return f"The 95 % intervals held {inside} of the {count} left-out values, which are too few to judge them by."
     held = f"The 95 % intervals held {100 * coverage:.1f} % of the left-out values"
     # A miss matters only if it is both beyond chance and large enough to mislead.

@@ -20,9 +20,10 @@ from ..core.products.comparison import ranked
 from ..core.products.diagnostics import lag_estimate
 from ..core.products.network.health import describe_health
 from ..core.products.simulation import Ensemble
+from ..core.products.summary import filled_row
 from ..core.products.validation import BASELINE, Validation
 from ..core.support.errors import GeocovError
-from ..core.support.feedback import counted, listed, note
+from ..core.support.feedback import listed, note
 from ..core.support.files import replacing
 from ..display.look import Look
 from ..scores import SCORES
@@ -63,7 +64,8 @@ def fillrecords(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     def work() -> Outcome:
         job = fit(draft, relay)
         results, data = job.fill_records(), job.filled_stations
-        relay.say(f"Filled: {counted(filled := int(results['filled'].sum()), 'value')}")
+        filled = int(results["filled"].sum())
+        relay.say(": ".join(filled_row(results["filled"], results["std"], data.units)))
         write_documents(arguments, relay, job)
         table = record_table(data, job.steps, results, stations.names)
         return Outcome({"OUTPUT": Look(f"{data.name} records filled")}, {"OUTPUT": table}, {"FILLED": filled})

@@ -21,6 +21,7 @@ from ..core.job.order import Job
 from ..core.products.comparison import FittedVariogram, fitted_variograms
 from ..core.products.validation import Validation
 from ..core.support.arrays import Array
+from ..core.support.audience import worded
 from ..running.arguments import read_arguments
 from ..running.jobs import points_job
 from ..running.relay import Cancelled, FeedbackRelay
@@ -138,4 +139,5 @@ class FitTask(QgsTask):
         row_at = {place: row for row, place in enumerate((data.x + 1j * data.y).tolist())}
         rows = np.array([row_at.get(place, -1) for place in (points.x + 1j * points.y).tolist()])
         variograms, suspects = fitted_variograms(job.fitted), suspect_stations(job.fitted, validation, stations.names)
-        return Trial(self._method, validation, variograms, suspects, job.summary(), [], points.feature_ids, rows)
+        summary = [(label, worded(text)) for label, text in job.summary(statistics=True)]
+        return Trial(self._method, validation, variograms, suspects, summary, [], points.feature_ids, rows)

@@ -14,6 +14,7 @@ from ...gp.distribution import STATISTICS
 from ...gp.solvers.kriger import Engine
 from ...products.mapping import MapJob
 from ...products.network.siting import Siting
+from ...products.summary import accuracy_row, held_out, places_and_period
 from ...products.validation import BASELINE, Validation, assign_folds
 from ...storage.model_file import FitSet, load_fits, save_model
 from ...support.arrays import Array
@@ -99,18 +100,18 @@ class JobSet(Job):
         found = {key: score for key, score in scores.items() if score is not None}
         return found | {"count": own.scores[BASELINE]["count"] or 0} if found else None
 
-    def summary(self) -> list[tuple[str, str]]:
+    def summary(self, statistics: bool = False) -> list[tuple[str, str]]:
         """Each variable's rows in turn."""
         rows = []
         for name in self.relations.names:
             if name in self.relations.directions:
                 rows += _direction_rows(name, self.members[self.relations.models(name)[0]], picked(self, [name]).error)
             else:
-                rows += self.members[name].summary()
+                rows += self.members[name].summary(statistics)
             if name in self.relations.matched:
-                rows.append(("Totals", f"steps are scaled to add up to each {self.relations.period}'s own map"))
-        orders = [" <= ".join(names) for names in (*self.relations.chains, *self.relations.ceilings)]
-        return rows + [("Order", order) for order in orders]
+                rows.append(("Totals", f"the steps are scaled to add up to each {self.relations.period}'s own map"))
+        orders = [" ≤ ".join(names) for names in (*self.relations.chains, *self.relations.ceilings)]
+        return rows + [("Order", f"{order} everywhere") for order in orders]
 
     def average(self, *arguments: Any, **keywords: Any) -> dict[str, Array]:
         def averaged(job: Job) -> Tables:
@@ -154,15 +155,10 @@ class JobSet(Job):
 
 def _direction_rows(name: str, sine: Job, error: dict[str, float] | None) -> list[tuple[str, str]]:
     rows = [
-        ("Data", f"{name} at {len(sine.data.observations):,} places"),
-        ("Quantity", "direction in degrees, mapped on the circle by its sine and cosine"),
+        ("Read", f"{name}, taken as a direction in degrees, and mapped by its sine and cosine"),
+        ("From", places_and_period(sine.data.observations)),
     ]
-    if error is None:
-        return rows
-    text = (
-        f"RMSE {error['rmse']:.3g} degrees at held-out stations; inverse-distance weighting has {error['idw_rmse']:.3g}"
-    )
-    return [*rows, ("Error", text)]
+    return rows if error is None else [*rows, accuracy_row(error, "degrees", held_out(sine.fitted))]
 
 
 def selecting(job: Job, steps: Iterable[int] | None) -> Job:

@@ -39,7 +39,7 @@ def station_health(fit: Fit, grid: Grid, rasters: Rasters, steps: Array) -> dict
         note(f"Left {counted(short, 'station')} untested for breaks: that takes {SHORTEST_SERIES} values to compare.")
     if len(data) > MOST_FOR_LOSS:
         note(f"map_loss is left empty for more than {MOST_FOR_LOSS:,} stations. Check a part of them, with --select.")
-    progress("Weighing each station")
+    progress("Measuring what each station adds")
     variance = MeanVariance(fit, map_domain(fit.data, grid, None, rasters, steps), rasters, steps)
     return {
         "count": seen.sum(axis=1),
