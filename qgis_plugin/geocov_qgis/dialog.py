@@ -1,4 +1,4 @@
-"""QGIS's own dialog for an algorithm, with a likely value field and time field already chosen."""
+"""QGIS's own dialog for an algorithm, with a likely value field, time field and station list already chosen."""
 
 from __future__ import annotations
 
@@ -44,6 +44,7 @@ class Preselection(QObject):
         self._context.setProject(QgsProject.instance())
         self._guessed_for: str | None = None
         self._guessed_time: list[str] = []
+        self._guessed_list: str | None = None
         # The lists of fields are filled by the same signal, so the guess has to wait for them.
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
@@ -51,24 +52,25 @@ class Preselection(QObject):
         self._boxes["INPUT"].widgetValueHasChanged.connect(lambda _: self._soon.start(0))
         self._boxes["TIME_FIELD"].widgetValueHasChanged.connect(lambda _: self._drop_guessed_parts())
         dialog.setParameters = self._take
-        # QGIS offers the active layer, which after a run is the map.
-        if not _holds_stations(self._layer()):
-            shown = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
-            if candidates := sorted(filter(_holds_stations, shown), key=lambda layer: not layer.isSpatial()):
-                self._boxes["INPUT"].setParameterValue(candidates[0].id(), self._context)
+        # QGIS offers the active layer, or else just any. After a run the active one is the map.
+        if not _holds_stations(utils.iface.activeLayer()) and _shown_stations() and not load_requirements():
+            from .running.guessing import likely_input
+
+            self._boxes["INPUT"].setParameterValue(likely_input(_shown_stations()).id(), self._context)
         self._guess()
 
     def _take(self, parameters: dict) -> None:
         if parameters.get("FIELD"):
             self._set_time([])
+            self._set_list(None)
         self._set_parameters(parameters)
         if not parameters.get("FIELD"):
             self._guess()
         elif (layer := self._layer()) is not None:
             self._guessed_for = layer.source()
 
-    def _layer(self) -> Any:
-        given = self._boxes["INPUT"].parameterValue()
+    def _layer(self, box: str = "INPUT") -> Any:
+        given = self._boxes[box].parameterValue()
         if hasattr(given, "source") and not isinstance(given, QgsVectorLayer):
             given = given.source.staticValue()
         layer = QgsProcessingUtils.mapLayerFromString(given, self._context) if isinstance(given, str) else given
@@ -78,12 +80,20 @@ class Preselection(QObject):
         layer = self._layer()
         if layer is None or layer.source() == self._guessed_for or load_requirements():
             return
-        from .running.guessing import likely_fields
+        from .running.guessing import likely_fields, likely_station_list
 
         self._guessed_for = layer.source()
         value, time = likely_fields(layer)
         self._boxes["FIELD"].setParameterValue(value, self._context)
         self._set_time(time)
+        self._set_list(likely_station_list(layer, _shown_stations()))
+
+    def _set_list(self, stations: Any) -> None:
+        """A list that the user chose stays."""
+        chosen = self._layer("STATION_LIST")
+        if chosen is None or chosen.id() == self._guessed_list:
+            self._guessed_list = None if stations is None else stations.id()
+            self._boxes["STATION_LIST"].setParameterValue(self._guessed_list, self._context)
 
     def _set_time(self, fields: list[str]) -> None:
         self._boxes["TIME_FIELD"].setParameterValue(next(iter(fields), None), self._context)
@@ -95,6 +105,11 @@ class Preselection(QObject):
         if self._guessed_time[1:] and self._boxes["TIME_FIELD"].parameterValue() != self._guessed_time[0]:
             self._boxes["TIME_PARTS"].setParameterValue([], self._context)
             self._guessed_time = []
+
+
+def _shown_stations() -> list[Any]:
+    shown = [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
+    return list(filter(_holds_stations, shown))
 
 
 def _holds_stations(layer: Any) -> bool:

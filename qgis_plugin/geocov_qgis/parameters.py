@@ -143,7 +143,8 @@ WORD_BOXES = {
 
 def stations(*unwanted: str) -> list[Parameter]:
     """The measurements and how to read them, but for the options called `unwanted`."""
-    data = QgsProcessingParameterFeatureSource("INPUT", "Points, or a table of measurements", [POINTS, TABLES])
+    # With POINTS beside it, QGIS would list point layers alone.
+    data = QgsProcessingParameterFeatureSource("INPUT", "Points, or a table of measurements", [TABLES])
     return [
         explained(data, "The measurements. A table without geometry needs a station list."),
         *boxes(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from qgis.core import QgsFeatureRequest, QgsWkbTypes
@@ -13,6 +15,7 @@ from ..core.geometry.terrain import height_column
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import silenced
 from ..core.tables.columns import ArrayColumns, holds_numbers
+from ..core.tables.joining import join
 from ..core.tables.times import find_time
 from .features import Rows, rows_of
 
@@ -20,12 +23,34 @@ _ROWS_TO_READ = 5000
 _COUNTERS = ("fid", "id", "objectid", "gid", "cat", "no", "nr", "number", "index", "code")
 
 
+def likely_input(layers: Sequence[Any]) -> Any:
+    """Measurements rather than the list of their stations, and otherwise points rather than a table."""
+    lists = [likely_station_list(layer, layers) for layer in layers]
+    joined = [layer for layer, stations in zip(layers, lists, strict=True) if stations is not None]
+    return min(joined or layers, key=lambda layer: not layer.isSpatial())
+
+
+def likely_station_list(layer: Any, others: Sequence[Any]) -> Any:
+    """The first of `others` that places the stations of a table, or None."""
+    for other in [] if layer.isSpatial() else [other for other in others if other.isSpatial()]:
+        with silenced(), suppress(GeocovError):
+            join(_first_rows(layer).table, _first_rows(other).table)
+            return other
+    return None
+
+
+def _first_rows(layer: Any) -> Rows:
+    features = layer.getFeatures(QgsFeatureRequest().setLimit(_ROWS_TO_READ))
+    has_points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
+    return rows_of(features, layer.fields().names(), "", layer.name(), has_points)
+
+
 def likely_fields(layer: Any) -> tuple[str | None, list[str]]:
     """The value field, and the fields that give the time, judged by their names and the first rows."""
-    fields, features = layer.fields().names(), layer.getFeatures(QgsFeatureRequest().setLimit(_ROWS_TO_READ))
+    fields = layer.fields().names()
     has_points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
     with silenced():
-        rows = rows_of(features, fields, "", layer.name(), has_points)
+        rows = _first_rows(layer)
         if not len(rows.table):
             return None, []
         bookkeeping = {*names.station_columns(fields), *names.coordinate_columns(fields)}
