@@ -79,5 +79,4 @@ nav:
   - Measurements:
       - accuracy.md
       - performance.md
-      - papers.md
   - contributing.md

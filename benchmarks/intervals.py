@@ -21,7 +21,7 @@ FIELDS = {
 #: The number of stations, and the draws of each field.
 SIZES = {15: 40, 25: 24, 50: 12}
 TOTALS = ("front_range_rain", "catalonia_rain", "valparaiso_rain", "trentino_tmin", "croatia_temp")
-_FRESH, _MEMBERS, _MONTHS, _FOLDS = 150, 100, 8, 4
+_FRESH, _MEMBERS, _MONTHS = 150, 100, 8
 
 
 def small_networks(seed: int) -> pd.DataFrame:
@@ -46,12 +46,12 @@ def small_networks(seed: int) -> pd.DataFrame:
     return pd.DataFrame(rows).groupby("Stations").mean()
 
 
-def monthly_totals(name: str, data: Path) -> dict[str, float]:
+def monthly_totals(name: str, data: Path, folds: int) -> dict[str, str]:
     """Held-out stations' complete months, against the members' 95 % range of the same month's total."""
     record, rows, covered = RECORDS[name], read(name, data, full=True), []
     rows = rows.assign(month=rows.time.str[:7])
     rows = rows[rows.month.isin(np.unique(rows.month)[:_MONTHS])]
-    for fold in np.unique(rows.fold)[:_FOLDS]:
+    for fold in np.unique(rows.fold)[:folds]:
         columns = ["station", "lon", "lat", "time", *record.covariates]
         model = geocov.fit(
             rows[rows.fold != fold][[*columns, record.value]], record.value, covariates=record.covariates
@@ -64,7 +64,7 @@ def monthly_totals(name: str, data: Path) -> dict[str, float]:
         # Among a hundred members, these positions leave a new value outside one time in twenty.
         lower, upper = np.quantile(months, [0.025, 0.975], axis=1, method="weibull")
         covered += list(observed.between(lower, upper))
-    return {"Months": len(covered), "Covered": 100 * float(np.mean(covered))}
+    return {"Station months": str(len(covered)), "Covered": f"{100 * np.mean(covered):.1f} %"}
 
 
 def main() -> None:
@@ -72,17 +72,15 @@ def main() -> None:
     parser.add_argument("part", choices=["small", "totals"])
     parser.add_argument("--data", type=Path, help="The folder with weather/, for the totals.")
     parser.add_argument("--records", nargs="+", default=TOTALS)
+    parser.add_argument("--folds", type=int, default=4, help="How many folds to hold out in turn, for the totals.")
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
     warnings.simplefilter("ignore", geocov.GeocovWarning)
     if given.part == "small":
         print(markdown(small_networks(given.seed).round(1), "Stations"))
     else:
-        print(
-            markdown(
-                pd.DataFrame({name: monthly_totals(name, given.data) for name in given.records}).T.round(1), "Record"
-            )
-        )
+        totals = {name: monthly_totals(name, given.data, given.folds) for name in given.records}
+        print(markdown(pd.DataFrame(totals).T, "Record"))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""The figures of docs/screening.md: python -m benchmarks.screening PART [--data FOLDER] [NETWORK ...].
+"""What the screening finds and costs: python -m benchmarks.screening PART [--data FOLDER] [NETWORK ...].
 
-FOLDER holds tables NETWORK.csv.gz with the columns station, lon, lat, fold, the variable and any time and heights.
+FOLDER holds weather/NETWORK.csv.gz, with the columns station, lon, lat, fold, the variable and any time and heights.
 """
 
 import argparse
@@ -42,7 +42,7 @@ CROWD = {"nordic_crowd_temp": ("temp", "elevation", "prid")}
 def load(folder: Path, network: str) -> tuple[Observations, Array]:
     """The observations, and each station's fold."""
     name, *covariates = (TEMPERATURE | RAIN | CROWD)[network]
-    table = pd.read_csv(folder / f"{network}.csv.gz")
+    table = pd.read_csv(folder / "weather" / f"{network}.csv.gz")
     stations, steps = table.groupby("station").first(), None
     values = stations[[name]]
     if "time" in table:

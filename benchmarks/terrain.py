@@ -5,7 +5,6 @@ raster: `--terrain DEM` against `--covariate elevation`.
 """
 
 import argparse
-import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -67,23 +66,17 @@ def main() -> None:
     add("table", choices=TABLES)
     add("--data", type=Path, required=True, help="the folder that holds weather/")
     add("--cache", type=Path, help="a folder that keeps the predictions")
-    add("--source", type=Path, help="only fill --cache with the predictions without terrain, from this checkout")
     add("--only", nargs="+", default=[""], metavar="TEXT", help="the records whose names hold this")
     add("--scheme", choices=SCHEMES, default="random")
     add("--full", action="store_true", help="every fold and every step")
     arguments = parser.parse_args()
     names = [name for name in TABLES[arguments.table] if any(text in name for text in arguments.only)]
-    if arguments.source:
-        sys.path.insert(0, str(arguments.source))
-    without = {name: scores(name, arguments, False)[0] for name in names}
-    if arguments.source:
-        return
     rows, ratios = {}, []
     for name in names:
-        rmse, coverage = scores(name, arguments, True)
-        ratios.append(rmse / without[name])
+        without, (rmse, coverage) = scores(name, arguments, False)[0], scores(name, arguments, True)
+        ratios.append(rmse / without)
         rows[name] = {
-            "RMSE without": f"{without[name]:.4g}",
+            "RMSE without": f"{without:.4g}",
             "RMSE with": f"{rmse:.4g}",
             "Change": f"{100 * (ratios[-1] - 1):+.1f} %",
             "Coverage": f"{100 * coverage:.1f} %",

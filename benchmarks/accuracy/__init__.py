@@ -1,1 +1,1 @@
-"""Held-out accuracy on distinct networks, against other tools. docs/accuracy.md has the method and the results."""
+"""Held-out accuracy on distinct networks, against other tools. benchmarks/README.md has the method."""

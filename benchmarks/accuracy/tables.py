@@ -1,4 +1,4 @@
-"""Markdown tables of the results, as docs/accuracy.md shows them."""
+"""Markdown tables of the results, as results/accuracy.md shows them."""
 
 import numpy as np
 import pandas as pd
