@@ -1,5 +1,7 @@
 import os
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,14 @@ from geocov.core.support import feedback
 
 # For the workers and commands that the tests start: idle BLAS threads would spin on the core that another one needs.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """The tests also open NetCDF files without geocov, which on Windows takes a path that is all ASCII."""
+    if sys.platform == "win32" and not config.option.basetemp and not os.path.realpath(tempfile.gettempdir()).isascii():
+        folder = config.option.basetemp = tempfile.mkdtemp(prefix="pytest-", dir=os.environ["PROGRAMDATA"])
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
 def pytest_runtest_setup(item):
