@@ -26,21 +26,30 @@ _MARK = "# From here on, docs/generate.py writes this file from the table of opt
 
 
 def reference(page: str) -> str:
-    """A table follows each line <!-- options: SECTION -->."""
+    """A table follows each line <!-- options: SECTION, SECTION -->."""
 
     def rewritten(found: re.Match[str]) -> str:
-        rows = "".join(_row(option) for option in table.SECTIONS[found[1]] if option.name != "data")
+        options = (one for title in found[1].split(", ") for one in table.SECTIONS[title] if _is_listed(one, title))
+        rows = "".join(map(_row, options))
         return f"<!-- options: {found[1]} -->\n\n| Option | Meaning |\n|---|---|\n{rows}"
 
     return re.sub(r"<!-- options: (.+) -->\n(?:\n(?:\|.*\n)+)?", rewritten, page)
 
 
+def _is_listed(option: Option, section: str) -> bool:
+    """Each once, though two commands may share it. The page's own text covers the other spellings."""
+    first = next(title for title, options in table.SECTIONS.items() if option in options)
+    return section == first and option.name not in ("data", "covariate", "methods")
+
+
 def _row(option: Option) -> str:
-    if option.python_only:
-        return f"| `{option.name}=` in Python | {option.described('`')} |\n"
-    *others, last = option.flags
-    spellings = ", ".join(f"`{flag}`" for flag in [*others, f"{last} {option.metavar}".strip()])
-    return f"| {spellings}{', repeatable' * option.repeatable} | {option.described('`')} |\n"
+    """What only Python's users need is left to the docstrings."""
+    *others, last = [f"{option.name}="] if option.python_only else option.flags
+    # A bar would end the cell.
+    values = option.metavar.split("|") if option.name == "method" or not option.choices else option.choices
+    value = "/".join(values)
+    spellings = ", ".join(f"`{flag}`" for flag in [*others, f"{last} {value}".strip()])
+    return f"| {spellings}{'…' * option.repeatable} | {option.text} |\n"
 
 
 def type_hints(source: str) -> str:

@@ -12,44 +12,28 @@ import click
 from ..core.job import option_table as table
 from ..core.job.option import Option
 from ..core.job.option_table import named, without
+from ..core.support.errors import GeocovError
 from ..core.support.version import __version__
-
-_TYPES = {"number": float, "numbers": float, "integer": int}
-#: Choices that take more room than this are listed in the help's text, and not beside the flag.
-_WIDEST_METAVAR = 26
-
-
-class Flag(click.Option):
-    """None means not given."""
-
-    def __init__(self, option: Option) -> None:
-        self.option = option
-        metavar, text = option.metavar or "|".join(option.choices), option.text
-        if option.choices and (option.metavar or len(metavar) > _WIDEST_METAVAR):
-            metavar, text = option.metavar or "NAME", f"{text} Choices: {', '.join(option.choices)}."
-        several = option.repeatable or option.by_variable
-        settings: dict[str, Any] = {} if several or option.required else {"default": option.default}
-        if option.kind in ("switch", "yes_no"):
-            settings["is_flag"] = True
-        else:
-            settings |= {"type": _TYPES.get(option.kind, str), "metavar": metavar}
-            settings["nargs"] = len(metavar.split()) if option.kind == "numbers" else 1
-        names = [*(["/".join(option.flags)] if option.kind == "yes_no" else option.flags), option.name]
-        super().__init__(names, help=text, multiple=several, required=option.required, **settings)
+from . import slips
+from .help import HELP_ALL, Flag, write_flags
 
 
 class Command(click.Command):
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        return [*super().get_params(ctx), HELP_ALL]
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        flags = [one for one in self.get_params(ctx) if isinstance(one, click.Option)]
-        records = {flag.name: record for flag in flags if (record := flag.get_help_record(ctx))}
-        sections = {
-            title: [records.pop(option.name) for option in options if option.name in records]
-            for title, options in table.SECTIONS.items()
-        }
-        for title, rows in (sections | {"Help": list(records.values())}).items():
-            if rows:
-                with formatter.section(title):
-                    formatter.write_dl(rows)
+        write_flags(self, ctx, formatter)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing and not {*ctx.help_option_names, *HELP_ALL.opts} & set(args):
+            options = {
+                name: [flag.option for flag in command.params if isinstance(flag, Flag)]
+                for name, command in main.commands.items()
+            }
+            if hint := slips.in_line(args, str(self.name), options):
+                raise click.UsageError(hint, ctx)
+        return super().parse_args(ctx, args)
 
 
 class Group(click.Group):
@@ -60,13 +44,32 @@ class Group(click.Group):
                 is_settled = stream.isatty() or os.environ.get("PYTHONIOENCODING")
                 stream.reconfigure(encoding=None if is_settled else "utf-8", errors="backslashreplace")
         # There click would also take every argument for a pattern, even --nodata "***". The readers expand their own.
-        return super().main(*arguments, **{"windows_expand_args": False} | keywords)
+        keywords.setdefault("windows_expand_args", False)
+        return super().main(*arguments, **keywords)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order in which they were added, which starts with the most used."""
+        return list(self.commands)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        own = {*self.commands, *ctx.help_option_names, "--version", "--"}
+        if args[:1] == HELP_ALL.opts:
+            raise click.UsageError("Name a command first, as in geocov interpolate --help-all.", ctx)
+        if args and args[0] not in own and not ctx.resilient_parsing:
+            raise click.UsageError(slips.in_command(args[0], self.commands), ctx)
+        return super().parse_args(ctx, args)
 
 
 @click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="geocov")
 def main() -> None:
-    """Kriged maps with honest uncertainty, from a covariogram learned from the data."""
+    """Kriged maps with honest uncertainty, from a covariogram learned from the data.
+
+    \b
+    geocov check stations.csv --value precip
+    geocov interpolate stations.csv --value precip --resolution 2km -o precip.tif
+    geocov interpolate --help
+    """
 
 
 def _command(
@@ -95,7 +98,10 @@ def _action(name: str) -> Callable[..., None]:
         with Terminal(quiet, verbose) as terminal:
             from .running import perform
 
-            perform(terminal, name, _given(flags))
+            try:
+                perform(terminal, name, given := _given(flags))
+            except GeocovError as error:
+                raise GeocovError(slips.after_refusal(error.text, given)) from error
 
     return run
 
@@ -119,9 +125,8 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
 def _add_run() -> None:
     """It takes the flags of every command, since the recipe has yet to say which it is for."""
     options = (one for one in without(tuple(table.OPTIONS.values()), "method") if not one.python_only)
-    flags = [Flag(replace(option, required=False, default=None)) for option in options]
-    for flag in flags:
-        flag.hidden = flag.name not in ("output", "append", "save_recipe", "quiet", "verbose")
+    usual = ("output", "append", "save_recipe", "quiet", "verbose")
+    flags = [Flag(replace(one, required=False, default=None, everyday=one.name in usual)) for one in options]
     arguments = [
         click.Argument(["recipe"], metavar="JOB.toml"),
         click.Argument(["data"], metavar="[INPUT]...", nargs=-1),
@@ -132,7 +137,7 @@ def _add_run() -> None:
     geocov run job.toml
     geocov run job.toml today.csv --append
     """
-    main.add_command(click.Command("run", callback=_run_recipe, params=[*arguments, *flags], help=text))
+    main.add_command(Command("run", callback=_run_recipe, params=[*arguments, *flags], help=text))
 
 
 _command(
@@ -142,10 +147,12 @@ _command(
     An INPUT may also be a folder, a glob or a ZIP of tables. FILE::NAME picks a variable, group or layer.
 
     \b
-    geocov interpolate stations.csv --value precip --resolution 2km -o precip.tif --uncertainty std.tif
-    geocov interpolate daily.csv --station-list stations.csv --value precip --aggregate sum --per month -o m.tif
+    geocov interpolate stations.csv --value precip --units mm --resolution 2km -o precip.tif
+    geocov interpolate stations.csv --value tmax --terrain dem.tif --mask land -o tmax.png
+    geocov interpolate daily.csv --station-list stations.csv --aggregate sum --per month -o monthly.nc
+    geocov interpolate gauges.csv --covariate radar=radar.nc --select time=2022-09-17 -o storm.nc
     """,
-    "A .png, .pdf or .svg figure, .tif (the prediction), .nc or .zarr (all variables), or with --at a .csv or .gpkg.",
+    "The map: a .tif, a .nc or .zarr (with its uncertainty), a .png, .pdf or .svg. With --at, a .csv or .gpkg.",
     table.INTERPOLATE
     + table.PROBABILITIES
     + table.DRAWING
@@ -154,38 +161,67 @@ _command(
 )
 _command(
     "check",
-    """Show how an input is read: its quantity, location, period and values, and every note.
+    """Show how an input is read, and how sound its stations are.
 
-    With -o, also fit a model and judge each station by it.
+    It gives the quantity, location, period and values, and every note. With -o, it also fits a model and judges each
+    station by it.
+
+    \b
+    geocov check stations.csv --value precip
+    geocov check daily.csv --station-list stations.csv -o health.csv
     """,
     "A .csv or .gpkg with a row for each station: completeness, bias, suspect values, breaks, drift and map loss.",
     table.FIT,
     prints=True,
     needs_input=True,
 )
-_command("fit", "Learn a model and save it, for --model.", "The model, as JSON.", table.FIT + named("report"))
+_command(
+    "fit",
+    """Learn a model and save it, for --model.
+
+    \b
+    geocov fit archive.csv --value tmax -o model.json
+    geocov interpolate today.csv --model model.json -o today.tif
+    """,
+    "The model, as JSON.",
+    table.FIT + named("report"),
+)
 _command(
     "validate",
-    "Score methods on held-out stations, and name suspect ones. Repeat --method to compare several.",
+    """Score the map on held-out stations, and name suspect ones.
+
+    \b
+    geocov validate stations.csv --value precip
+    geocov validate stations.csv --value precip --scheme blocks --method auto --method spherical
+    """,
     "Write each held-out value and its residual to a .csv or .gpkg.",
     table.VALIDATING + without(table.FIT, "method") + named("report", "as_json"),
     prints=True,
 )
 _command(
     "fill",
-    "Fill the gaps in a raster, or in stations' records. What was measured stays.",
+    """Fill the gaps in a raster, or in stations' records. What was measured stays.
+
+    \b
+    geocov fill cloudy.tif -o filled.tif --uncertainty std.tif
+    geocov fill daily.csv --station-list stations.csv --value precip -o filled.csv
+    """,
     "For a raster, a .tif or .nc on its own grid. For stations, a .csv or .gpkg.",
     table.FIT + table.DRAWING + named("mask", "uncertainty", "report", "cog", "scheduler"),
     needs_input=True,
 )
 _command(
     "simulate",
-    "Draw plausible fields that agree with the data.",
+    """Draw plausible fields that agree with the data.
+
+    \b
+    geocov simulate stations.csv --value precip --count 50 --resolution 5km -o ensemble.nc
+    """,
     "A .tif with a band for each realisation, a .nc, or with --at or --zones a .csv or .gpkg.",
     (
         *table.SIMULATING,
         replace(table.OPTIONS["zones"], required=False, text="Give the mean over each of these polygons, not a map."),
-        *without(table.AVERAGING, "zones"),
+        *(replace(option, everyday=False) for option in without(table.AVERAGING, "zones")),
         *without(table.INTERPOLATE, "statistics"),
         *table.DRAWING,
         *named("cog", "scheduler", "append"),
@@ -193,15 +229,22 @@ _command(
 )
 _command(
     "average",
-    "Estimate the mean over each polygon, with its error.",
+    """Estimate the mean over each polygon, with its error.
+
+    \b
+    geocov average daily.csv --station-list stations.csv --zones catchments.gpkg -o means.csv
+    """,
     "A .csv or .gpkg: the zones with prediction, std, lower and upper. A .nc has a time series for each.",
     table.AVERAGING + table.FIT,
 )
 _command(
     "design",
-    """Find the sites where new stations would lower the map's mean variance the most.
+    """Find where new stations would help the map most.
 
-    Each is chosen given the earlier ones, on land and within any --mask.
+    Each lowers its mean variance the most, and is chosen given the earlier ones, on land and within any --mask.
+
+    \b
+    geocov design stations.csv --value precip --add 5 --mask basin.gpkg -o sites.gpkg
     """,
     "Write the sites to a .csv or .gpkg instead of printing them.",
     (
@@ -215,7 +258,11 @@ _command(
 )
 _command(
     "variogram",
-    "Tabulate and plot an empirical variogram.",
+    """Tabulate and plot an empirical variogram.
+
+    \b
+    geocov variogram stations.csv --value precip --plot variogram.png
+    """,
     "Write the table to a .csv instead of printing it.",
     table.EMPIRICAL + named("plot"),
     prints=True,

@@ -12,7 +12,8 @@ from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting
 from ..core.support.files import PathLike, check_writable, refuse_overwriting, replacing
 from ..core.support.recording import recording
-from .commands import Command, Flag, main
+from .commands import main
+from .help import Flag
 from .terminal import Terminal
 
 _OF_THE_TERMINAL = ("quiet", "verbose")
@@ -108,5 +109,5 @@ def _check_name(saved: str, outputs: list[str]) -> None:
 
 def _commands() -> dict[str, list[str]]:
     """The options of each command that a recipe can name."""
-    jobs = {name: command for name, command in main.commands.items() if isinstance(command, Command)}
+    jobs = {name: command for name, command in main.commands.items() if name != "run"}
     return {name: [str(flag.name) for flag in command.params] for name, command in jobs.items()}

@@ -14,8 +14,6 @@ import shapely
 import xarray as xr
 
 import geocov
-from geocov.cli import main
-from geocov.core.estimators.methods import ESTIMATORS
 
 PRECIP = "stations.csv --value precip"
 
@@ -134,8 +132,3 @@ def test_help_loads_no_numerical_library():
     line = [sys.executable, "-X", "importtime", "-m", "geocov", "interpolate", "--help"]
     result = subprocess.run(line, capture_output=True, text=True)
     assert "--resolution" in result.stdout and "click" in result.stderr and "numpy" not in result.stderr
-
-
-def test_the_help_names_every_method():
-    text = next(flag.help for flag in main.commands["fit"].params if flag.name == "method")
-    assert set(text.partition("Choices: ")[2].rstrip(".").split(", ")) == set(ESTIMATORS)

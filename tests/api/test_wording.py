@@ -47,7 +47,7 @@ def test_every_flag_in_the_source_exists():
         docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
         texts = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings]
         flags = set(re.findall(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*(?![\w-])", " ".join(map(str, texts))))
-        assert flags <= known | {"--help", "--help-all"}, path
+        assert flags <= known | {"--help", "--help-all", "--version"}, path
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from ..support.errors import GeocovError
-from ..support.feedback import listed
+from ..support.feedback import likeliest, listed
 from . import vocabulary
 from .vocabulary import COMPASS, COORDINATE_QUALIFIERS, EASTING, GEOMETRY, LATITUDE, LONGITUDE, NORTHING, words
 
@@ -60,7 +60,8 @@ def require(columns: Iterable[str], name: str, flag: str) -> str:
     columns = list(columns)
     found = find(columns, name, flag)
     if found is None:
-        raise GeocovError(f"There is no '{name}' in the data. Give {flag} one of {quoted(columns, 20)}.")
+        hint = f" Did you mean '{close}'?" if (close := likeliest(name, map(str, columns))) else ""
+        raise GeocovError(f"There is no '{name}' in the data. Give {flag} one of {quoted(columns, 20)}.{hint}")
     return found
 
 

@@ -92,6 +92,8 @@ def estimate(
 ) -> Covariogram:
     """Learn a covariogram from distances and values, with no coordinates, transform or anisotropy.
 
+    A likelihood is always the exact one, however many places there are. `krige` predicts with the result.
+
     Args:
         distances: The (n, n) distances between the places, in any unit.
         values: Shaped (n,) or (n, replicates), with NaN where missing.

@@ -150,7 +150,9 @@ def _checked(bounds: Bounds, crs: CRS | None) -> Bounds:
     west, south, east, north = (float(edge) for edge in bounds)
     if is_degrees(crs):
         if max(abs(south), abs(north)) > 90 or max(abs(west), abs(east)) > 540:
-            raise GeocovError(f"--bounds {bounds} cannot be degrees. Give them in the output CRS, or set --out-crs.")
+            raise GeocovError(
+                f"--bounds {bounds} cannot be degrees west, south, east and north. Check them, or set --out-crs."
+            )
         if east < 0 < west:
             east += 360
     if west >= east or south >= north:

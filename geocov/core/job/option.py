@@ -54,7 +54,7 @@ class Option:
     choices: QGIS's scripts may hold a choice's position, so these only ever grow at their end.
     repeatable: the flag may be repeated, and the value is then a list.
     by_variable: it may be given once, or for each of several variables.
-    everyday: most users need it sooner or later. The others are advanced.
+    everyday: --help shows it, among at most 25. --help-all shows the others.
     default: only where no dataclass has one. An option that is not given is otherwise left out.
     least: the smallest integer that QGIS's box takes.
     hint: the type in Python, if it is not the kind's usual one.

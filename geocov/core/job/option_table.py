@@ -12,6 +12,18 @@ METHODS = (
     *("auto", "multiscale", "sieve", "spectral", "kernel", "bspline", "shapiro-botha", "matern", "exponential"),
     *("gaussian", "spherical", "cauchy", "generalized-cauchy", "rational-quadratic", "wave", "bessel", "power"),
 )
+#: What each is for, as --help-all explains them.
+METHOD_TEXTS = {
+    "auto": "The default: multiscale, with waves if the data show them. It also chooses the trend and the transform.",
+    "multiscale": "A mixture of many ranges, with no family to guess.",
+    "sieve bspline": "Flexible curves that only rise: fitted by likelihood, and through the lags.",
+    "spectral": "A flexible curve that may oscillate, fitted as its spectrum.",
+    "kernel shapiro-botha": "Valid curves through a smoothed variogram, and through binned lags.",
+    "exponential spherical gaussian matern": "The usual families, with a sill and a range to report.",
+    "cauchy generalized-cauchy rational-quadratic": "Families whose correlation fades slowly with distance.",
+    "wave bessel": "Families with a hole effect, for periodic fields.",
+    "power": "A variogram with no sill.",
+}
 #: Those that QGIS compares until the user says otherwise.
 USUAL_METHODS = ("auto", "sieve", "spectral", "exponential")
 _LAG_ESTIMATORS = (
@@ -30,20 +42,20 @@ DATA = (
     Option("data", "table", "", "Stations or a raster: a path, DataFrame, GeoDataFrame, Dataset or DataArray.",
            more="A list, a folder, a glob or a ZIP of tables is read as one. `FILE::NAME` picks a variable, group or "
                 "layer, here and wherever else a raster or polygons are named.", python_only=True),
-    Option("value", "column", "NAME", "The column, variable or band to use. Not needed if there is only one. Repeat it "
-           "to map several as one data set.",
+    Option("value", "column", "NAME", "The column, variable or band to map, if there are several. Repeat it for one "
+           "data set of several.",
            Box("Value field", "What was measured. Numbers stored as text are read; empty rows are left out.", "FIELD"),
            more="In Python, also a list.", by_variable=True, everyday=True),
 )
 
 #: `ReadOptions` that hold for any input, the points to predict at included.
 READING = (
-    Option("x", "column", "NAME", "The column of longitudes or eastings. By default it is found by its name.",
+    Option("x", "column", "NAME", "The column of longitudes or eastings. By default found by name.",
            everyday=True),
     Option("y", "column", "NAME", "The column of latitudes or northings.", everyday=True),
     Option("crs", "crs", "CRS", "The input's CRS, such as EPSG:32613, or 'local' for a plane in unknown units.",
            more="In Python, anything that pyproj takes.", everyday=True),
-    Option("time", "column", "NAME", "The column or dimension of time, or 'none'. By default it is found by its name.",
+    Option("time", "column", "NAME", "The column or dimension of time, or 'none'. By default found by name.",
            Box("Time field", "For one row per place and time: a year, date or label.", "TIME_FIELD"),
            everyday=True),
     Option("date_order", "text", "", "How to read dates such as 03/04/2020.", Box("Order of day and month"),
@@ -65,7 +77,7 @@ READING = (
 MEANING = (
     Option("quantity", "text", "", "What was measured; amount is anything else that cannot be negative. By default "
            "the attributes, units, name and values decide.",
-           Box("Quantity", default="automatic", unset="automatic"), more=_EACH, by_variable=True, everyday=True,
+           Box("Quantity", default="automatic", unset="automatic"), more=_EACH, by_variable=True,
            hint=_BY_NAME,
            choices=("precipitation", "temperature", "humidity", "direction", "amount", "other")),
 )
@@ -112,8 +124,8 @@ AGGREGATING = (
     Option("aggregate", "text", "", "Combine each station's steps before the fit: sum turns daily rain into totals.",
            Box("Combine the times by", "Before the fit: a total turns daily rain into monthly rain."),
            choices=("sum", "mean", "min", "max"), everyday=True),
-    Option("per", "text", "PERIOD", "The period to combine over: hour, day, pentad, week, dekad, month, season, year, "
-           "or any number of hours, such as 3h. By default it is all, and all times become one map.",
+    Option("per", "text", "PERIOD", "Combine over each hour, day, pentad, week, dekad, month, season, year, or hours "
+           "such as 3h. By default all times become one map.",
            Box("Combine them per", choices=("hour", "day", "month", "season", "year", "all", "pentad", "week", "dekad",
                                             "2h", "3h", "4h", "6h", "8h", "12h", "48h", "72h")), everyday=True),
     Option("complete", "number", "SHARE", "The least share of a period that a station must have reported, from 0 to "
@@ -122,17 +134,17 @@ AGGREGATING = (
     Option("missing_is_zero", "switch", "", "Blank cells and absent rows are 0, as in files that list only wet days.",
            Box("Missing means zero")),
     Option("normals", "text", "YEARS", "Average each month, season or year over these years, such as 1991-2020, or "
-           "all.", Box("Years of the normals, such as 1991-2020"), everyday=True),
+           "all.", Box("Years of the normals, such as 1991-2020")),
 )
 
 #: `Anomaly`.
 ANOMALIES = (
     Option("anomaly", "text", "", "Map the departure from the normal: the difference, or the value as a percentage of "
-           "it.", Box("Anomaly"), choices=("difference", "percent"), everyday=True),
+           "it.", Box("Anomaly"), choices=("difference", "percent")),
     Option("reference", "raster", "YEARS|FILE", "The normals of an anomaly: years of the same record, such as "
            "1991-2020, or a file of them. By default the whole record.",
            Box("Normals for the anomaly", "A raster with a band for each month, or one for all steps."),
-           everyday=True, hint="Raster | Table | tuple[int, int]", words=r"all|\d{4}[-–./:,to ]+\d{4}"),
+           hint="Raster | Table | tuple[int, int]", words=r"all|\d{4}[-–./:,to ]+\d{4}"),
 )
 
 #: `DataSetOptions`. A fitted model takes the first anew.
@@ -155,16 +167,16 @@ CHOOSING = (
 
 #: `TargetOptions`, and `GridChoice` where it concerns the grid.
 PLACING = (
-    Option("resolution", "text", "SIZE", "The size of a cell: 2km, 0.05deg, or a number in the output CRS's units. By "
-           "default the grid is the first covariate raster's, or else about 300 cells across.",
+    Option("resolution", "text", "SIZE", "The cell size: 2km, 0.05deg, or a number in the output CRS's units. By "
+           "default the first covariate raster's grid, or about 300 cells across.",
            Box("Cell size, such as 2km or 0.05deg"),
            more="Sizes take `m`, `km`, `ft`, `mi`, `deg`, `arcmin` or `arcsec`.", everyday=True, hint="str | float"),
     Option("bounds", "numbers", "W S E N", "The grid's west, south, east and north edges, in the output CRS. By "
            "default it covers the data and the mask.",
            Box("Extent", "By default, that of the points and the mask.", "EXTENT", "extent"), everyday=True),
-    Option("out_crs", "crs", "CRS", "The grid's CRS. By default the data's.", Box("Output CRS"), everyday=True),
+    Option("out_crs", "crs", "CRS", "The grid's CRS. By default the data's.", Box("Output CRS")),
     Option("like", "raster", "RASTER", "Use this raster's grid, in place of a cell size, bounds and an output CRS.",
-           Box("Use the grid of this raster"), everyday=True),
+           Box("Use the grid of this raster")),
     Option("at", "table", "POINTS", "Predict at these points, in place of a grid.",
            more="The result is their own table with four more columns. With a time stack, rows that have a time get "
                 "that step and use their own covariates; otherwise they repeat for each step. In Python, also an "
@@ -200,11 +212,10 @@ COVARIATES = (
 #: `Options` that a fit settles.
 MODELLING = (
     Option("method", "text", "NAME", "How to learn the covariogram. The default, auto, also chooses the trend, "
-           "transform and anisotropy if they are not given. Or a variogram to use as it is: '0.05 nugget + 0.6 "
-           "spherical 900m'.", Box("Method", "How to learn the covariogram. The default, auto, also chooses the trend, "
-                                   "transform and anisotropy if they are not given.", default="auto"),
-           more="In Python, also a covariogram.", choices=METHODS, everyday=True,
-           hint="str | Covariogram"),
+           'transform and anisotropy. Or a variogram to use as it is: "0.05 nugget + 0.6 spherical 900m".',
+           Box("Method", "How to learn the covariogram. The default, auto, also chooses the trend, transform and "
+               "anisotropy if they are not given.", default="auto"),
+           more="In Python, also a covariogram.", choices=METHODS, hint="str | Covariogram"),
     Option("trend", "text", "NAME", "The large-scale shape beneath the detail. anova splits data with time into "
            "station and time effects.", Box("Trend", "The large-scale shape beneath the detail."),
            choices=("auto", "constant", "linear", "quadratic", "anova")),
@@ -216,7 +227,7 @@ MODELLING = (
            "overwhelming evidence, keep never, and drop always.",
            Box("Suspect values", "They never steer the fit. This says whether they also leave the map.",
                default="auto"),
-           more="`Model.suspects` lists them.", choices=("auto", "keep", "drop"), everyday=True),
+           more="`Model.suspects` lists them.", choices=("auto", "keep", "drop")),
     Option("limits", "numbers", "LOW HIGH", "Physical bounds that no result passes, such as 0 100. inf leaves a side "
            "open.", Box("Physical limits, such as 0 100"), more="So does `None` in Python.",
            hint="tuple[float | None, float | None]"),
@@ -230,15 +241,15 @@ MODELLING = (
            Box("Measurements are noisy (nugget)", "Turn off only for data without any error.", default=True)),
     Option("nonnegative", "yes_no", "", "Whether values cannot fall below zero. By default this is inferred.",
            Box("Never negative")),
-    Option("local_variance", "yes_no", "", "Whether the leave-one-out errors nearby scale the uncertainty, which "
-           "widens it in rough terrain and narrows it in smooth.", Box("Scale the uncertainty by errors nearby")),
-    Option("interaction", "yes_no", "", "Whether the covariates' effects may bend and vary by region, as when rain "
-           "rises faster with height on one range than on another.", Box("Let covariates' effects vary by region")),
+    Option("local_variance", "yes_no", "", "Whether the leave-one-out errors nearby scale the "
+           "uncertainty, which widens it in rough terrain.", Box("Scale the uncertainty by errors nearby")),
+    Option("interaction", "yes_no", "", "Whether the covariates' effects may bend and vary by region.",
+           Box("Let covariates' effects vary by region")),
     Option("tuning", "settings", "NAME=VALUE", "A keyword of the estimator, such as m=20 for the sieve.",
            Box("Settings of the method", "NAME=VALUE pairs separated by semicolons, such as m=20 for sieve."),
            more="In Python, a dictionary.", repeatable=True),
     Option("model", "model", "FILE", "A saved model, to apply to the input with no new fit.", Box("Saved model"),
-           more="With no input, it uses its own data. In Python, also a `Model`.", everyday=True),
+           more="With no input, it uses its own data. In Python, also a `Model`."),
 )
 
 #: `Options` that a fitted model takes anew.
@@ -286,17 +297,17 @@ LAGS = (
 # The groups below are arguments of single commands and methods. Each names the ones that it takes.
 
 PROBABILITIES = (
-    Option("exceed", "number", "VALUE", "Map the probability that a measurement exceeds this value.",
+    Option("exceed", "number", "VALUE", "Map the probability that a measurement exceeds this.",
            Box("Threshold to exceed", name="THRESHOLD"), everyday=True),
     Option("quantile", "number", "Q", "Map this quantile, between 0 and 1. 0.5 is the median, with truly dry areas.",
-           Box("Quantile"), everyday=True),
+           Box("Quantile")),
 )
 
 _SEED = Option("seed", "integer", "N", "The same seed gives the same random draws.", Box("Seed"), default=0)
 
 VALIDATING = (
-    Option("methods", "text", "NAME", "Estimators to fit and score on the same splits, beside inverse-distance "
-           "weighting.", Box("Methods", default=list(USUAL_METHODS)),
+    Option("methods", "text", "NAME", "A way to learn the variogram, such as auto (the default) or the family "
+           "spherical. Repeat it to compare several.", Box("Methods", default=list(USUAL_METHODS)),
            choices=METHODS, repeatable=True, everyday=True, flag="--method"),
     Option("scheme", "text", "", "loo, the default, hides one station at a time. kfold refits without random "
            "groups, and blocks without whole areas.",
@@ -337,14 +348,14 @@ WRITING = (
     Option("output", "output", "OUT", "The result, in the format that the suffix names.", everyday=True, required=True,
            flag="-o --output"),
     Option("uncertainty", "output", "STD.tif", "Also write the standard deviation.", everyday=True),
-    Option("report", "output", "OUT.html", "Also write a report with maps, variogram and validation.", everyday=True),
+    Option("report", "output", "OUT.html", "Also write a report: maps, variogram and validation.", everyday=True),
     Option("plot", "output", "OUT.png", "Draw the empirical variogram as .png, .svg or .pdf.", everyday=True),
     Option("append", "switch", "", "Add the steps to the .nc or .zarr output, on its grid, in place of any that it has "
-           "already.", everyday=True, default=False),
-    Option("save_recipe", "output", "JOB.toml", "Also write the job as a file, for geocov run.", everyday=True),
-    Option("cog", "switch", "", "Write Cloud-Optimized GeoTIFF however large the grid is.", default=False),
+           "already.", default=False),
+    Option("save_recipe", "output", "JOB.toml", "Also write the job as a file, for geocov run."),
+    Option("cog", "switch", "", "Write Cloud-Optimized GeoTIFF at any size.", default=False),
     Option("as_json", "switch", "", "Print the validation's scores as JSON.", default=False, flag="--json"),
-    Option("quiet", "switch", "", "Show notes and errors only.", everyday=True, default=False, flag="-q --quiet"),
+    Option("quiet", "switch", "", "Show notes and errors only.", default=False, flag="-q --quiet"),
     Option("verbose", "switch", "", "Also show the fit's statistics, such as its variogram.", everyday=True,
            default=False, flag="-v --verbose"),
 )

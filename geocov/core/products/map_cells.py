@@ -96,7 +96,10 @@ class CellMapper:
             distance, is_local = self._job.max_distance or 0, self._fit.data.frame.kind == "local"
             beyond = f"more than {distance:g}" if is_local else f"more than {distance / 1000:g} km"
             if blanked == (inside - lost) * steps:
-                raise GeocovError(f"Every cell lies {beyond} from the stations. Give a larger --max-distance.")
+                raise GeocovError(
+                    f"Every cell lies {beyond} from the stations. Give a larger --max-distance, "
+                    "whose bare number is in metres."
+                )
             cells = counted(blanked, "cell") + (f" over {steps:,} steps" if steps > 1 else "")
             note(f"Left {cells} empty, {beyond} from any station that reports (--max-distance).")
         self._extrapolation.note(counts)

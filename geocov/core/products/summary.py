@@ -1,5 +1,6 @@
 """What a run tells its user, in a few labelled lines. The fit's statistics are in `auto/fit.py`."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -166,7 +167,7 @@ def grid_row(grid: Grid, steps: int) -> Row:
     size, crs = "", grid.crs
     if grid.geotransform is not None:
         unit = "" if crs is None else crs.axis_info[0].unit_name
-        size = f" of {amount(np.hypot(*grid.geotransform[1::3]))}{_SYMBOLS.get(unit, f' {unit}'.rstrip())}"
+        size = f" of {amount(math.hypot(*grid.geotransform[1::3]))}{_SYMBOLS.get(unit, f' {unit}'.rstrip())}"
     system = f" in {crs.name}" if crs is not None and crs.name != "unknown" else ""
     return "Grid", f"{columns:,} × {rows:,} cells{size}{system}" + f", for {steps:,} steps" * (steps > 1)
 

@@ -13,6 +13,10 @@ class GeocovError(ValueError):
         super().__init__(worded(str(text)))
         self.text = str(text)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A copy, as from a worker, is not worded a second time."""
+        return type(self), (), {"args": self.args, **self.__dict__}
+
 
 class GeocovWarning(UserWarning):
     """Something was dropped, merged, regularised, approximated or assumed."""

@@ -3,10 +3,11 @@
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 from .audience import worded
 from .errors import GeocovWarning
@@ -128,6 +129,13 @@ def round_done() -> None:
 def counted(count: int, noun: str) -> str:
     """'1 station', '1,200 stations'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def likeliest(word: str, known: Iterable[str]) -> str | None:
+    """The one that `word` abbreviates or misspells, if any."""
+    word, by_lower = word.lower(), {one.lower(): one for one in known}
+    begun = [one for one in by_lower if len(word) > 2 and one.startswith(word)]
+    return next((by_lower[one] for one in [*sorted(begun, key=len), *get_close_matches(word, by_lower, 1, 0.75)]), None)
 
 
 def listed(items: Sequence[object], most: int = 8) -> str:

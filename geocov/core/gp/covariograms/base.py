@@ -129,7 +129,7 @@ class Covariogram(ABC):
         """This model for PyKrige.
 
         Returns:
-            Keyword arguments that make PyKrige's kriging classes use it.
+            Keyword arguments that make PyKrige's kriging classes use it: `OrdinaryKriging(x, y, z, **arguments)`.
 
         Examples:
             >>> geocov.Parametric("exponential").to_pykrige()["variogram_model"]
