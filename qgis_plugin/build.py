@@ -6,6 +6,7 @@ import os
 import re
 import runpy
 import sys
+import tomllib
 import zipfile
 from collections.abc import Mapping
 from importlib import metadata
@@ -30,7 +31,7 @@ def contents(addresses: Mapping[str, str]) -> dict[str, bytes]:
     added = "".join(f"{name}={address.replace('%', '%%')}\n" for name, address in addresses.items())
     files["metadata.txt"] = files["metadata.txt"].replace(b"{version}", version.encode()) + added.encode()
     files["sample/colorado_normals.csv"] = _sample()
-    return files | _threadpoolctl() | {"LICENSE": (_PACKAGE.parent / "LICENSE").read_bytes()}
+    return files | _threadpoolctl() | _tomllib() | {"LICENSE": (_PACKAGE.parent / "LICENSE").read_bytes()}
 
 
 def _sample() -> bytes:
@@ -60,6 +61,15 @@ def _threadpoolctl() -> dict[str, bytes]:
             lines[node.lineno - 1 : node.end_lineno] = ["# The command line is left out of geocov's copy.\n"]
     source = "".join(["# mypy: ignore-errors\n", *lines])
     return {"bundled/threadpoolctl.py": source.encode(), "bundled/threadpoolctl.LICENSE": licence.encode()}
+
+
+def _tomllib() -> dict[str, bytes]:
+    """This Python's reader of recipes, for a QGIS with Python 3.10. It has the MIT licence, as geocov has."""
+    files = {f"bundled/tomllib/{path.name}": path.read_bytes() for path in Path(tomllib.__file__).parent.glob("*.py")}
+    licence = (_PACKAGE.parent / "LICENSE").read_bytes()
+    return files | {
+        "bundled/tomllib.LICENSE": re.sub(rb"(?m)^Copyright .+", b"Copyright (c) 2021 Taneli Hukkinen", licence)
+    }
 
 
 def build(target: Path, addresses: Mapping[str, str]) -> None:

@@ -1,7 +1,6 @@
 """Running a command, from its flags or from a recipe, and saving it as one."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -44,7 +43,7 @@ def run(path: PathLike, **overrides: Any) -> Path | None:
 
 def run_recipe(terminal: Terminal, path: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the settings that it was run with."""
-    recipe = _read(path)
+    recipe = Recipe.open(path, _commands())
     names, given = _commands()[recipe.command], dict(overrides)
     if "methods" in given and "methods" not in names:
         given["method"] = given.pop("methods")[-1]
@@ -58,20 +57,6 @@ def run_recipe(terminal: Terminal, path: str, overrides: Mapping[str, Any]) -> d
     terminal.verbose |= bool(settings.get("verbose"))
     perform(terminal, recipe.command, settings, os.path.dirname(path))
     return settings
-
-
-def _read(path: str) -> Recipe:
-    try:
-        # Notepad starts a file with a byte-order mark.
-        document = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise GeocovError(f"Cannot read the recipe {path}: {error.strerror}. Check the path.") from None
-    except (ValueError, RecursionError) as error:
-        raise GeocovError(
-            f'{path} is not a recipe in TOML ({error}). Write lines such as value = "tmax", in UTF-8, with texts in '
-            "quotes and / between folders."
-        ) from None
-    return Recipe.read(document, _commands(), path)
 
 
 def perform(terminal: Terminal, command: str, settings: Mapping[str, Any], folder: str = "") -> None:

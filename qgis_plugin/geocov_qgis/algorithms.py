@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
 from qgis.core import (
+    QgsProcessing,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingOutputMapLayer,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterRasterLayer,
 )
@@ -15,9 +25,11 @@ from .base import Algorithm
 from .core.job import option_table as table
 from .core.job.option_table import named, without
 from .parameters import Parameter, boxes, explained, own, raster_output
+from .requirements import load_requirements
 from .scores import MAP_SCORES, SCORES
 
 _STATIONS = ("INPUT", "FIELD", "TIME_FIELD", "STATION_LIST")
+_GRID = without(table.PLACING, "at")
 
 
 class Interpolate(Algorithm):
@@ -35,7 +47,7 @@ class Interpolate(Algorithm):
             *shared.stations(),
             *shared.data_set(),
             *shared.covariates(),
-            *boxes(*table.PLACING, *table.PROBABILITIES, interval),
+            *boxes(*_GRID, *table.PROBABILITIES, *table.CHOOSING, interval),
             *shared.model(),
             raster_output("OUTPUT", "Prediction", "A GeoTIFF with one band for each time step."),
             shared.uncertainty(),
@@ -56,6 +68,25 @@ class Totals(Interpolate):
         super().initAlgorithm(configuration)
         self.parameterDefinition("AGGREGATE").setDefaultValue("sum")
         self.parameterDefinition("PER").setDefaultValue("month")
+
+
+class Points(Algorithm):
+    key, title = "points", "Values at points"
+    keywords = ("predict", "estimate", "sites", "ungauged", "time series", "sample")
+    first_screen = (*_STATIONS, "AT", "AGGREGATE", "PER", "UNITS", "OUTPUT")
+    scores = MAP_SCORES
+
+    def definitions(self) -> list[Parameter]:
+        (at,), text = named("at"), "The points with the estimate and its error, once for each time step."
+        return [
+            *shared.stations(),
+            *shared.data_set(),
+            *shared.covariates(),
+            *boxes(replace(at, required=True), *named("mask", "max_distance"), *table.PROBABILITIES, *table.CHOOSING),
+            *shared.model(),
+            explained(QgsProcessingParameterFeatureSink("OUTPUT", "Values at the points", shared.POINTS), text),
+            *shared.documents(),
+        ]
 
 
 class Fill(Algorithm):
@@ -127,6 +158,7 @@ class Compare(Algorithm):
             *boxes(*table.VALIDATING),
             *shared.model("method", "tuning", "model"),
             QgsProcessingParameterFeatureSink("OUTPUT", "Ranking", shared.TABLES),
+            shared.recipe(),
         ]
 
     def initAlgorithm(self, configuration: dict | None = None) -> None:
@@ -149,6 +181,7 @@ class Variogram(Algorithm):
             *boxes(*table.LAGS, own("tuning", "settings", "Settings of the estimator", tuning)),
             QgsProcessingParameterFeatureSink("OUTPUT", "Variogram", shared.TABLES),
             explained(plot, "The table as a picture."),
+            shared.recipe(),
         ]
 
 
@@ -182,7 +215,7 @@ class Simulate(Algorithm):
             *shared.stations(),
             *shared.data_set(),
             *shared.covariates(),
-            *boxes(*table.SIMULATING, *table.PLACING),
+            *boxes(*table.SIMULATING, *_GRID),
             *shared.model(),
             raster_output("OUTPUT", "Simulations", "A GeoTIFF with one band for each time step and realisation."),
             *shared.figure(),
@@ -221,6 +254,40 @@ class Design(Algorithm):
         ]
 
 
+class RunRecipe(Algorithm):
+    """It hands the work to the tool that the recipe is for."""
+
+    key, title = "recipe", "Run a recipe"
+    keywords = ("toml", "job", "repeat", "saved settings", "command line")
+    first_screen = ("RECIPE",)
+
+    def definitions(self) -> list[Parameter]:
+        file = QgsProcessingParameterFile("RECIPE", "Recipe", fileFilter=shared.RECIPE_FILES)
+        return [explained(file, "As a tool's Save Recipe button or the command line wrote it.")]
+
+    def initAlgorithm(self, configuration: dict | None = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputMapLayer("OUTPUT", "Result"))
+
+    def prepareAlgorithm(self, parameters: dict, context: Any, feedback: Any) -> bool:
+        if problem := load_requirements():
+            raise QgsProcessingException(problem)
+        path = self.parameterAsFile(parameters, "RECIPE", context)
+        with self.in_sentences(), self.logging_notes(feedback):
+            from .recipes.opening import open_recipe
+
+            self._tool, self._parameters = open_recipe(path)
+        for output in self._tool.destinationParameterDefinitions():
+            target = self._parameters.get(output.name(), QgsProcessing.TEMPORARY_OUTPUT * (output.name() == "OUTPUT"))
+            if target and output.type() != "fileDestination":
+                self._parameters[output.name()] = QgsProcessingOutputLayerDefinition(target, context.project())
+        (feedback or QgsProcessingFeedback()).pushInfo(f"{Path(path).name} is for “{self._tool.displayName()}”.")
+        return self._tool.prepareAlgorithm(self._parameters, context, feedback)
+
+    def processAlgorithm(self, parameters: dict, context: Any, feedback: Any) -> dict[str, Any]:
+        return self._tool.processAlgorithm(self._parameters, context, feedback)
+
+
 #: The everyday jobs, in the order of the menu.
-JOBS = (Interpolate, Totals, Average, Check, Design)
+JOBS = (Interpolate, Totals, Points, Average, Check, Design, RunRecipe)
 FURTHER_TOOLS = (Fill, FillRecords, Validate, Compare, Variogram, Simulate)

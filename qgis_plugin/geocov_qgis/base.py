@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from .core.support.audience import addressing
+from .core.support.audience import addressing, worded
 from .core.support.errors import GeocovError
 from .help_page import page_address, paragraphs
 from .parameters import Parameter
@@ -96,13 +96,31 @@ class Algorithm(QgsProcessingAlgorithm):
             from .running.arguments import read_arguments
 
             self._arguments, self._origins = read_arguments(self, parameters, context)
+            self._recipe = None
+            if path := self.parameterAsFileOutput(parameters, "SAVE_RECIPE", context):
+                from .recipes.saving import recipe_text
+
+                with self.logging_notes(feedback):
+                    self._recipe = recipe_text(self, parameters, context, path), path
         return True
 
     def processAlgorithm(self, parameters: dict, context: Any, feedback: Any) -> dict[str, Any]:
         with self.in_sentences():
+            from .recipes.saving import write_recipe
             from .running.run import run
 
-            return run(self, self._arguments, self._origins, parameters, context, feedback or QgsProcessingFeedback())
+            results = run(
+                self, self._arguments, self._origins, parameters, context, feedback or QgsProcessingFeedback()
+            )
+            if self._recipe is not None:
+                write_recipe(*self._recipe)
+                results["SAVE_RECIPE"] = self._recipe[1]
+            return results
+
+    def logging_notes(self, feedback: Any) -> AbstractContextManager:
+        from .core.support.feedback import listening
+
+        return listening(on_note=lambda text: (feedback or QgsProcessingFeedback()).pushWarning(worded(text)))
 
     @contextmanager
     def in_sentences(self) -> Iterator[None]:

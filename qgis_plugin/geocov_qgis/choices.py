@@ -30,7 +30,6 @@ _LABELS = {
     "TRANSFORM": {"sqrt": "Square root", "log": "Logarithm", "boxcox": "Box-Cox"},
     "OUTLIERS": {"auto": "Leave out only the clear errors", "keep": "Keep all", "drop": "Leave out all"},
     "SCHEME": {"loo": "One station at a time", "kfold": "Random groups of stations", "blocks": "Whole areas"},
-    "STATISTICS": {"std": "Standard deviation"},
     "ESTIMATOR": {
         "matheron": "Usual variogram (Matheron)",
         "classical": "Usual covariance",

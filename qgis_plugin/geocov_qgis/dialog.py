@@ -9,6 +9,7 @@ from qgis.core import QgsProcessingContext, QgsProcessingUtils, QgsProject, QgsV
 from qgis.PyQt.QtCore import QObject, QTimer
 
 from .arranging import arrange
+from .recipes.buttons import add_recipe_buttons
 from .requirements import load_requirements
 
 _under_construction: list[str] = []
@@ -31,6 +32,8 @@ def preselecting_dialog(algorithm: Any) -> Any:
         Preselection(dialog)
     if "INPUT" in boxes:
         arrange(dialog, algorithm)
+    if boxes:
+        add_recipe_buttons(dialog)
     return dialog
 
 

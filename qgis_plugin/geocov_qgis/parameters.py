@@ -31,6 +31,7 @@ from .core.job.option_table import named, without
 POINTS, POLYGONS = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon
 LINES, TABLES = QgsProcessing.SourceType.TypeVectorLine, QgsProcessing.SourceType.TypeVector
 _MODEL_FILES = "geocov models (*.json)"
+RECIPE_FILES = "geocov recipes (*.toml)"
 _ALIASES = {"false": "no", "true": "yes", "box-cox": "boxcox", ".": "point", ",": "comma"}
 
 
@@ -213,4 +214,10 @@ def documents() -> list[Parameter]:
     return [
         explained(report, "One page with the maps, the variogram and the accuracy, in plain words."),
         explained(saved, "For the Saved model parameter, the command line and Python."),
+        recipe(),
     ]
+
+
+def recipe() -> Parameter:
+    file = QgsProcessingParameterFileDestination("SAVE_RECIPE", "Recipe", RECIPE_FILES, None, True, False)
+    return explained(file, "Also write these settings as a file, for Run a recipe and the command line.")

@@ -17,6 +17,7 @@ from qgis.core import (
     QgsApplication,
     QgsFeature,
     QgsGeometry,
+    QgsProcessingException,
     QgsProcessingFeedback,
     QgsProject,
     QgsVectorLayer,
@@ -115,6 +116,18 @@ def run(log):
         return runner(f"geocov:{name}", {"OUTPUT": "TEMPORARY_OUTPUT"} | parameters, feedback=log)
 
     return run
+
+
+@pytest.fixture
+def refusal(run, log):
+    def refusal(name, **parameters):
+        with pytest.raises(QgsProcessingException) as caught:
+            run(name, **parameters)
+        text = "\n".join([*log.errors, str(caught.value)])
+        assert "Traceback" not in text and " --" not in text
+        return text
+
+    return refusal
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from qgis.core import QgsApplication, QgsProcessingException
+from qgis.core import QgsApplication
 
 SENTENCES = [
     ({"FIELD": "snow"}, "There is no 'snow' in the data. Give “Value field” one of 'rain'"),
@@ -28,18 +28,6 @@ SENTENCES = [
     ({"INTERVAL": -1}, "“Contour interval” must be above zero"),
     ({"TUNING": "colour=red"}, "colour"),
 ]
-
-
-@pytest.fixture
-def refusal(run, log):
-    def refusal(name, **parameters):
-        with pytest.raises(QgsProcessingException) as caught:
-            run(name, **parameters)
-        text = "\n".join([*log.errors, str(caught.value)])
-        assert "Traceback" not in text and " --" not in text
-        return text
-
-    return refusal
 
 
 @pytest.mark.parametrize(("parameters", "sentence"), SENTENCES)

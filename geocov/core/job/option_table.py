@@ -162,6 +162,9 @@ RELATING = (
 #: `TargetOptions` too.
 CHOOSING = (
     Option("statistics", "text", "NAMES", "Give only these of prediction, std, lower and upper, separated by commas.",
+           Box("Statistics to give", "The fields to add to points. Of a map, each is a file beside the prediction: "
+               "lower and upper are the ends of the 95 % interval.", default=[],
+               choices=("prediction", "std", "lower", "upper")),
            more="In Python, also a list.", hint="str | Sequence[str]"),
 )
 
@@ -178,6 +181,7 @@ PLACING = (
     Option("like", "raster", "RASTER", "Use this raster's grid, in place of a cell size, bounds and an output CRS.",
            Box("Use the grid of this raster")),
     Option("at", "table", "POINTS", "Predict at these points, in place of a grid.",
+           Box("Points to estimate at", "Their own times and heights are used, if they have fields for them."),
            more="The result is their own table with four more columns. With a time stack, rows that have a time get "
                 "that step and use their own covariates; otherwise they repeat for each step. In Python, also an "
                 "(n, 2) array.", everyday=True, hint="Table | xr.Dataset | xr.DataArray | ArrayLike"),

@@ -57,8 +57,26 @@ class Recipe:
         return cls(command, settings)
 
     @classmethod
+    def open(cls, path: str, commands: Mapping[str, Collection[str]]) -> "Recipe":
+        """`commands` has the names of the options that each takes."""
+        # Python 3.10 has it only once the plugin has put its own copy on the path.
+        import tomllib
+
+        try:
+            # Notepad starts a file with a byte-order mark.
+            document = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        except OSError as error:
+            raise GeocovError(f"Cannot read the recipe {path}: {error.strerror}. Check the path.") from None
+        except (ValueError, RecursionError) as error:
+            raise GeocovError(
+                f'{path} is not a recipe in TOML ({error}). Write lines such as value = "tmax", in UTF-8, with texts '
+                "in quotes and / between folders."
+            ) from None
+        return cls.read(document, commands, path)
+
+    @classmethod
     def read(cls, document: Mapping[str, Any], commands: Mapping[str, Collection[str]], path: str) -> "Recipe":
-        """From the parsed file at `path`. `commands` has the names of the options that each takes."""
+        """From the parsed file at `path`."""
         document = dict(document)
         version, command = document.pop("version", VERSION), document.pop("command", "interpolate")
         if not isinstance(version, int) or not 1 <= version <= VERSION:

@@ -6,19 +6,22 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingUtils, QgsRasterLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsRasterLayer,
+)
 
 from ..core.auto.options import parse_tuning
 from ..core.job.option import Option
 from ..core.job.option_table import OPTIONS
-from ..core.job.recipe import Recipe
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed
 from .loaded_files import file_of
 
 #: Parameter name -> value.
 Arguments = dict[str, Any]
-_COMMANDS = {"fillrecords": "fill", "compare": "validate", "totals": "interpolate"}
 
 
 @dataclass(frozen=True)
@@ -62,41 +65,22 @@ def read_arguments(algorithm: Any, parameters: dict, context: Any) -> tuple[Argu
     )
 
 
+def vector_layer(algorithm: Any, parameters: dict, name: str, context: Any) -> Any:
+    """The layer behind a source, or None. QGIS itself finds none where only the selected features are used."""
+    given = parameters.get(name)
+    if isinstance(given, QgsProcessingFeatureSourceDefinition):
+        given = given.source.valueAsString(context.expressionContext())[0]
+    return algorithm.parameterAsVectorLayer({name: given}, name, context)
+
+
 def given_fields(arguments: Arguments, owner: Any) -> dict[str, Any]:
     """The fields of the dataclass `owner` that these arguments set, as its keywords."""
     options = [OPTIONS[field.name] for field in fields(owner) if field.name in OPTIONS]
-    offered = {option.name: _keyword(option, arguments.get(option.parameter)) for option in options}
+    offered = {option.name: as_keyword(option, arguments.get(option.parameter)) for option in options}
     return {name: value for name, value in offered.items() if value is not None}
 
 
-def as_recipe(algorithm: str, arguments: Arguments, origins: Origins) -> Recipe:
-    """The run in the command line's terms, for its outputs to carry. A layer without a file goes by its name."""
-
-    def named(name: str, value: Any) -> Any:
-        if isinstance(value, RasterLayer):
-            return value.source
-        return origins.by_name.get(name) or f"<{value.sourceName()}>" if hasattr(value, "sourceName") else value
-
-    offered = {name: _keyword(one, arguments.get(one.parameter)) for name, one in OPTIONS.items() if one.box}
-    given = {name: named(OPTIONS[name].parameter, value) for name, value in offered.items()}
-    given["data"] = named("INPUT", arguments.get("INPUT"))
-    given["value"] = [given["value"], *arguments["MORE_FIELDS"]] if arguments.get("MORE_FIELDS") else given["value"]
-    given["covariates"] = {layer.name: layer.source for layer in arguments.get("COVARIATES") or ()}
-    if (points := arguments.get("COVARIATE_POINTS")) is not None:
-        given["covariates"][arguments["COVARIATE_POINTS_FIELD"]] = named("COVARIATE_POINTS", points)
-    given["time"] = "+".join(filter(None, [given["time"], *arguments.get("TIME_PARTS", ())])) or None
-    given["reference"] = given["reference"] or arguments.get("REFERENCE_YEARS")
-    given["mask"] = "land" if arguments.get("LAND") else given["mask"]
-    given["select"] = [text if "=" in text else f"time={text}" for text in given["select"] or ()]
-    given["decimal"] = {"point": ".", "comma": ","}.get(given["decimal"])
-    given["nodata"] = [code for text in given["nodata"] or () for code in text.split()]
-    if algorithm == "average":
-        # Its realisations are the command simulate's.
-        algorithm, given["seed"] = ("simulate", given["seed"]) if given["count"] else (algorithm, None)
-    return Recipe.of(_COMMANDS.get(algorithm, algorithm), given)
-
-
-def _keyword(option: Option, value: Any) -> Any:
+def as_keyword(option: Option, value: Any) -> Any:
     """A box's text in the form that core takes."""
     if option.box is None or not isinstance(value, str):
         return value
@@ -198,7 +182,10 @@ class _Reader:
         source = self._get("Source", name)
         if source is None and self._is_given(name):
             raise GeocovError(f"The layer for “{definition.description()}” cannot be opened. Check its name or path.")
-        if source is not None and (layer := self._get("VectorLayer", name)) is not None:
+        if (
+            source is not None
+            and (layer := vector_layer(self.algorithm, self.parameters, name, self.context)) is not None
+        ):
             self.files.append(file_of(layer))
             self.layer_ids[name], self.by_name[name] = layer.id(), self.files[-1]
         return source

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition
+from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition, QgsProcessingUtils
 
 from ..core.job.figures import check_figure
 from ..core.support.errors import GeocovError
@@ -67,6 +67,11 @@ def read_destinations(
     if paths.get("FIGURE"):
         check_figure(paths["FIGURE"])
     return paths | sinks, files
+
+
+def is_saved(path: str) -> bool:
+    """Whether it is a file that outlasts the session."""
+    return Path(path).is_absolute() and Path(QgsProcessingUtils.tempFolder()) not in Path(path).parents
 
 
 def _target(algorithm: Any, parameters: dict, name: str, context: Any) -> str:

@@ -13,8 +13,9 @@ from ..core.support.feedback import checkpoint
 from ..core.support.files import refuse_overwriting, replacing
 from ..core.support.recording import recording
 from ..display.loading import style_on_load
+from ..recipes.saving import as_recipe
 from . import tasks
-from .arguments import Arguments, Origins, as_recipe
+from .arguments import Arguments, Origins
 from .destinations import read_destinations
 from .loaded_files import released
 from .relay import Cancelled, FeedbackRelay

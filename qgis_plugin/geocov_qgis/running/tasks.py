@@ -14,7 +14,9 @@ from ..core.estimators.empirical import LagOptions
 from ..core.geometry.earth import Land
 from ..core.geometry.elevation_bands import Bands
 from ..core.job.dataset import parts_of
+from ..core.job.distance import parse_distance
 from ..core.job.order import Job
+from ..core.job.points import PointValues
 from ..core.job.zones import column_names, in_bands, long_columns, wide_columns, zone_results
 from ..core.products.comparison import ranked
 from ..core.products.diagnostics import lag_estimate
@@ -28,6 +30,7 @@ from ..core.support.files import replacing
 from ..display.look import Look
 from ..scores import SCORES
 from .arguments import Arguments, given_fields
+from .at_points import read_targets
 from .features import Polygons, read_polygons
 from .jobs import aggregation, data_set_job, grid_choice, mask_of, points_job, raster_job, regions
 from .maps import make_map
@@ -43,6 +46,27 @@ def interpolate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
 
 
 totals = interpolate
+
+
+def points(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
+    def work() -> Outcome:
+        reach = parse_distance(arguments["MAX_DISTANCE"], draft.data.observations.crs)
+        levels = {"threshold": arguments["THRESHOLD"], "quantile": arguments["QUANTILE"]}
+        where = targets.places(draft, arguments), targets.rows.table, mask_of(polygons, draft), reach
+        plan = PointValues(draft, *where, statistics=tuple(arguments["STATISTICS"]) or None, **levels)
+        job = fit(draft, relay)
+        columns, data = replace(plan, job=job).results(), job.data.observations
+        write_documents(arguments, relay, job)
+        table = zone_table(
+            targets,
+            columns,
+            None if plan.repeated_for is None else data.steps,
+            job.steps[:1] if plan.repeated_for is None else job.steps,
+        )
+        return Outcome({"OUTPUT": Look(f"{data.name} at {targets.layer}")}, {"OUTPUT": table}, map_scores(job))
+
+    draft, targets, polygons = data_set_job(arguments, relay)[0], read_targets(arguments["AT"]), _mask(arguments)
+    return relay.compute(work)
 
 
 def simulate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:

@@ -69,7 +69,7 @@ def test_each_job_opens_from_the_raster_menu_with_few_boxes(add_gauges):
         if title.endswith("…") and "Layout" not in title:
             QTimer.singleShot(0, look)
             action.trigger()
-    assert list(seen) == ["interpolate", "totals", "average", "check", "design"]
+    assert list(seen) == ["interpolate", "totals", "points", "average", "check", "design", "recipe"]
     assert all(count <= 11 and not groups for count, groups in seen.values()), seen
 
 

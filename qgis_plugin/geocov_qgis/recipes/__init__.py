@@ -1,0 +1,1 @@
+"""Between a tool's parameters and a recipe, which the command line runs too."""
