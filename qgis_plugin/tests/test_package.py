@@ -167,9 +167,11 @@ def test_every_method_beats_inverse_distance_on_a_smooth_field(run, points):
 
 
 @pytest.mark.parametrize("given", ["gaussian", "Gaussian", 9, "9"])
-def test_a_choice_is_its_name_or_its_position(run, points, log, given):
-    run("validate", INPUT=points, FIELD="rain", METHOD=given, TRANSFORM=3, LOCAL_VARIANCE=True)
-    assert "Method: gaussian" in log and "Transform: log" in log and "scaled by the leave-one-out errors" in log
+def test_a_choice_is_its_name_or_its_position(run, points, given):
+    def score(method, transform):
+        return run("validate", INPUT=points, FIELD="rain", METHOD=method, TRANSFORM=transform, TREND="constant")["CRPS"]
+
+    assert score(given, 3) == score("gaussian", "log") != score("exponential", "log")
 
 
 @pytest.mark.parametrize("given", ["krig", 99, -1])

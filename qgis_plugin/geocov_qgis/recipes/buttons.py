@@ -21,11 +21,15 @@ def add_recipe_buttons(dialog: Any) -> None:
     buttons = {"Open Recipe…": (_open, "Fill the boxes from a recipe. It may be for another of geocov's tools.")}
     if dialog.algorithm().parameterDefinition("SAVE_RECIPE") is not None:
         buttons["Save Recipe…"] = (_save, "Keep these settings in a file, which the command line runs too.")
+    # A box of buttons shows all of them again when one is added.
+    hidden = [button for button in dialog.buttonBox().buttons() if button.isHidden()]
     for title, (work, tooltip) in buttons.items():
         button = dialog.buttonBox().addButton(title, QDialogButtonBox.ButtonRole.ResetRole)
         button.setToolTip(tooltip)
         button.setAutoDefault(False)
         button.clicked.connect(partial(_attempt, work, dialog))
+    for button in hidden:
+        button.hide()
 
 
 def _attempt(work: Callable[[Any], Any], dialog: Any, *_: Any) -> None:

@@ -182,10 +182,8 @@ class _Reader:
         source = self._get("Source", name)
         if source is None and self._is_given(name):
             raise GeocovError(f"The layer for “{definition.description()}” cannot be opened. Check its name or path.")
-        if (
-            source is not None
-            and (layer := vector_layer(self.algorithm, self.parameters, name, self.context)) is not None
-        ):
+        layer = None if source is None else vector_layer(self.algorithm, self.parameters, name, self.context)
+        if layer is not None:
             self.files.append(file_of(layer))
             self.layer_ids[name], self.by_name[name] = layer.id(), self.files[-1]
         return source

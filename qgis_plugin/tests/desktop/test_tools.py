@@ -12,7 +12,7 @@ from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QWheelEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QComboBox, QLineEdit
+from qgis.PyQt.QtWidgets import QApplication, QComboBox, QFileDialog, QLineEdit, QPushButton
 
 
 def box(dialog, name):
@@ -60,7 +60,7 @@ def test_each_job_opens_from_the_raster_menu_with_few_boxes(add_gauges):
     seen = {}
 
     def look():
-        (dialog,) = [one for one in QApplication.allWidgets() if hasattr(one, "runButton") and one.isVisible()]
+        dialog = shown_dialog()
         shown = [name for name in dialog.mainWidget().wrappers if box(dialog, name).isVisible()]
         seen[dialog.algorithm().name()] = len(shown), open_groups(dialog)
         dialog.close()
@@ -120,3 +120,61 @@ def test_contours_load_when_their_path_is_typed(add_gauges, opened, run_dialog, 
     type_in(dialog, "CONTOURS", tmp_path / "lines.gpkg")
     assert run_dialog(dialog)[0]
     assert [layer for layer in project.mapLayers().values() if "lines.gpkg" in layer.source()]
+
+
+def press_button(dialog, text, monkeypatch, path):
+    """`path` is what the user then picks in the file chooser."""
+    for chooser in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, chooser, lambda *_: (str(path), ""))
+    (button,) = [one for one in dialog.findChildren(QPushButton) if one.text() == text]
+    button.click()
+
+
+def shown_dialog():
+    (dialog,) = [one for one in QApplication.allWidgets() if hasattr(one, "runButton") and one.isVisible()]
+    return dialog
+
+
+def test_values_at_the_gauges_themselves_are_near_their_readings(add_gauges, opened, run_dialog, project):
+    sites = add_gauges("sites")
+    sites.setSubsetString("station IN ('G1', 'G2')")
+    utils.iface.setActiveLayer(add_gauges(years=[2000, 2001]))
+    choose(dialog := opened("points"), "AT", "sites")
+    choose(dialog, "METHOD", "Exponential")
+    succeeded, log = run_dialog(dialog)
+    assert succeeded, log
+    (result,) = [layer for layer in project.mapLayers().values() if "prediction" in layer.fields().names()]
+    rows = list(result.getFeatures())
+    assert [row["station"] for row in rows] == ["G1", "G2"]
+    assert [row["prediction"] for row in rows] == pytest.approx([row["rain (mm)"] for row in rows], abs=2)
+
+
+def test_saved_settings_come_back_and_run_again(add_gauges, opened, run_dialog, wait, project, tmp_path, monkeypatch):
+    utils.iface.setActiveLayer(add_gauges(years=[2001, 2002]))
+    dialog, recipe, output = opened("totals"), tmp_path / "job.toml", tmp_path / "means.tif"
+    for name, text in {"AGGREGATE": "Mean", "PER": "Whole record", "METHOD": "Exponential"}.items():
+        choose(dialog, name, text)
+    for name, text in {"RESOLUTION": "3km", "LEAVE_OUT": "G7", "OUTPUT": output}.items():
+        type_in(dialog, name, text)
+    press_button(dialog, "Save Recipe…", monkeypatch, recipe)
+    assert run_dialog(dialog)[0]
+    first = gdal.Open(str(output)).ReadAsArray()
+    project.clear()
+    output.unlink()
+
+    press_button(opened("interpolate"), "Open Recipe…", monkeypatch, recipe)
+    wait()
+    dialog = shown_dialog()
+    assert dialog.algorithm().name() == "totals" and box(dialog, "PER").currentText() == "Whole record"
+    assert box(dialog, "LEAVE_OUT").isVisible() and box(dialog, "LEAVE_OUT").text() == "G7"
+    succeeded, log = run_dialog(dialog)
+    assert succeeded, log
+    assert gdal.Open(str(output)).ReadAsArray() == pytest.approx(first)
+    project.clear()
+    output.unlink()
+
+    type_in(dialog := opened("recipe"), "RECIPE", recipe)
+    succeeded, log = run_dialog(dialog)
+    assert succeeded, log
+    assert gdal.Open(str(output)).ReadAsArray() == pytest.approx(first)
+    assert utils.iface.activeLayer().renderer().type() == "singlebandpseudocolor"
