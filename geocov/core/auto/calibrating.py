@@ -1,7 +1,5 @@
 """Learning the size and the shape of a model's errors from those that it makes at held-out stations."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.spatial import cKDTree
@@ -43,8 +41,8 @@ def _gain(squared: Array, factor: Array) -> float:
     return 0.5 * float((squared - squared / factor - np.log(factor)).sum())
 
 
-def with_tails(calibration: Calibration, posterior: Posterior, judged: Array) -> Calibration:
-    """With the likeliest contaminated normal for the leave-one-out errors at the `judged` stations, (n, 1).
+def likeliest_errors(calibration: Calibration, posterior: Posterior, judged: Array) -> ErrorDistribution:
+    """The likeliest contaminated normal for the leave-one-out errors at the `judged` stations, (n, 1).
 
     Suspects that stay in the map count too, as a real downpour is one. No error counts as larger than a fixed size.
     """
@@ -63,7 +61,7 @@ def with_tails(calibration: Calibration, posterior: Posterior, judged: Array) ->
         )
 
     best = minimize_scalar(cost, bounds=(0, 1.6), method="bounded", options={"xatol": 0.01})
-    return replace(calibration, errors=ErrorDistribution.contaminated(_WIDE_SHARE, float(np.exp(best.x))))
+    return ErrorDistribution.contaminated(_WIDE_SHARE, float(np.exp(best.x)))
 
 
 def patches(points: Array, order: Array) -> Array:

@@ -11,12 +11,15 @@ from ..gp.terms import Solver, Term, TermData, TermPosterior
 from ..support.arrays import Array, spread_indices
 from ..support.narrowing import required
 from .design import Design, Response
+from .sampling import ENOUGH_VALUES
 
 #: Every step has its own noise and so its own factorisation. Learning uses about this many pairs of values.
 _PAIRS, _FEWEST_PLACES, _MOST_STEPS = 700_000, 110, 100
 #: A step to learn from has at least this share of its values uncensored, if enough steps do.
 _INFORMATIVE_SHARE = 0.15
-_LEARNING_ROUNDS, _FINAL_ROUNDS = 4, 8
+_LEARNING_ROUNDS = 4
+#: A long record gets fewer rounds. After two, a prediction is within a tenth of its standard deviation of the eighth's.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 8
 _MOST_ROOM = 5.0
 
 
@@ -48,8 +51,14 @@ def pseudo_observations(design: Design, response: Response, term: Term) -> Pseud
     """For the whole response. The noise includes its own."""
     # A covariogram of the user's own keeps its size.
     rescale = not design.data.options.is_given
-    pseudo = _propagated(design, response, term, _independent(response), _FINAL_ROUNDS, rescale)
-    return _with_known_noise(pseudo, response)
+    share = ENOUGH_VALUES / np.isfinite(response.z).sum() if response.z.shape[1] > 1 else 1
+    rounds = int(np.clip(round(_MOST_ROUNDS * share), _FEWEST_ROUNDS, _MOST_ROUNDS))
+    pseudo = _with_known_noise(_propagated(design, response, term, _independent(response), rounds, rescale), response)
+    if rounds == _MOST_ROUNDS:
+        return pseudo
+    # Their further digits mean nothing, and would double the size of a model file.
+    values, noise = (table.astype(np.float32).astype(float) for table in (pseudo.values, pseudo.noise))
+    return replace(pseudo, values=values, noise=noise)
 
 
 def with_room_above(likelihood: Censored, values: Array, censoring: Array | None) -> Censored:
@@ -77,7 +86,8 @@ def _with_known_noise(pseudo: PseudoObservations, response: Response) -> PseudoO
 def _propagated(
     design: Design, response: Response, term: Term, start: PseudoObservations, rounds: int, final: bool
 ) -> PseudoObservations:
-    posterior = TermPosterior(term, design.stations, TermData(start.values), Solver(design.data.options.neighbors))
+    stations = design.stations if response.steps is None else design.stations.as_record_of(response.steps)
+    posterior = TermPosterior(term, stations, TermData(start.values), Solver(design.data.options.neighbors))
 
     def leave_one_out(pseudo: PseudoObservations) -> tuple[Array, Array, Array, int]:
         noise = _with_known_noise(pseudo, response).noise

@@ -15,7 +15,7 @@ from ..gp.means import Basis, Classes, Clipped, Linear, Mean, Polynomial, Terrai
 from ..gp.model import CovariateTransform, transformed
 from ..gp.sites import Sites
 from ..gp.terms import Term
-from ..support.arrays import Array
+from ..support.arrays import Array, columns_of
 from .preparing import Prepared
 
 #: A valley's own climate, such as its pool of cold air, fades by a factor of e in this many metres above its floor.
@@ -36,7 +36,7 @@ class Response:
     """What one term is fitted to, under a `name` for messages.
 
     z: (n, columns), with the threshold in place of a censored value. censoring: its indicator; None if no value is.
-    noise: a known variance, added to the nugget.
+    noise: a known variance, added to the nugget. steps: those that the columns are; None for the whole record.
     """
 
     name: str
@@ -44,6 +44,14 @@ class Response:
     censoring: Array | None = None
     noise: Array | None = None
     is_static: bool = False
+    steps: Array | None = None
+
+    def at_steps(self, steps: Array) -> "Response":
+        """Some columns of a whole record's."""
+        if self.is_static:
+            return self
+        censoring, noise = columns_of(self.censoring, steps), columns_of(self.noise, steps)
+        return replace(self, z=self.z[:, steps], censoring=censoring, noise=noise, steps=steps)
 
     @property
     def columns(self) -> Array:
@@ -130,8 +138,9 @@ class Design:
         kernels: tuple[Kernel, ...] = (),
     ) -> Sample:
         rows, columns, noise = self.rows(response), response.columns, response.noise
-        stations, kernel = self.stations.take(rows).at_steps(columns), KernelSum(kernels)
-        noise = noise if noise is None or noise.shape[1] == 1 else noise[:, columns]
+        steps = columns if response.steps is None else response.steps[columns]
+        stations, kernel = self.stations.take(rows).at_steps(steps), KernelSum(kernels)
+        noise = columns_of(noise, columns)
         return Sample(
             response.z[np.ix_(rows, columns)],
             self.mean(degree, response.is_static).design(stations),

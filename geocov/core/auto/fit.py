@@ -9,7 +9,6 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..geometry.earth_covariates import RELIEF, is_built_in
-from ..gp.calibration import Calibration
 from ..gp.covariograms.nested import as_text
 from ..gp.means import DEGREES, Classes, Clipped, Linear, Terrain
 from ..gp.model import Model
@@ -54,9 +53,9 @@ class Fit:
         options = self.data.options
         return self.model.condition(self.training, Solver(options.neighbors, self.engine), options.exact)
 
-    def calibrated(self, calibration: Calibration) -> "Fit":
-        """The terms' factorisations do not depend on the calibration, so they are kept."""
-        fit = replace(self, model=replace(self.model, calibration=calibration))
+    def calibrated(self, model: Model) -> "Fit":
+        """With a model of the same terms, whose factorisations are therefore kept."""
+        fit = replace(self, model=model)
         fit.posterior.terms = self.posterior.terms
         return fit
 

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from ..support.arrays import Array
 from ..support.errors import GeocovError
 from ..support.feedback import collecting, note, portion, progress
 from ..support.parallel import single_threaded_blas
-from .calibrating import patches, variance_factors, with_tails
+from .calibrating import likeliest_errors, patches, variance_factors
 from .censoring import pseudo_observations, with_room_above
 from .covariates import Rasters
 from .decomposition import Decomposition, decompose, with_evident_noise
@@ -35,9 +36,10 @@ from .noise import stated_noise
 from .options import Options
 from .preparing import Prepared, prepare
 from .relief import offered, with_built_in
+from .sampling import sampled_steps
 from .transforming import bounded_likelihood, choose_transforms, plain_likelihood, require_transformable
 
-_RESTRAINT = {
+_RESTRAINT: dict[str, Any] = {
     "margin": 0.15,
     "reach": 0.25,
     "inversion_reach": 0.1,
@@ -57,7 +59,9 @@ def fit_new(data: Prepared) -> Fit:
         with portion(0, 0.06):
             screened = _Screened.of(data, data.options.is_given)
         with portion(0.06, 0.1, "Fitting the variogram"):
-            transform, design = choose_transforms(data, np.where(screened.training, screened.varying, np.nan))
+            values = np.where(screened.training, screened.varying, np.nan)
+            steps = sampled_steps(values)
+            transform, design = choose_transforms(data, _with_extremes(values, steps))
         likelihood = screened.likelihood(transform)
         parts, one_reading = screened.decomposed(design, likelihood)
         design = replace(design, data=offered(data))
@@ -66,7 +70,8 @@ def fit_new(data: Prepared) -> Fit:
         terms = []
         for response, start, end in zip(parts.responses, marks, marks[1:], strict=False):
             with portion(start, end):
-                terms.append(learn_term(design, response.masked(screened.training), not screened.is_plain))
+                sample = response.masked(screened.training).at_steps(steps)
+                terms.append(learn_term(design, sample, not screened.is_plain))
         if one_reading and not screened.is_plain:
             # The scatter of repeats was fitted as a known noise, but a new measurement has it too.
             covariance = replace(terms[-1].covariance, covariogram=copy.copy(terms[-1].covariance.covariogram))
@@ -78,6 +83,15 @@ def fit_new(data: Prepared) -> Fit:
         with portion(marks[-1], 1):
             fit = _calibrated(screened.conditioned(design, likelihood, terms, parts, one_reading), screened.training)
     return fit.noting(notes)
+
+
+def _with_extremes(values: Array, steps: Array) -> Array:
+    """Just the values of these steps, and of those with the least and the greatest, which a transform has to take."""
+    if len(steps) == values.shape[1]:
+        return values
+    kept = np.isin(np.arange(values.shape[1]), steps)
+    kept[np.array([np.nanargmin(values), np.nanargmax(values)]) % len(kept)] = True
+    return np.where(kept, values, np.nan)
 
 
 def fit_like(saved: Fit, data: Prepared, held_out: Array | None = None) -> Fit:
@@ -96,7 +110,8 @@ def fit_like(saved: Fit, data: Prepared, held_out: Array | None = None) -> Fit:
         factor, terms = change.factor ** (2 * model.transform.power), []
         for response, term in zip(parts.responses, model.terms[-len(parts.responses) :], strict=True):
             term = term if change.is_identity else _rescaled(term, factor)
-            terms.append(adopt_term(design, response.masked(screened.training), term, not model.is_plain))
+            sample = response.masked(screened.training).at_steps(sampled_steps(screened.varying))
+            terms.append(adopt_term(design, sample, term, not model.is_plain))
         fit = screened.conditioned(design.of_terms(*terms), likelihood, terms, parts, one_reading)
         fit = replace(fit, model=replace(fit.model, errors_persist=model.errors_persist))
         fit = _calibrated(fit, screened.training, held_out)
@@ -173,19 +188,25 @@ class _Screened:
 
 
 def _calibrated(fit: Fit, training: Array, held_out: Array | None = None) -> Fit:
-    options, posterior, calibration = fit.data.options, fit.posterior, Calibration()
+    options, model, posterior, calibration = fit.data.options, fit.model, fit.posterior, Calibration()
+    sample = posterior.at_steps(steps := sampled_steps(posterior.z))
+    if sample is not posterior and model.restraint is not None:
+        model = replace(model, restraint=replace(model.restraint, usual_slopes=sample.usual_slopes))
     if not (options.local_variance or options.chooses("local_variance")) or np.isnan(posterior.z).all():
-        return fit
+        return fit.calibrated(model)
     judged = np.ones((len(training), 1), dtype=bool) if held_out is None else ~held_out[:, None]
     progress("Checking the uncertainty")
+    # Censored steps have their variances already. Any other step gets a factor from its own errors.
+    if posterior.is_censored:
+        posterior, training = sample, training[:, steps]
     if options.local_variance or len(training) <= GLOBAL_UP_TO:
         calibration = variance_factors(posterior, training & judged, bool(options.local_variance))
     else:
         rows = patches(posterior.stations.points, fit.data.order)
-        posterior, judged = posterior.take(rows), judged[rows]
-    if not fit.model.is_plain:
-        calibration = with_tails(calibration, posterior, judged)
-    return fit.calibrated(calibration)
+        sample, judged = sample.take(rows), judged[rows]
+    if not model.is_plain:
+        calibration = replace(calibration, errors=likeliest_errors(calibration.at_steps(steps), sample, judged))
+    return fit.calibrated(replace(model, calibration=calibration))
 
 
 def unit_change(saved: Fit, data: Observations) -> Conversion:

@@ -70,6 +70,20 @@ class Observations:
             **{name: array[rows] for name, array in optional.items() if array is not None},
         )
 
+    def at_steps(self, steps: Array) -> "Observations":
+        tables = {
+            name: getattr(self, name) for name in ("values", "errors", "counts", "scatter", "failed", "censoring")
+        }
+        return replace(
+            self,
+            steps=None if self.steps is None else self.steps.take(steps),
+            covariates={name: one if one.ndim == 1 else one[:, steps] for name, one in self.covariates.items()},
+            covariate_errors={
+                name: one if one.ndim == 2 else one[:, steps] for name, one in self.covariate_errors.items()
+            },
+            **{name: table[:, steps] for name, table in tables.items() if table is not None},
+        )
+
     @property
     def is_censored(self) -> Array:
         """A boolean array like `values`."""

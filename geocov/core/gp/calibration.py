@@ -86,6 +86,11 @@ class Calibration:
         by_place = 1.0 if self.local is None else self.local.left_out()[:, None]
         return by_place if self.steps is None else by_place * self.steps.left_out(squared)
 
+    def at_steps(self, steps: Array) -> "Calibration":
+        return (
+            self if self.steps is None else replace(self, steps=replace(self.steps, factors=self.steps.factors[steps]))
+        )
+
     def take(self, rows: Array) -> "Calibration":
         if (local := self.local) is None:
             return self

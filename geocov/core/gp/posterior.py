@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..support.arrays import Array
+from ..support.arrays import Array, ByColumn, columns_of
 from ..support.feedback import checkpoint
 from ..support.narrowing import required
 from .distribution import Distribution
@@ -47,6 +47,11 @@ class TrainingData:
         effects = None if self.effects is None else self.effects.take(rows)
         return TrainingData(self.stations.take(rows), self.values[rows], self.constants, effects, *tables)
 
+    def at_steps(self, steps: Array) -> "TrainingData":
+        tables = (columns_of(one, steps) for one in (self.noise, self.pseudo_values, self.censoring))
+        stations = self.stations.as_record_of(steps)
+        return TrainingData(stations, self.values[:, steps], self.constants[steps], self.effects, *tables)
+
 
 @dataclass(frozen=True, eq=False)
 class Latent:
@@ -74,11 +79,21 @@ class Posterior:
     def __init__(self, model: "Model", data: TrainingData, solver: Solver, exact: bool) -> None:
         self.model, self.data, self.solver, self.exact = model, data, solver, exact
         self.all_steps = np.arange(data.values.shape[1])
+        self._value_ranges = [ByColumn((2, len(self.all_steps))) for _ in model.terms]
+        self._spreads = ByColumn(self.all_steps.shape)
 
     def take(self, rows: Array) -> "Posterior":
         """The same parameters, given only these stations."""
         model = replace(self.model, calibration=self.model.calibration.take(rows))
         return model.condition(self.data.take(rows), self.solver)
+
+    def at_steps(self, steps: Array) -> "Posterior":
+        """The same parameters, as if the record had just these steps, which are in order."""
+        if len(steps) == len(self.all_steps):
+            return self
+        terms, calibration = tuple(term.at_steps(steps) for term in self.model.terms), self.model.calibration
+        model = replace(self.model, terms=terms, calibration=calibration.at_steps(steps))
+        return model.condition(self.data.at_steps(steps), self.solver, self.exact)
 
     @cached_property
     def z(self) -> Array:
@@ -219,7 +234,7 @@ class Posterior:
         for posterior in self.terms:
             if (found := posterior.term.mean.linear(covariate)) is not None:
                 size = np.ptp(self.ranges[covariate]) / found[1].size
-                means, variances = (table[found[0], posterior.columns(steps)] for table in posterior.coefficients)
+                means, variances = (table[found[0]] for table in posterior.coefficients_at(posterior.columns(steps)))
                 mean += means * posterior.term.loading(steps) * size
                 variance += variances * posterior.term.scale(steps) * size**2
         return Slope(mean, variance * self._step_factors(steps))
@@ -242,7 +257,8 @@ class Posterior:
             total[own] += variance
         if not self.model.transform.is_identity:
             # A variance raises the back-transformed mean, so beyond the data's own it grows only by its logarithm.
-            total[rows] = self._spreads[steps] * np.log1p(total[rows] / self._spreads[steps])
+            spreads = self._spreads.at(steps, self._variance_of_values)
+            total[rows] = spreads * np.log1p(total[rows] / spreads)
         latent.variance[rows] += total[rows]
         return replace(latent, shared=total)
 
@@ -271,7 +287,7 @@ class Posterior:
         column, slope = sites.covariates[covariate], np.zeros(len(steps))
         for posterior in self.terms:
             if (found := posterior.term.mean.linear(covariate)) is not None:
-                coefficients = posterior.coefficients[0][found[0], posterior.columns(steps)]
+                coefficients = posterior.coefficients_at(posterior.columns(steps))[0][found[0]]
                 slope += coefficients * posterior.term.loading(steps) / found[1].size
         return np.nan_to_num(own(column + change) - own(column)).reshape(len(sites), -1) * slope
 
@@ -281,7 +297,10 @@ class Posterior:
         for index, (posterior, own) in enumerate(zip(self.terms, kriged, strict=True)):
             term, columns = posterior.term, posterior.columns(steps)
             if restraint is not None:
-                ends = self._value_range(index, True) if sites is None else self._value_ranges[index][..., columns]
+                if sites is None:
+                    ends = _value_range(posterior, columns, left_out=True)
+                else:
+                    ends = self._value_ranges[index].at(columns, partial(_value_range, posterior))
                 own_part = own.mean - posterior.covariate_effect(own.design, columns) if term.mean.bases else own.mean
                 # Pseudo-observations do not show how far below its threshold a censored field goes.
                 is_floored = not term.is_static and self.is_censored and np.isfinite(self.model.transform.thresholds[0])
@@ -301,31 +320,17 @@ class Posterior:
         for name, (low, high) in self.ranges.items():
             excess = sites.covariates[name] - np.clip(sites.covariates[name], low, high)
             if high > low and len(rows := np.flatnonzero(excess)):
-                beyond = excess[rows, None] / (high - low), self.slope(name, steps), self._usual_slopes[name]
+                beyond = excess[rows, None] / (high - low), self.slope(name, steps), self.usual_slopes[name]
                 effect, variance = required(self.model.restraint).damped_trend(*beyond, self.scatter(steps))
                 mean[rows] += effect
                 yield rows, variance
 
     @cached_property
-    def _usual_slopes(self) -> dict[str, float]:
+    def usual_slopes(self) -> dict[str, float]:
+        if self.model.restraint is not None and self.model.restraint.usual_slopes is not None:
+            return self.model.restraint.usual_slopes
         steps = np.flatnonzero(np.isfinite(self.z).any(axis=0))
         return {name: float(self.slope(name, steps).mean.sum()) / max(len(steps), 1) for name in self.ranges}
-
-    @cached_property
-    def _value_ranges(self) -> list[Array]:
-        return [self._value_range(index, False) for index in range(len(self.terms))]
-
-    def _value_range(self, index: int, left_out: bool) -> Array:
-        """The least and greatest of a term's data less the covariates' effect: in each column, or for each value."""
-        term = self.terms[index]
-        values = term.values - term.covariate_effect(term.design, np.arange(term.values.shape[1]))
-        ends = []
-        for sign in (1, -1):
-            least = np.fmin.reduce(sign * values, axis=0)
-            if left_out:
-                least = np.where(sign * values == least, np.partition(sign * values, 1, axis=0)[1], least)
-            ends.append(sign * least)
-        return np.array(ends)
 
     def _stations_beyond_the_others(self) -> list[int]:
         """Those without which a covariate's range would be smaller."""
@@ -345,13 +350,25 @@ class Posterior:
     def _known_noise(self) -> Array | float:
         return 0.0 if self.is_censored or self.data.noise is None else self.data.noise
 
-    @cached_property
-    def _spreads(self) -> Array:
-        """The variance of each step's transformed values."""
-        seen = ~np.isnan(self.z)
-        count, values = np.maximum(seen.sum(axis=0), 1), np.nan_to_num(self.z)
+    def _variance_of_values(self, steps: Array) -> Array:
+        """That of each step's transformed values."""
+        z = self.z[:, steps]
+        seen = ~np.isnan(z)
+        count, values = np.maximum(seen.sum(axis=0), 1), np.nan_to_num(z)
         return ((values - values.sum(axis=0) / count) ** 2 * seen).sum(axis=0) / count + 1e-100
 
     @cached_property
     def _station_tree(self) -> cKDTree:
         return cKDTree(self.stations.points)
+
+
+def _value_range(term: TermPosterior, columns: Array, left_out: bool = False) -> Array:
+    """The least and greatest of a term's data less the covariates' effect: in each column, or for each value."""
+    design = term.design if term.design.ndim == 2 else term.design[..., columns]
+    values, ends = term.values[:, columns] - term.covariate_effect(design, columns), []
+    for sign in (1, -1):
+        least = np.fmin.reduce(sign * values, axis=0)
+        if left_out:
+            least = np.where(sign * values == least, np.partition(sign * values, 1, axis=0)[1], least)
+        ends.append(sign * least)
+    return np.array(ends)

@@ -26,6 +26,7 @@ class Restraint:
     inversion_reach: the ranges within which an inversion ends.
     kept_error, lost_error: standard deviations, as shares of the effect that is carried on and of that which is not.
     unseen_error: the standard deviation for each range travelled, as a share of that between neighbouring stations.
+    usual_slopes: each covariate's mean slope over a long record. Without them, those of all steps are averaged.
     """
 
     covariates: tuple[str, ...]
@@ -36,6 +37,7 @@ class Restraint:
     kept_error: float
     lost_error: float
     unseen_error: float
+    usual_slopes: dict[str, float] | None = None
 
     def soft_clip(self, mean: Array, low: Array, high: Array, from_below: bool) -> tuple[Array, Array, Array]:
         """The rows of `mean` that lie too far outside [low, high], and for them a shift and a further variance."""

@@ -61,5 +61,10 @@ class Sites:
         )
         return Sites(self.points, covariates, steps, stds)
 
+    def as_record_of(self, steps: Array) -> "Sites":
+        """Stations as if their record had just these steps."""
+        unseen = {name: one if one.ndim == 2 else one[:, steps] for name, one in self.unseen.items()}
+        return replace(self.at_steps(steps), steps=None, unseen=unseen)
+
     def with_covariates(self, changed: dict[str, Array]) -> "Sites":
         return replace(self, covariates=self.covariates | changed)

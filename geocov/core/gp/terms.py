@@ -1,12 +1,11 @@
 """One additive term of a model: its parameters, its data, and its posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..support.arrays import Array, spread_indices
-from ..support.narrowing import required
 from .kernels import Covariance
 from .means import Mean, trend_of
 from .sites import Sites
@@ -33,6 +32,10 @@ class Term:
     @property
     def nugget(self) -> float:
         return self.covariance.covariogram.nugget
+
+    def at_steps(self, steps: Array) -> "Term":
+        loadings, scales = (None if one is None else one[steps] for one in (self.loadings, self.scales))
+        return replace(self, loadings=loadings, scales=scales)
 
     def loading(self, steps: Array) -> Array:
         return np.ones(len(steps)) if self.loadings is None else self.loadings[steps]
@@ -141,22 +144,27 @@ class TermPosterior:
                 table[cells] = np.where(missing[cells], kriged, table[cells])
         return Kriged(mean + self._prior_mean(self.design), variance, self.design)
 
-    @cached_property
+    @property
     def coefficients(self) -> tuple[Array, Array]:
-        """The means and variances of the mean's coefficients, (design's columns, data's); zero where unknown."""
-        found = self.kriger.coefficients()
-        if found is None:
-            own = self.kriger
-            rows = np.lexsort(own.points.T)[spread_indices(len(own.points), _PLACES_FOR_COEFFICIENTS)]
-            data = own.points[rows], own.design[rows], own.values[rows]
-            found = required(Kriger(own.table, *data, noise=own.noise[rows], prior=self._precisions).coefficients())
-        means, variances = (np.nan_to_num(table, posinf=0) for table in found)
+        return self.coefficients_at(np.arange(self.values.shape[1]))
+
+    def coefficients_at(self, columns: Array) -> tuple[Array, Array]:
+        """The means and variances of the mean's coefficients, (design's columns, these); zero where unknown."""
+        means, variances = (np.nan_to_num(table, posinf=0) for table in self._global_kriger.coefficients(columns))
         return means + (0 if self._prior_means is None else self._prior_means), variances
+
+    @cached_property
+    def _global_kriger(self) -> Kriger:
+        if (own := self.kriger).is_global:
+            return own
+        rows = np.lexsort(own.points.T)[spread_indices(len(own.points), _PLACES_FOR_COEFFICIENTS)]
+        data = own.points[rows], own.design[rows], own.values[rows]
+        return Kriger(own.table, *data, noise=own.noise[rows], prior=self._precisions)
 
     def covariate_effect(self, design: Array, columns: Array) -> Array | float:
         """The part of the mean that the covariates give."""
         chosen = np.array([bool(label) for label in self.term.mean.labels])
-        return trend_of(design[:, chosen], self.coefficients[0][chosen][:, columns]) if chosen.any() else 0.0
+        return trend_of(design[:, chosen], self.coefficients_at(columns)[0][chosen]) if chosen.any() else 0.0
 
     def _prior_mean(self, design: Array) -> Array | float:
         return 0.0 if self._prior_means is None else trend_of(design, self._prior_means)

@@ -10,7 +10,7 @@ from ..auto.fitting import fit_like, fit_new
 from ..auto.map_heights import height_covariate, raster_heights
 from ..geometry.earth_covariates import RELIEF, SURROUNDINGS, built_in_covariates
 from ..products.validation import headline
-from ..support.arrays import Array, spread_indices
+from ..support.arrays import Array, sampled_indices
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, progress, silenced
 
@@ -28,8 +28,7 @@ def built_in_gain(fit: Fit, rmse: float) -> str:
     try:
         with silenced():
             if len(steps) < np.isnan(fit.training.constants).sum():
-                values = np.where(np.isin(data.all_steps, steps), data.observations.values, np.nan)
-                data = replace(data, observations=replace(data.observations, values=values), selected=None)
+                data = replace(data, observations=data.observations.at_steps(steps), selected=None, suspects=())
                 rmse = (headline(fit_like(fit, data)) or {}).get("rmse", np.nan)
             without = (headline(fit_new(replace(data, options=replace(data.options, terrain="none")))) or {}).get(
                 "rmse"
@@ -45,7 +44,7 @@ def built_in_gain(fit: Fit, rmse: float) -> str:
 
 def _compared_steps(fit: Fit) -> Array:
     varying = np.flatnonzero(np.isnan(fit.training.constants))
-    return varying[spread_indices(len(varying), max(_VALUES // len(fit.observations), _FEWEST_STEPS))]
+    return varying[sampled_indices(len(varying), max(_VALUES // len(fit.observations), _FEWEST_STEPS))]
 
 
 def _advice(fit: Fit) -> str:

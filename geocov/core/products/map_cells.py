@@ -25,8 +25,10 @@ if TYPE_CHECKING:
 
 #: The back-transform makes many passes over its arrays, so they have to stay in the processor's cache.
 _CACHED_VALUES = 16_384
-#: Boxes pay from this many cells for each station, and are used once exact variances take this many operations.
-_CELLS_FOR_BOXES, _WORK_FOR_BOXES = 60, 2e10
+#: Boxes pay from this many cells for each station, and this many over all steps.
+_CELLS_FOR_BOXES = 10, 60
+#: They are used once exact variances take this many operations.
+_WORK_FOR_BOXES = 2e10
 #: The lattice is used from this many cells, and cells for each station.
 _CELLS_FOR_LATTICE = 500_000, 2000
 #: What the lattice's coarser prediction may miss by: in standard deviations, and for positions in patch sides.
@@ -42,7 +44,8 @@ class CellMapper:
         self._extrapolation = Extrapolation(job.fit)
         cells, stations = np.prod(job.grid.shape, dtype=float), len(job.data.stations)
         approximate = job.fit.engine is None and job.seen is None
-        large = cells >= _CELLS_FOR_BOXES * stations and cells * stations**2 * len(job.steps) >= _WORK_FOR_BOXES
+        pays = cells / stations >= max(_CELLS_FOR_BOXES[0], _CELLS_FOR_BOXES[1] / len(job.steps))
+        large = pays and cells * stations**2 * len(job.steps) >= _WORK_FOR_BOXES
         self._cell_area = self._typical_area() if approximate and large else None
         fine = cells >= max(_CELLS_FOR_LATTICE[0], _CELLS_FOR_LATTICE[1] * stations)
         smooth = job.grid.geotransform is not None and not job.data.observations.covariates and job.ensemble is None

@@ -10,6 +10,7 @@ from ..auto.design import Design
 from ..auto.fit import Fit
 from ..auto.fitting import fit_like, fit_observations
 from ..auto.preparing import Prepared
+from ..auto.sampling import sampled_steps
 from ..data.observations import Observations
 from ..gp.distribution import Distribution
 from ..gp.likelihoods import standardised_errors
@@ -83,25 +84,25 @@ def cross_validate(fit: Fit, scheme: str = "loo", folds: int = 5, seed: int = 0)
         name: np.where(np.isfinite(results["prediction"] + observed), table, np.nan) for name, table in results.items()
     }
     kept = _observed(fit, fit.values)
-    scored, baseline = np.isfinite(results["prediction"] + kept), _baseline(fit, kept, fold)
-    observed = _nearest_possible(fit, observed, results["prediction"])
+    scored, baseline = np.isfinite(results["prediction"] + kept), _baseline(fit, fit.observations, kept, fold)
+    observed = _nearest_possible(fit.observations, observed, results["prediction"])
     scores = {
         fit.data.options.method_name: score(observed[scored], {name: table[scored] for name, table in results.items()}),
-        BASELINE: score(_nearest_possible(fit, kept, baseline)[scored], {"prediction": baseline[scored]}),
+        BASELINE: score(_nearest_possible(fit.observations, kept, baseline)[scored], {"prediction": baseline[scored]}),
     }
     del results["crps"]
     results["residual"] = observed - results["prediction"]
     return Validation(fit.observations, scheme, fit.data.options.method_name, results, scores)
 
 
-def _baseline(fit: Fit, observed: Array, fold: Array | None) -> Array:
-    values = np.where(np.isnan(observed), np.nan, fit.observations.substituted)
+def _baseline(fit: Fit, data: Observations, observed: Array, fold: Array | None) -> Array:
+    values = np.where(np.isnan(observed), np.nan, data.substituted)
     return inverse_distance(fit.data.stations.points, values, fold)
 
 
-def _nearest_possible(fit: Fit, observed: Array, predicted: Array) -> Array:
+def _nearest_possible(data: Observations, observed: Array, predicted: Array) -> Array:
     """Of all that a censored value may stand for, what is nearest to the prediction."""
-    censoring = fit.observations.censoring
+    censoring = data.censoring
     return observed if censoring is None else np.where(censoring * (predicted - observed) > 0, predicted, observed)
 
 
@@ -129,25 +130,28 @@ def headline(fit: Fit) -> dict[str, float] | None:
     """The cross-validated `rmse` and that of IDW, `idw_rmse`, over `count` values; None if nothing can be scored.
 
     Where kriging is local, a sample of the stations is held out at once, which is far quicker than each in turn.
+    Of a long record, a sample of the steps is scored.
     """
-    observed, count = _observed(fit, fit.values), len(fit.observations)
+    observed, count, data = _observed(fit, fit.values), len(fit.observations), fit.observations
+    steps = sampled_steps(observed)
+    posterior, observed, data = fit.posterior.at_steps(steps), observed[:, steps], data.at_steps(steps)
     with silenced():
         if is_small(fit):
-            predicted, fold = cross_validate(fit).results["prediction"], None
+            predicted, fold = cross_validate(fit).results["prediction"][:, steps], None
         elif count <= GLOBAL_UP_TO:
-            predicted, fold = fit.posterior.held_out().mean, None
+            predicted, fold = posterior.held_out().mean, None
         else:
             rows = np.random.default_rng(0).choice(count, min(_HEADLINE_PLACES, count // 10), replace=False)
             fold = np.full(count, -1)
             fold[fit.data.order[rows]] = 0
-            predicted, rest = np.full(observed.shape, np.nan), fit.posterior.take(fold != 0)
-            predicted[fold == 0] = rest.predict(fit.data.stations.take(fold == 0), fit.data.all_steps).mean
-    baseline = _baseline(fit, observed, fold)
+            predicted, rest = np.full(observed.shape, np.nan), posterior.take(fold != 0)
+            predicted[fold == 0] = rest.predict(posterior.data.stations.take(fold == 0), posterior.all_steps).mean
+    baseline = _baseline(fit, data, observed, fold)
     scored = np.isfinite(observed + predicted + baseline)
     if not scored.any():
         return None
     tables = {"rmse": predicted, "idw_rmse": baseline}
-    errors = {name: (table - _nearest_possible(fit, observed, table))[scored] for name, table in tables.items()}
+    errors = {name: (table - _nearest_possible(data, observed, table))[scored] for name, table in tables.items()}
     return {name: float(np.sqrt(np.mean(error**2))) for name, error in errors.items()} | {"count": int(scored.sum())}
 
 

@@ -28,8 +28,10 @@ def encode(value: Any) -> Any:
     if is_dataclass(value):
         return {"type": type(value).__name__} | {one.name: encode(getattr(value, one.name)) for one in fields(value)}
     if isinstance(value, np.ndarray):
-        data = base64.b64encode(zlib.compress(value.astype("<f8").tobytes(), 4)).decode()
-        return {"type": "array", "shape": list(value.shape), "data": data}
+        with np.errstate(over="ignore"):
+            dtype = "<f4" if np.array_equal(value.astype("<f4"), value, equal_nan=True) else "<f8"
+        data = base64.b64encode(zlib.compress(value.astype(dtype).tobytes(), 2)).decode()
+        return {"type": "array", "shape": list(value.shape), "dtype": dtype, "data": data}
     if isinstance(value, dict):
         # Pairs keep their order, and users' names never stand where a tag is looked for.
         return {"type": "dict", "items": [[str(key), encode(item)] for key, item in value.items()]}
@@ -47,7 +49,7 @@ def decode(value: Any, types: dict[str, type]) -> Any:
         return value
     if value["type"] == "array":
         data = zlib.decompressobj().decompress(base64.b64decode(value["data"]), 8 * math.prod(value["shape"]) + 1)
-        return np.frombuffer(data, "<f8").reshape(value["shape"]).copy()
+        return np.frombuffer(data, {"<f4": "<f4", "<f8": "<f8"}[value["dtype"]]).reshape(value["shape"]).astype(float)
     stored = {name: decode(item, types) for name, item in value.items() if name != "type"}
     if value["type"] == "dict":
         return dict(stored["items"])

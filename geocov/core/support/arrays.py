@@ -1,5 +1,6 @@
 """Array types and small array helpers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,33 @@ def independent_columns(matrix: Array, tolerance: float = 1e-6) -> Array:
 
 def spread_indices(count: int, most: int) -> Array:
     """At most `most` evenly spaced indices out of `count`."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def sampled_indices(count: int, most: int) -> Array:
+    """The same, but at a seeded random place in each of `most` equal parts, so that they keep time with no cycle."""
+    if count <= most:
+        return np.arange(count)
+    edges = np.arange(most + 1) * count // most
+    return edges[:-1] + (np.random.default_rng(0).random(most) * np.diff(edges)).astype(int)
+
+
+def columns_of(table: Array | None, columns: Array) -> Array | None:
+    """Some columns of a table, unless it has one for all."""
+    return table if table is None or table.shape[1] == 1 else table[:, columns]
+
+
+class ByColumn:
+    """A table whose columns, along its last axis, are each computed when they are first asked for."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._table, self._known = np.empty(shape), np.zeros(shape[-1], dtype=bool)
+
+    def at(self, columns: Array, compute: Callable[[Array], Array]) -> Array:
+        if len(new := np.unique(columns[~self._known[columns]])):
+            self._table[..., new] = compute(new)
+            self._known[new] = True
+        return self._table[..., columns]
 
 
 def slices(count: int, size: int) -> list[slice]:

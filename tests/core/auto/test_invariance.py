@@ -61,7 +61,9 @@ def test_leave_one_out_is_the_map_without_that_station(network, fit, kind, steps
     points, heights, values, *_ = network(kind, 3, steps)
     model = fit(points, values, KINDS[kind][0][0], {"height": heights}, local_variance=True, interaction=True)
     # A step's factor is the one parameter from which leave-one-out takes the station's share.
-    posterior = model.calibrated(replace(model.model.calibration, steps=None)).posterior
+    posterior = model.calibrated(
+        replace(model.model, calibration=replace(model.model.calibration, steps=None))
+    ).posterior
     left_out = posterior.leave_one_out().summarise()
     for row in (0, 5, int(heights.argmin()), int(values[:, 0].argmax())):
         alone = posterior.take(np.arange(50) != row).predict(model.data.stations.take([row]), model.data.all_steps)

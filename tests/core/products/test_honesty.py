@@ -18,7 +18,7 @@ def test_a_stations_own_error_stays_out_of_its_left_out_variance(scatter, draw, 
     model = fit(points, draw(truth, points), method=truth, local_variance=True)
     calibration = model.model.calibration
     raised = replace(calibration.local, squared_errors=calibration.local.squared_errors + 20 * (np.arange(60) == 7))
-    fits = model, model.calibrated(replace(calibration, local=raised))
+    fits = model, model.calibrated(replace(model.model, calibration=replace(calibration, local=raised)))
     before, after = (one.posterior.leave_one_out().variance for one in fits)
     assert after[7] == pytest.approx(before[7]) and (after > 1.2 * before).any()
 

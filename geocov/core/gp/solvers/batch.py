@@ -3,11 +3,12 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...support.arrays import Array, slices
-from ...support.linear_algebra import row_squares, whitened_panels, whitened_squares
+from ...support.linear_algebra import row_squares, whitened_squares
 from ...support.narrowing import required
 from ...support.parallel import parallel_map
 from .envelope import Envelope
@@ -124,6 +125,26 @@ class Batch:
                 row[:] = least + row_squares((downdate @ covariances.T).T)
         return result
 
+    @cached_property
+    def _factors(self) -> list[tuple[Array, Array, bool]]:
+        """Members of about one size, the stack of their transposed downdates or whitenings, and which of the two."""
+        found, places = [], len(self._envelope.points)
+        pairs = zip(self._members, self._downdates, strict=True)
+        sizes = [len(member.rows if downdate is None else downdate) for member, downdate in pairs]
+        for is_downdate in (False, True):
+            own = [index for index, one in enumerate(self._downdates) if (one is not None) == is_downdate]
+            own.sort(key=sizes.__getitem__)
+            for part in slices(len(own), _WORKING_SIZE * 2 // places**2):
+                stack = np.zeros((len(own[part]), places, sizes[own[part][-1]]), dtype=self._envelope.dtype)
+                for factor, index in zip(stack, own[part], strict=True):
+                    member, downdate = self._members[index], self._downdates[index]
+                    if downdate is None:
+                        factor[member.rows, : sizes[index]] = member.system.whitening.T
+                    else:
+                        factor[:, : sizes[index]] = downdate.T
+                found.append((np.array(own[part]), stack, is_downdate))
+        return found
+
     def _reduce(self, expansions: Expansions, box: Box) -> _Reduced | None:
         key = expansions.area, box
         if (reduced := self._reduced.get(key)) is not None:
@@ -131,15 +152,11 @@ class Batch:
         if (expansion := expansions.of(box)) is None:
             return None
         directions = expansion.directions
-        losses = np.empty((len(self._members), len(directions), len(directions)))
-        for loss, member, downdate in zip(losses, self._members, self._downdates, strict=True):
-            if downdate is None:
-                panels = whitened_panels(directions.take(member.rows, axis=1), member.system.whitening)
-                kept = np.concatenate(list(panels), axis=1)
-                loss[:] = np.eye(len(loss)) - kept @ kept.T
-            else:
-                lost = directions @ downdate.T
-                loss[:] = lost @ lost.T
+        losses = np.empty((len(self._members), len(directions), len(directions)), dtype=self._envelope.dtype)
+        for members, factors, is_downdate in self._factors:
+            parts = directions.astype(losses.dtype) @ factors
+            squares = parts @ parts.transpose(0, 2, 1)
+            losses[members] = squares if is_downdate else np.eye(len(directions), dtype=losses.dtype) - squares
         missed = expansion.misses(self._weights[: self._steps])
         reduced = _Reduced(expansion, expansion.reduce(self._weights), losses, missed)
         with self._lock:
@@ -156,7 +173,8 @@ def _size(reduced: _Reduced) -> int:
 
 def _quadratic_forms(matrices: Array, vectors: Array) -> Array:
     """v' M v as (matrices, vectors), for each column v."""
-    result, rank = np.zeros((len(matrices), vectors.shape[1])), len(vectors)
+    result, rank = np.zeros((len(matrices), vectors.shape[1]), dtype=matrices.dtype), len(vectors)
+    vectors = vectors.astype(matrices.dtype)
     if matrices.any():
         for part in slices(len(matrices), _WORKING_SIZE // 3 // vectors.size):
             products = (matrices[part].reshape(-1, rank) @ vectors).reshape(-1, *vectors.shape)

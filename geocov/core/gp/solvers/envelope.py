@@ -11,6 +11,8 @@ from ..covariograms.table import CovarianceTable
 
 #: Beyond this ratio of the variance to a leave-one-out variance, differences between systems are lost to rounding.
 _WORST_CONDITION = 1e6
+#: Up to this ratio, single precision changes a variance by less than a thousandth.
+_CONDITION_FOR_SINGLE = 200
 
 
 class Envelope:
@@ -22,6 +24,8 @@ class Envelope:
         self.precisions = row_squares(self.whitening.T)
         if not 0 < self.precisions.max() * table.variance < _WORST_CONDITION:
             raise np.linalg.LinAlgError("the covariance matrix is nearly singular")
+        #: What suffices for the approximate variances of a large map.
+        self.dtype = np.float32 if self.precisions.max() * table.variance < _CONDITION_FOR_SINGLE else np.float64
 
     def downdate(self, rows: Array, noise: Array) -> Array | None:
         """T such that a step with `noise` at `rows` explains |T c|^2 less of the variance, for covariances c.

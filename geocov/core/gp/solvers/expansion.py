@@ -18,7 +18,7 @@ from ...support.linear_algebra import row_squares, whitened_panels
 from .envelope import Envelope
 
 #: A box is halved while more stations than this lie within half a side of it, and it has cells enough.
-_MOST_NEAR, _FEWEST_CELLS = 30, 1000
+_MOST_NEAR, _FEWEST_CELLS = 30, 300
 
 
 _DEGREE, _NODES_ACROSS = 9, 13

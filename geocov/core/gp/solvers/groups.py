@@ -75,6 +75,14 @@ class Groups:
         design, noise = _of_step(self._design, step)[rows], _of_step(self._noise, step)[rows]
         return Data(self.points[rows], design, self._values[np.ix_(rows, steps)], noise, _of_step(self._prior, step))
 
+    def with_gaps(self) -> tuple[Data, Array] | None:
+        """The places that ever report, without values and then their values, if the steps differ only in their gaps."""
+        if any(array.shape[-1] > 1 for array in (self._design, self._noise, self._prior)):
+            return None
+        design, noise, prior = (array[..., 0] for array in (self._design, self._noise, self._prior))
+        places = Data(self.points, design, self._values[:, :0], noise, prior).take(self.reporting)
+        return places, self._values[self.reporting]
+
     def least_noise(self) -> Array:
         """Over all steps; infinite at a place that never reports."""
         noise = np.broadcast_to(self._noise, self._values.shape)

@@ -7,10 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ...support.arrays import Array, slices
+from ...support.arrays import Array, ByColumn, slices
 from ...support.errors import GeocovError
 from ...support.parallel import single_threaded_blas
 from ..covariograms.table import CovarianceTable
+from .gaps import GapSolver
 from .groups import Data, Groups
 from .pool import GLOBAL_UP_TO as GLOBAL_UP_TO
 from .pool import Solvers
@@ -70,9 +71,15 @@ class Kriger:
         self.prior = np.zeros((design.shape[1], 1)) if prior is None else np.reshape(prior, (design.shape[1], -1))
         self._groups = Groups(points, np.atleast_3d(design), values, self.noise, self.prior)
         self._solvers = Solvers(table, self._groups, neighbors)
+        self._coefficients = ByColumn((2, design.shape[1], values.shape[1]))
 
     def is_local(self, count: int) -> bool:
         return self._solvers.is_local(count)
+
+    @property
+    def is_global(self) -> bool:
+        """In every step."""
+        return not self.is_local(self._groups.counts.max(initial=0))
 
     def steps_at_once(self) -> int:
         """Calls for up to this many steps are quick to repeat for other targets, as their solvers are held."""
@@ -100,15 +107,22 @@ class Kriger:
 
         With a `cell_area`, the targets are cells of a large map, and kriging may approximate.
         """
-        split = self.alike(steps)
         if design.ndim == 3 and design.shape[2] == 1:
             design = design[..., 0]
-        parts = [np.sort(np.concatenate(split[part])) for part in slices(len(split), self._solvers.most)]
+        is_plain = self.engine is None and design.ndim == 2 and self._solvers.expansions(cell_area) is None
+        shared, served = self._served(steps) if is_plain else (None, np.zeros(len(steps), dtype=bool))
+        if shared is not None and served.all():
+            return shared.predict(targets, design, steps, variance)
+        rest = np.flatnonzero(~served)
+        split = self.alike(steps[rest])
+        parts = [rest[np.sort(np.concatenate(split[part]))] for part in slices(len(split), self._solvers.most)]
         # Only a large factorisation gains from BLAS's own threads.
         with single_threaded_blas() if self._groups.counts.max(initial=0) < 1500 else nullcontext():
             if len(parts) == 1 and len(parts[0]) == len(steps):
                 return self._predict(targets, design, steps, variance, cell_area)
             means, variances = np.full((2, len(targets), len(steps)), np.nan)
+            if shared is not None:
+                means[:, served], variances[:, served] = shared.predict(targets, design, steps[served], variance)
             for part in parts:
                 terms = design if design.ndim == 2 else design[..., part]
                 means[:, part], variances[:, part] = self._predict(targets, terms, steps[part], variance, cell_area)
@@ -117,9 +131,17 @@ class Kriger:
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each value's place from the others of its step, as (n, steps). NaN where there is no value."""
         means, variances = np.full((2, *self.values.shape), np.nan)
-        found = self._solvers.each(range(len(self._groups.steps)), lambda solver: solver.leave_one_out())
-        for (mean, spread), steps in zip(found, self._groups.steps, strict=True):
-            cells = np.ix_(self.rows(steps[0]), steps)
+        steps = np.arange(self.values.shape[1])
+        shared, served = self._served(steps)
+        if shared is not None:
+            cells = np.ix_(self._groups.reporting, served)
+            means[cells], variances[cells] = shared.leave_one_out(steps[served])
+        groups = list(self._groups.split(steps[~served]))
+        for group, (mean, spread) in zip(
+            groups, self._solvers.each(groups, lambda one: one.leave_one_out()), strict=True
+        ):
+            own = self._groups.steps[group]
+            cells = np.ix_(self.rows(own[0]), own)
             means[cells], variances[cells] = mean, spread[:, None]
         return means, variances
 
@@ -131,18 +153,30 @@ class Kriger:
         with single_threaded_blas():
             return self._solvers.of(group).system_around(targets).covariance(targets, design.reshape(design.shape[:2]))
 
-    def coefficients(self) -> tuple[Array, Array] | None:
-        """Means and variances of the trend's coefficients, each (terms, steps). None under local kriging.
+    def coefficients(self, steps: Array) -> tuple[Array, Array]:
+        """Means and variances of the trend's coefficients, each (terms, steps). Global kriging only.
 
         A term that a step cannot determine has a mean of zero and an infinite variance.
         """
-        if self.is_local(self._groups.counts.max(initial=0)):
-            return None
-        means, variances = np.full((2, self.design.shape[1], self.values.shape[1]), np.nan)
-        found = self._solvers.each(range(len(self._groups.steps)), System.coefficients)
-        for (mean, spread), steps in zip(found, self._groups.steps, strict=True):
-            means[:, steps], variances[:, steps] = mean, spread[:, None]
+        means, variances = self._coefficients.at(steps, self._new_coefficients)
         return means, variances
+
+    def _new_coefficients(self, steps: Array) -> Array:
+        found, (shared, served) = np.full((2, self.design.shape[1], len(steps)), np.nan), self._served(steps)
+        if shared is not None:
+            found[..., served] = shared.coefficients(steps[served])
+        rest = np.flatnonzero(~served)
+        split = self._groups.split(steps[rest])
+        for group, (mean, spread) in zip(split, self._solvers.each(list(split), System.coefficients), strict=True):
+            own = rest[split[group]]
+            found[0][:, own], found[1][:, own] = mean[:, self._groups.columns(group, steps[own])], spread[:, None]
+        return found
+
+    def _served(self, steps: Array) -> tuple[GapSolver | None, Array]:
+        """The solver for steps that differ only in their gaps, if it serves any of these, and which it does."""
+        shared = self._solvers.across_gaps
+        served = np.zeros(len(steps), dtype=bool) if shared is None else shared.serves(steps)
+        return shared if served.any() else None, served
 
     def fitted_trend(self, targets: Array, design: Array, steps: Array) -> Array:
         """The generalised least-squares trend with any further kernel's share. Global kriging only."""

@@ -15,6 +15,7 @@ from ..covariograms.table import CovarianceTable
 from .batch import Batch, Member
 from .envelope import Envelope
 from .expansion import Expansions
+from .gaps import GapSolver
 from .groups import Groups
 from .local import LocalSolver
 from .system import System
@@ -25,6 +26,8 @@ GLOBAL_UP_TO = 2500
 _LARGEST_ENVELOPE = 3000
 #: Smaller systems spend their time in Python, where threads only get in each other's way.
 _FEWEST_FOR_THREADS = 200
+#: With fewer patterns of gaps than this, a system for each is as quick as one for all.
+_FEWEST_PATTERNS = 24
 #: Memory for the solvers of the steps at hand, and for those that are kept from call to call.
 _HELD_BYTES, _KEPT_BYTES = 80e6, 10e6
 
@@ -102,6 +105,14 @@ class Solvers:
             if self._envelope is not None and (self._expansions is None or self._expansions.area != area):
                 self._expansions = Expansions(self._envelope, area)
             return self._expansions
+
+    @cached_property
+    def across_gaps(self) -> GapSolver | None:
+        """For many steps that differ only in their gaps."""
+        if len(self._groups.steps) < _FEWEST_PATTERNS or (found := self._groups.with_gaps()) is None:
+            return None
+        # The envelope is there only if the system of all places is small and well conditioned.
+        return None if self._envelope is None else GapSolver(System(self._table, found[0]), found[1])
 
     def _rows(self, group: int) -> Array:
         """A group's places among those that ever report."""

@@ -153,6 +153,24 @@ class System:
         leverage[:, :kept], root[:kept, self._terms] = self._leverage, self._inverse_root.T
         return self._dual, self.coefficients()[0], leverage, root
 
+    def restricted_precision(self) -> Array:
+        """The inverse covariance matrix of the values, with the trend integrated out."""
+        return self.whitening.T @ self.whitening - self._leverage @ self._leverage.T
+
+    def kriging_weights(self, targets: Array, design: Array) -> tuple[Array, Array]:
+        """The weights of the values, (n, targets), and the variances."""
+        covariances = self.table.between(targets, self.points)
+        white = covariances @ self.whitening.T
+        trend = design[:, self._terms] @ self._inverse_root - covariances @ self._leverage
+        variances = np.maximum(self.table.variance - row_squares(white) + row_squares(trend), 0)
+        return self.whitening.T @ white.T + self._leverage @ trend.T, variances
+
+    def coefficient_weights(self) -> Array:
+        """Those of the values in the means of the coefficients, (n, terms)."""
+        weights = np.zeros((len(self.points), len(self.data.prior)))
+        weights[:, self._terms] = self._leverage @ self._inverse_root.T
+        return weights
+
     def system_around(self, targets: Array) -> "System":
         return self
 

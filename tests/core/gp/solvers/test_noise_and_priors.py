@@ -36,7 +36,7 @@ def test_leaving_one_out_equals_solving_without_it(network, neighbors):
 
 def test_coefficients_and_trend_are_those_of_bayesian_least_squares(network):
     made = network()
-    means, variances = made.kriger().coefficients()
+    means, variances = made.kriger().coefficients(np.arange(made.values.shape[1]))
     trend = made.kriger().fitted_trend(made.points, made.design[..., STEPS], STEPS)
     for position, step in enumerate(STEPS):
         rows = ~np.isnan(made.values[:, step])
@@ -46,13 +46,13 @@ def test_coefficients_and_trend_are_those_of_bayesian_least_squares(network):
         np.testing.assert_allclose(means[:, step], covariance @ weighted @ made.values[rows, step], atol=1e-9)
         np.testing.assert_allclose(variances[:, step], covariance.diagonal(), rtol=1e-7)
         np.testing.assert_allclose(trend[:, position], made.design[..., step] @ means[:, step], atol=1e-9)
-    assert made.kriger(neighbors=10).coefficients() is None
+    assert not made.kriger(neighbors=10).is_global
 
 
 def test_a_prior_keeps_a_term_that_two_stations_could_not_fix(network):
     made = network()
     made.values[2:, 0], made.values[:2, 0], made.prior[:, 0] = np.nan, [1, 2], [0, 4, 0]
-    means, variances = (part[:, 0] for part in made.kriger().coefficients())
+    means, variances = (part[:, 0] for part in made.kriger().coefficients(np.arange(made.values.shape[1])))
     assert means[1] != 0 and variances[1] < 0.25
     assert means[2] == 0 and variances[2] == np.inf
 
