@@ -1,7 +1,7 @@
 """How far each value lies from what its neighbours say, in standard errors that bad values cannot inflate."""
 
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from scipy.special import stdtrit
@@ -69,26 +69,34 @@ def depart(
     nearest = network.neighbourhoods(seen, heard, SHAPES[1])
     distrusted = _far_from_median(nearest, anomalies, noise, zero_inflated)
     shape = _best_shape(network, anomalies, heard & ~distrusted)
+    near, trusted = nearest if shape == SHAPES[1] else None, heard
     for _ in range(_ROUNDS):
         checkpoint()
-        near = network.neighbourhoods(seen, heard & ~distrusted, shape)
+        before, trusted = trusted, heard & ~distrusted
+        if near is None:
+            near = network.neighbourhoods(seen, trusted, shape)
+        else:
+            near = network.revised(near, seen, before, trusted, shape)
         if not len(near.rows):
             return result
         kriged = near.kriged(anomalies)
         plain = near.own(anomalies) - kriged
-        explained, trend_error, coefficients = _trend(near, plain, covariates, heard & ~distrusted)
+        explained, trend_error, coefficients = _trend(near, plain, covariates, trusted)
         if effects.any():
             explained = explained + _static_residual(near, plain - explained, z.shape)
         residual = plain - explained
-        spread, narrow, usual = _spreads(near, residual, anomalies, noise, zero_inflated)
-        size = np.abs(residual) / np.hypot(narrow, trend_error)
+        usual, own = _spreads(near, residual, anomalies, noise, zero_inflated)
+        wild, size = _wild(near, residual, own, trend_error, z.shape)
         # A bad value spoils its neighbours' residuals too, so only the worst of a neighbourhood is newly set aside.
-        largest = near.around(near.table(size, z.shape), partial(np.max, axis=1))
-        worst = near.own(distrusted) | (size >= largest)
-        before, distrusted = distrusted, near.table(worst & (size > _DISTRUSTED), z.shape)
+        largest = wild.around(wild.table(size, z.shape), partial(np.max, axis=1))
+        before, distrusted = distrusted, wild.table(wild.own(distrusted) | (size >= largest), z.shape)
         if (distrusted == before).all():
             break
     detrended = anomalies - sum(table * slope for table, slope in zip(covariates, coefficients, strict=True))
+    nearby = near.around(
+        _relative(near, residual, own, z.shape) ** 2, lambda squares: np.einsum("ij->i", squares) / squares.shape[1], 8
+    )
+    spread = own * np.sqrt(np.maximum(nearby, 1))
     part = Departures(
         expected=effects[near.rows, 0] + kriged + explained,
         spread=np.hypot(spread, trend_error) * _small_sample(near, z.shape),
@@ -120,11 +128,15 @@ def _far_from_median(near: Neighbours, z: Array, noise: Array, zero_inflated: bo
     """A first guess at the bad values, which no number of them short of half can spoil."""
     far = np.zeros(z.shape, dtype=bool)
     if len(near.rows):
-        residual = near.own(z) - near.around(z, partial(medians, axis=1), 7)
-        far[near.rows, near.steps] = (
-            np.abs(residual) > _DISTRUSTED * _spreads(near, residual, z, noise, zero_inflated)[1]
-        )
+        residual = near.own(z) - near.around(z, _middle, 7)
+        wild, _ = _wild(near, residual, _spreads(near, residual, z, noise, zero_inflated)[1], 0.0, z.shape)
+        far[wild.rows, wild.steps] = True
     return far
+
+
+def _middle(entries: Array) -> Array:
+    ordered, count = np.sort(entries, axis=1), entries.shape[1]
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
 
 
 def _best_shape(network: Network, z: Array, trusted: Array) -> tuple[float, float]:
@@ -149,14 +161,13 @@ def _trend(near: Neighbours, residual: Array, covariates: list[Array], trusted: 
 
 
 def _spreads(near: Neighbours, residual: Array, z: Array, noise: Array, zero_inflated: bool) -> tuple[Array, ...]:
-    """Three standard errors. The first allows for the step, the station's record and the residuals around it.
-
-    The second heeds only the median of those, which a bad value that is still trusted cannot spoil to hide itself.
-    The third allows for the step alone.
-    """
+    """Two standard errors: one that allows for the step, and one that allows for the station's record too."""
     # Twins differ by more than any variogram of the whole network says.
     error = np.maximum(near.error, 0.8 * np.median(near.error))
-    size, lively = np.abs(residual) / error, near.around(z, partial(np.ptp, axis=1), _NEAREST) > 0
+    size, lively = (
+        np.abs(residual) / error,
+        near.around(z, lambda entries: _across(np.logical_or, entries != entries[:, :1]), _NEAREST),
+    )
     by_step = spreads(size[lively], near.steps[lively], z.shape[1], weight=4)
     if zero_inflated and lively.any():
         by_step = np.maximum(by_step, np.median(by_step[near.steps[lively]]))
@@ -165,11 +176,25 @@ def _spreads(near: Neighbours, residual: Array, z: Array, noise: Array, zero_inf
     by_station = spreads(size[lively], near.rows[lively], len(z), weight=8, prior=1.0)
     if z.shape[1] < STEPS_FOR_EFFECT:
         by_station[:] = 1
-    by_station = np.maximum(by_station, 0.8)[near.rows]
-    relative = near.table(np.minimum(size / by_station, 2 * _DISTRUSTED), z.shape)
-    nearby = np.sqrt(near.around(relative**2, lambda squares: squares.mean(axis=1), 8))
-    middle = near.around(relative, partial(medians, axis=1))
-    return usual * by_station * np.maximum(nearby, 1), usual * by_station * np.maximum(middle, 1), usual
+    return usual, usual * np.maximum(by_station, 0.8)[near.rows]
+
+
+def _relative(near: Neighbours, residual: Array, spread: Array, shape: tuple[int, ...]) -> Array:
+    return near.table(np.minimum(np.abs(residual) / spread, 2 * _DISTRUSTED), shape)
+
+
+def _wild(
+    near: Neighbours, residual: Array, spread: Array, trend_error: Array | float, shape: tuple[int, ...]
+) -> tuple[Neighbours, Array]:
+    """The values that are too many standard errors off to be trusted, and how many.
+
+    The error grows with the median of the residuals around, which a bad value cannot spoil to hide itself.
+    """
+    far = np.flatnonzero(np.abs(residual) > _DISTRUSTED * spread)
+    middle = near.take(far).around(_relative(near, residual, spread, shape), _middle)
+    error = np.hypot(spread[far] * np.maximum(middle, 1), np.broadcast_to(trend_error, spread.shape)[far])
+    size = np.abs(residual[far]) / error
+    return near.take(far[size > _DISTRUSTED]), size[size > _DISTRUSTED]
 
 
 def _small_sample(near: Neighbours, shape: tuple[int, ...]) -> Array:
@@ -181,9 +206,16 @@ def _small_sample(near: Neighbours, shape: tuple[int, ...]) -> Array:
 
 def _support(near: Neighbours, nearest: Neighbours, z: Array, residual: Array) -> Array:
     """Distrusted neighbours are heard here too: two gauges under one cloudburst distrust each other."""
-    gaps = np.full((*z.shape, _NEAREST), np.nan)
-    gaps[nearest.rows, nearest.steps] = nearest.around(z, np.asarray, _NEAREST) - nearest.own(z)[:, None]
-    return 1 + (near.own(gaps) / np.where(residual == 0, np.inf, residual)[:, None]).max(axis=1)
+    lowest, highest = (
+        near.own(nearest.table(nearest.around(z, partial(_across, end), _NEAREST), z.shape, np.nan))
+        for end in (np.minimum, np.maximum)
+    )
+    return 1 + (np.where(residual > 0, highest, lowest) - near.own(z)) / np.where(residual == 0, np.inf, residual)
+
+
+def _across(function: np.ufunc, entries: Array) -> Array:
+    """Column by column, as NumPy reduces short rows slowly."""
+    return reduce(function, entries.T)
 
 
 def _outside(table: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from ..data.observations import Observations
 from ..geometry.terrain import is_terrain
 from ..support.arrays import Array, is_skewed
+from ..support.parallel import parallel_map
 from .departures import Departures, depart
 from .scale import Scale
 
@@ -57,13 +58,16 @@ class Tables:
 
     def departures(self, barred: Array | None = None) -> Departures:
         seen, result = ~np.isnan(self.values), Departures.unknown(self.values.shape)
-        for steps in _dense_blocks(seen, np.arange(seen.shape[1])):
+
+        def judge(steps: Array) -> None:
             rows = np.flatnonzero(seen[:, steps].any(axis=1))
             part = self.take(rows, steps)
             noise = self.scale.noise(part.values, part.errors)
             block = np.ix_(rows, steps)
             silent = None if barred is None else barred[block]
             result.put(block, depart(part.z, part.points, part.covariates, noise, self.scale.zero_inflated, silent))
+
+        list(parallel_map(judge, _dense_blocks(seen, np.arange(seen.shape[1]))))
         return result
 
 

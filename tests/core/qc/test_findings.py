@@ -27,7 +27,6 @@ def test_figures_show_the_difference():
 def test_weights_are_those_of_ordinary_kriging_from_the_nearest_trusted_stations(network, shape):
     net, trusted = network(30), np.random.default_rng(0).random((30, 3)) < 0.7
     stations = Network(net.points)
-    stations.neighbourhoods(~trusted, trusted, shape)
     near = stations.neighbourhoods(np.ones((30, 3), dtype=bool), trusted, shape)
     distances = np.linalg.norm(net.points[:, None] - net.points, axis=2)
     variogram = (shape[0] + (distances / np.median(np.sort(distances)[:, 2])) ** shape[1]) * (distances > 0)
@@ -40,3 +39,14 @@ def test_weights_are_those_of_ordinary_kriging_from_the_nearest_trusted_stations
         assert near.members[near.which[index]].tolist() == members
         found = [*near.weights[near.which[index]], near.error[index] ** 2]
         assert found == pytest.approx([*solution[:12], solution @ target])
+
+
+@pytest.mark.parametrize("count", [14, 60, 600])
+def test_revised_neighbourhoods_equal_new_ones(count):
+    generator = np.random.default_rng(count)
+    stations, z = Network(generator.random((count, 2))), generator.normal(size=(count, 6))
+    wanted, before = generator.random((2, count, 6)) < np.array([0.9, 0.3, 0.8, 0.8, 0.8, 0.1])
+    trusted = before ^ (generator.random(z.shape) < np.array([0, 0.2, 0.02, 0, 0.1, 0.1]))
+    revised = stations.revised(stations.neighbourhoods(wanted, before, SHAPES[0]), wanted, before, trusted, SHAPES[0])
+    new = stations.neighbourhoods(wanted, trusted, SHAPES[0])
+    np.testing.assert_allclose(*(one.table(one.kriged(z) + one.error, z.shape) for one in (revised, new)))
