@@ -36,39 +36,38 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
+  - Tutorial: tutorial.md
   - How-tos:
       - how-to.md
       - how-to/two-files.md
       - how-to/mountains.md
       - how-to/radar.md
-      - how-to/workbench.md
-      - how-to/precipitation.md
-      - how-to/figure.md
-      - how-to/covariates.md
-      - how-to/folder.md
       - how-to/normals.md
-      - how-to/time-stacks.md
-      - how-to/daily-update.md
-      - how-to/gaps.md
+      - how-to/covariates.md
       - how-to/rasters.md
-      - how-to/validation.md
-      - how-to/catchments.md
-      - how-to/design.md
-      - how-to/probabilities.md
       - how-to/large-maps.md
-  - QGIS: qgis.md
+      - how-to/validation.md
+      - how-to/workbench.md
+      - how-to/probabilities.md
+      - how-to/figure.md
+      - how-to/daily-update.md
+      - how-to/catchments.md
+      - how-to/gaps.md
+      - how-to/design.md
   - Reference:
       - Commands and options: reference.md
       - api.md
-      - conventions.md
+      - QGIS: qgis.md
       - stations.md
       - rasters.md
-      - check.md
       - time.md
+      - check.md
       - datasets.md
       - anomalies.md
       - recipes.md
       - model-file.md
+      - conventions.md
+      - limits.md
       - Sample data: samples.md
   - Methods:
       - methods.md
@@ -77,6 +76,7 @@ nav:
       - estimators.md
       - variograms.md
   - Measurements:
-      - accuracy.md
-      - performance.md
+      - Accuracy: accuracy.md
+      - Speed: performance.md
+      - papers.md
   - contributing.md

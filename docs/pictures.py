@@ -1,4 +1,4 @@
-"""Run the how-tos, and keep the pictures that they save: `python docs/pictures.py [NAME ...]`."""
+"""Run the pages that show a picture of their result, and keep it: `python docs/pictures.py [NAME ...]`."""
 
 import contextlib
 import re
@@ -11,11 +11,14 @@ from pathlib import Path
 
 from click.testing import CliRunner
 from matplotlib import pyplot
+from PIL import Image
 
 from geocov.cli import main
 
 DOCS = Path(__file__).resolve().parent
 PICTURES = DOCS / "images" / "how-to"
+#: In pixels. A figure is drawn for print, and would fill a screen.
+LARGEST = 1100, 640
 
 
 def examples(page: Path) -> Iterator[str | list[str]]:
@@ -29,8 +32,8 @@ def examples(page: Path) -> Iterator[str | list[str]]:
 
 
 def pictures(page: Path) -> list[str]:
-    """The names of the files that a how-to shows, and so has to make."""
-    return re.findall(r"\]\(\.\./images/how-to/([^)]+)\)", page.read_text(encoding="utf-8"))
+    """The names of the files that a page shows, and so has to make."""
+    return re.findall(r"\]\([\w./]*images/how-to/([^)]+)\)", page.read_text(encoding="utf-8"))
 
 
 def run(page: Path, folder: Path) -> None:
@@ -50,8 +53,13 @@ def run(page: Path, folder: Path) -> None:
 
 if __name__ == "__main__":
     pyplot.switch_backend("Agg")
-    for page in [DOCS / "how-to" / f"{name}.md" for name in sys.argv[1:]] or sorted(DOCS.glob("how-to/*.md")):
+    for page in [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]:
+        if not pictures(page) or (sys.argv[1:] and page.stem not in sys.argv[1:]):
+            continue
         with tempfile.TemporaryDirectory() as folder:
             run(page, Path(folder))
             for name in pictures(page):
-                print(shutil.copy(Path(folder, name), PICTURES))
+                with Image.open(Path(folder, name)) as picture:
+                    picture.thumbnail(LARGEST, Image.Resampling.LANCZOS)
+                    picture.convert("RGB").save(PICTURES / name, optimize=True)
+                print(PICTURES / name)
