@@ -1,5 +1,6 @@
 """A map that is ready to compute: into memory, lazily with Dask, or straight into files."""
 
+import math
 import operator
 import uuid
 from dataclasses import dataclass, replace
@@ -20,15 +21,18 @@ from ..core.support.errors import GeocovError
 from ..core.support.feedback import silenced
 from ..core.support.files import PathLike
 from ..core.support.parallel import serial
-from ..io.output import check_outputs, stream, to_dataset, write
-from ..io.output.blocks import without_step_dimension
+from ..io.output import check_outputs, stream, to_dataset
+from ..io.output.blocks import AS_SERIES, without_step_dimension
 from ..io.output.dataset import ORIGIN, REALISATION, step_keys
 from ..io.output.naming import CHOSEN, grid_files, is_geotiff
 from ..io.output.tables import INPUTS
+from ..io.output.writing import remember_lazy
 from ..io.rasters import Layout
 
 _DEFAULT_SIDE, _VALUES_PER_CHUNK = 512, 2**21
 _MOST_STEPS, _FEWEST_CHUNKS = 32, 8
+#: 100 MB in double precision.
+_LARGE_VALUES = 12_500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,9 @@ class Surface:
         return replace(self, job=job.bind(self.job))
 
     def result(self, chunks: Any = None) -> xr.Dataset:
+        # This gives results their .rio accessor. It loads Dask, which commands need not wait for.
+        import rioxarray  # noqa: F401
+
         job = self.job
         layers = job.assemble() if chunks is None else _lazy_layers(job, chunks, self.layout.dims)
         dataset = to_dataset(layers, self.layout, job.time, job.attributes(), self._provenance, self._realisations)
@@ -64,8 +71,10 @@ class Surface:
             time = None if job.time is None else next(leading, job.time.name)
             keys = [None] if time is None else step_keys(dataset[time])
             dataset[name].encoding[ORIGIN] = origin, time, dict(zip(keys, job.steps.tolist(), strict=True))
-        if self.dtype:
-            dataset["prediction"].encoding["dtype"] = self.dtype
+        for name, encoding in self._encodings(job).items():
+            dataset[name].encoding.update(encoding)
+        if chunks is not None:
+            remember_lazy(dataset, job)
         return dataset
 
     def check_files(self, path: PathLike, uncertainty: PathLike | None) -> None:
@@ -81,14 +90,23 @@ class Surface:
         tags = self._choice | (job.relations.tags if isinstance(job, MapSet) else {})
         return [file for file, _ in grid_files(job.variables, tags, path, uncertainty)]
 
-    def write(self, path: PathLike, uncertainty: PathLike | None = None, cog: bool = False, chunks: Any = None) -> None:
-        """Block by block, and with just the variables that the files hold."""
+    def write(self, path: PathLike, uncertainty: PathLike | None = None, cog: bool = False, client: Any = None) -> None:
+        """Block by block, and with just the variables that the files hold. `client` is that of a Dask cluster."""
         job = self._written(path, uncertainty)
-        if chunks is None:
-            described = self.layout, job.time, job.attributes(), self._provenance, self._realisations
-            stream(job.blocks(), path, uncertainty, *described, cog, {"prediction": self.dtype})
-        else:
-            write(replace(self, job=job).result(chunks), path, uncertainty, cog=cog)
+        described = self.layout, job.time, job.attributes(), self._provenance, self._realisations
+        stream(job, path, uncertainty, *described, cog, self._encodings(job), client)
+
+    def _encodings(self, job: MapJob) -> dict[str, dict[str, Any]]:
+        """A data set, or any large result, is stored in single precision and in chunks of several steps."""
+        encodings: dict[str, dict[str, Any]] = {name: {} for name in job.variables}
+        is_named = isinstance(job, MapSet) and job.relations.is_named
+        if is_named or math.prod(job.shape) * len(encodings) >= _LARGE_VALUES:
+            plans = job.plans.values() if isinstance(job, MapSet) else [job]
+            single = {"dtype": "float32"} if all(map(_suits_single_precision, plans)) else {}
+            encodings = {name: {AS_SERIES: True, **single} for name in encodings}
+        if self.dtype and "prediction" in encodings:
+            encodings["prediction"]["dtype"] = self.dtype
+        return encodings
 
     def _written(self, path: PathLike, uncertainty: PathLike | None) -> MapJob:
         """A GeoTIFF holds the exceedance or the quantile if there is one, or else the prediction or simulation."""
@@ -109,6 +127,14 @@ class Surface:
     @property
     def _realisations(self) -> int | None:
         return None if self.job.ensemble is None else self.job.ensemble.count
+
+
+def _suits_single_precision(job: MapJob) -> bool:
+    """Not so values that vary only in their last digits, as absolute gravity does, or that lie beyond its range."""
+    values = job.data.observations.values
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    size = max(abs(low), abs(high))
+    return low == high or (high - low > 1e-3 * size and 1e-30 < size < 1e30)
 
 
 def _lazy_layers(job: MapJob, chunks: Any, dims: tuple[str, str]) -> dict[str, Any]:

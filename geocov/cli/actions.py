@@ -57,7 +57,7 @@ def interpolate(
     with (
         _producing(terminal, given, [drawing.data, uncertainty], [report, drawing.path], append),
         appending(output, uncertainty is None and "at" not in given) if append else nullcontext(output) as file,
-        _cluster(scheduler) as chunks,
+        _cluster(scheduler) as client,
     ):
         where = TargetOptions(**take(given, TargetOptions))
         if append and has_steps(output):
@@ -68,9 +68,9 @@ def interpolate(
         draft = _read(given)
         plan = draft.plan(draft.targets(where), threshold=exceed, quantile=quantile, ensemble=ensemble)
         if isinstance(plan, Surface):
-            _write_map(terminal, draft, plan, str(file), uncertainty, report, cog, chunks, drawing, engine)
+            _write_map(terminal, draft, plan, str(file), uncertainty, report, cog, client, drawing, engine)
         else:
-            plan.check(chunks)
+            plan.check(client)
             fitted = _fitted(terminal, draft, engine)
             write(plan.fitted(fitted.job).result(), output)
             _report(terminal, report, fitted)
@@ -136,16 +136,16 @@ def fill(
     drawing = Drawing.of(output, given, uncertainty is not None)
     with (
         _producing(terminal, given, [drawing.data, uncertainty], [report, drawing.path]),
-        _cluster(scheduler) as chunks,
+        _cluster(scheduler) as client,
     ):
         mask = given.pop("mask", None)
         draft = _read(given, to_fill=True)
         if draft.raster is not None:
-            _write_map(terminal, draft, draft.gaps(mask), output, uncertainty, report, cog, chunks, drawing)
+            _write_map(terminal, draft, draft.gaps(mask), output, uncertainty, report, cog, client, drawing)
             return
         drawing.refuse("Filling stations' records")
         _require_table(output, uncertainty, "Filling stations' records")
-        if mask is not None or chunks is not None:
+        if mask is not None or client is not None:
             raise GeocovError("--mask and --scheduler apply to rasters, and these data are stations. Leave them out.")
         fitted = _fitted(terminal, draft)
         write(table := filled_records(fitted.job, fitted.inputs), output)
@@ -251,7 +251,7 @@ def _write_map(
     uncertainty: str | None,
     report: str | None,
     cog: bool,
-    chunks: Any,
+    client: Any,
     drawing: Drawing,
     engine: str = "geocov",
 ) -> None:
@@ -262,7 +262,7 @@ def _write_map(
     surface = plan.fitted(fitted.job)
     terminal.show([summary.grid_row(surface.job.grid, len(fitted.job.steps))])
     if drawing.data is not None:
-        surface.write(output, uncertainty, cog, chunks)
+        surface.write(output, uncertainty, cog, client)
     draw(surface)
     _report(terminal, report, fitted, surface.job)
 
@@ -313,8 +313,8 @@ def _require_table(output: str | None, uncertainty: str | None, cause: str) -> N
 
 
 @contextmanager
-def _cluster(address: str | None) -> Iterator[str | None]:
-    """Connect to a Dask scheduler, if one is named, and yield the chunks to compute with."""
+def _cluster(address: str | None) -> Iterator[Any]:
+    """Connect to a Dask scheduler, if one is named, and yield its client."""
     if address is None:
         yield None
         return
@@ -332,4 +332,4 @@ def _cluster(address: str | None) -> Iterator[str | None]:
         if not client.nthreads():
             note(f"The scheduler has no workers yet, so this waits for one. Start it with: dask worker {address}")
             client.wait_for_workers(1)
-        yield "auto"
+        yield client

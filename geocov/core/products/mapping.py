@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from itertools import chain
-from typing import Any
+from functools import cached_property
+from itertools import chain, groupby
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,9 @@ _VALUES_PER_BLOCK, _VALUES_PER_ENSEMBLE = 2**19, 8_000_000
 _MOST_STEPS, _FEWEST_WINDOWS = 64, 6
 
 Block = tuple[slice, Window, dict[str, Array]]
+#: What is computed at once: a slice of a map's steps, and a window.
+Part = tuple[slice, Window]
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,22 +110,42 @@ class MapJob:
 
     def blocks(self) -> Iterator[Block]:
         """(bands, window, variables) for the whole map, with progress."""
-        stage, (length, side) = "Simulating" if self.ensemble else "Kriging", self.block_size()
-        mapper, windows, counts = self.mapper, self.grid.windows(side), Counter[object]()
+        parts = self.parts()
+        return self.reported(parts, self.on_threads(self.compute_part, parts))
+
+    def parts(self) -> list[Part]:
+        length, side = self.block_size()
+        windows = self.grid.windows(side)
+        return [(positions, window) for positions in slices(len(self.steps), length) for window in windows]
+
+    def bands(self, positions: slice) -> slice:
+        return slice(positions.start * self.bands_per_step, positions.stop * self.bands_per_step)
+
+    def compute_part(self, part: Part) -> tuple[Block, Counter]:
+        """Its block, and the counts of cells that the map's notes are made of."""
+        positions, window = part
+        layers, counts = self.mapper.compute(self.steps[positions], window, tally=positions.start == 0)
+        return (self.bands(positions), window, layers), counts
+
+    def on_threads(self, function: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator[Result]:
+        """`function`, which computes a part, of each in order."""
+        for _, group in groupby(parts, lambda part: part[0]):
+            alike = list(group)
+            # The first window builds what the others share. A few, or an ensemble's, are threaded within instead.
+            alone = len(alike) if self.ensemble or len(alike) < _FEWEST_WINDOWS else 1
+            yield from chain(map(function, alike[:alone]), parallel_map(function, alike[alone:], lazily=True))
+
+    def reported(self, parts: Sequence[Part], results: Iterable[tuple[Result, Counter]]) -> Iterator[Result]:
+        """The results of all the parts, with progress, and then the notes on the whole map."""
+        stage, counts = "Simulating" if self.ensemble else "Kriging", Counter[object]()
         done, total = 0, len(self.steps) * self.grid.shape[0] * self.grid.shape[1]
         progress(stage, 0.0)
-        for positions in slices(len(self.steps), length):
-            steps, per_step = self.steps[positions], self.bands_per_step
-            compute = partial(mapper.compute, steps, tally=positions.start == 0)
-            # The first window builds what the others share. A few, or an ensemble's, are threaded within instead.
-            alone = len(windows) if self.ensemble or len(windows) < _FEWEST_WINDOWS else 1
-            results = chain(map(compute, windows[:alone]), parallel_map(compute, windows[alone:], lazily=True))
-            for (layers, found), (rows, columns) in zip(results, windows, strict=True):
-                counts += found
-                done += len(steps) * (rows.stop - rows.start) * (columns.stop - columns.start)
-                progress(stage, done / total)
-                yield slice(positions.start * per_step, positions.stop * per_step), (rows, columns), layers
-        mapper.report(counts)
+        for (result, found), (positions, window) in zip(results, parts, strict=True):
+            counts += found
+            done += math.prod(span.stop - span.start for span in (positions, *window))
+            progress(stage, done / total)
+            yield result
+        self.mapper.report(counts)
 
     def block_size(self) -> tuple[int, int]:
         """The steps of a block and the side of its window. Steps share the work that depends on position alone."""

@@ -34,9 +34,7 @@ def is_store(path: Path) -> bool:
 
 def is_part_of(target: Path, source: str) -> bool:
     """Whether writing the resolved `target` would change what the input `source` gives."""
-    text = os.path.expanduser(source)
-    pending = [Path(one) for one in ([text] if os.path.exists(text) else glob.glob(text, recursive=True) or [text])]
-    seen: set[Path] = set()
+    pending, seen = _matches(source), set[Path]()
     while pending:
         given = pending.pop()
         path = Path(os.path.realpath(given))
@@ -46,6 +44,26 @@ def is_part_of(target: Path, source: str) -> bool:
                 return True
             pending += _vrt_sources(path)
     return False
+
+
+def state_of(source: str) -> list[tuple[str, int, int]] | None:
+    """The path, size and time of change of every file behind an input. None if some are not on this machine."""
+    pending, found = _matches(source), dict[Path, os.stat_result]()
+    # A sidecar can hold a raster's scale or its mask.
+    pending += [Path(one) for path in pending for one in glob.glob(glob.escape(str(path)) + ".*")]
+    while pending:
+        if (path := Path(os.path.realpath(pending.pop()))) not in found:
+            try:
+                found[path] = path.stat()
+                pending += path.iterdir() if path.is_dir() else _vrt_sources(path)
+            except OSError:
+                return None
+    return sorted((str(path), status.st_size, status.st_mtime_ns) for path, status in found.items())
+
+
+def _matches(source: str) -> list[Path]:
+    text = os.path.expanduser(source)
+    return [Path(one) for one in ([text] if os.path.exists(text) else glob.glob(text, recursive=True) or [text])]
 
 
 def _is_sibling(target: Path, source: Path) -> bool:

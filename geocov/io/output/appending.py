@@ -33,6 +33,7 @@ from .blocks import STEPS_PER_CHUNK
 from .merging import Merge, along_steps
 from .netcdf import library_errors
 from .tiling import TILE
+from .zarr_chunks import UNFINISHED
 from .zarr_store import as_json, consolidate, open_stored, write_store, writing_empty_chunks
 
 _DESCRIPTIONS = (".zarray", ".zattrs", ".zgroup", "zarr.json", ".zmetadata")
@@ -46,7 +47,7 @@ def has_steps(path: PathLike) -> bool:
 
 @contextmanager
 def appending(path: PathLike, is_one_grid: bool = True) -> Iterator[Path]:
-    """Yield where to write new steps as NetCDF. They are then added to the data set at `path`, or start it.
+    """Yield where to write new steps. They are then added to the data set at `path`, or start it.
 
     Processes that append to one data set take turns.
     """
@@ -61,7 +62,7 @@ def appending(path: PathLike, is_one_grid: bool = True) -> Iterator[Path]:
         with _draft_folder(target) as folder, writing_at_once(folder):
             # Not before it is this process's turn, since the one ahead has the data set open.
             check_writable(path)
-            steps, draft = folder / "steps.nc", folder / f"draft{Path(path).suffix}"
+            steps, draft = folder / f"steps{Path(path).suffix}", folder / f"draft{Path(path).suffix}"
             yield steps
             progress("Appending")
             with open_stored(steps) as new, library_errors():
@@ -69,9 +70,7 @@ def appending(path: PathLike, is_one_grid: bool = True) -> Iterator[Path]:
                 if has_steps(target):
                     is_whole = (_draft_store if is_store else _draft_file)(target, new, draft, os.fspath(path))
                 else:
-                    is_whole, draft = True, draft if is_store else steps
-                    if is_store:
-                        write_store(new, draft)
+                    is_whole, draft = True, steps
             _flush(draft)
             if is_whole:
                 put_in_place(draft, target)
@@ -222,15 +221,23 @@ def _flush(draft: Path) -> None:
 
 @contextmanager
 def _draft_folder(target: Path) -> Iterator[Path]:
-    """An empty folder, for this process alone. Its name is fixed, so that a rerun clears what a killed one left."""
+    """A folder for this process alone. Its name is fixed, so that a rerun clears what a killed one left."""
     folder = target.with_name(f".{target.name}.geocov")
     with locked(folder):
         if not target.exists() and (aside := next(folder.glob("draft*.old"), None)):
             # Killed between the two renames, on a system that cannot exchange folders in one.
             aside.rename(target)
-        for left in folder.iterdir():
-            shutil.rmtree(left) if left.is_dir() else left.unlink()
+        _clear(folder)
         try:
             yield folder
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):
+                _clear(folder)
+                folder.rmdir()
+
+
+def _clear(folder: Path) -> None:
+    """All but the finished chunks of an interrupted run."""
+    for left in folder.iterdir():
+        if left.suffix != UNFINISHED:
+            shutil.rmtree(left) if left.is_dir() else left.unlink()

@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -20,14 +20,20 @@ from ..rasters.placement import find_layout
 from ..rasters.steps import steps_along
 from ..rasters.variables import gridded_names
 from .dataset import REALISATION
+from .tiling import SERIES_STEPS, TILE, fitting, series_chunks, tile_shape
 
 # Bands, window, and each variable's (bands, rows, columns) there.
 Block = tuple[slice, Window, Mapping[str, Array]]
+#: A slice along each of a variable's dimensions.
+Region = tuple[slice, ...]
+Result = TypeVar("Result")
 
 #: Of a time coordinate and its bounds, in a file that can grow.
 STEPS_PER_CHUNK = 512
 #: In the encoding of a scalar coordinate: it dates the one step of the result, which files give a dimension.
 LONE_STEP = "geocov_lone_step"
+#: In the encoding of a variable: it will be read as cells' series, as well as step by step.
+AS_SERIES = "geocov_as_series"
 _BLOCK_VALUES = 1_000_000
 
 
@@ -61,6 +67,28 @@ class Stack:
     def leading_shape(self) -> tuple[int, ...]:
         return tuple(self.dataset.sizes[dim] for dim in self.leading)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.leading_shape, *self.layout.grid.shape)
+
+    @property
+    def has_series(self) -> bool:
+        along_steps = len(self.leading) == 1 and self.leading[0] != REALISATION and self.leading[0] in self.dataset
+        return along_steps and any(self.dataset[name].encoding.get(AS_SERIES) for name in self.names)
+
+    def stored_type(self, name: Any) -> np.dtype:
+        array = self.dataset[name]
+        dtype = np.dtype(array.encoding.get("dtype", array.dtype))
+        return dtype if dtype.kind == "f" else np.dtype(np.int8) if array.dtype == bool else array.dtype
+
+    def chunks(self, first: Region, must_fit: bool) -> tuple[int, ...]:
+        """For a file that is written in regions like the `first`. With `must_fit`, no chunk straddles two."""
+        lengths, grid = [part.stop - part.start for part in first], self.layout.grid.shape
+        if self.has_series:
+            return series_chunks(lengths, self.shape)
+        sides = map(fitting, (TILE, TILE), lengths[-2:], grid) if must_fit else tile_shape((first[-2], first[-1]), grid)
+        return (*[1] * len(self.leading), *map(min, sides, grid))
+
     def bands(self) -> tuple[Steps | None, int | None]:
         """The steps and the number of realisations that make up the bands of a GeoTIFF."""
         others = [dim for dim in self.leading if dim != REALISATION]
@@ -73,28 +101,42 @@ class Stack:
 
     def blocks(self, names: list[Any]) -> Iterator[Block]:
         """Every cell of these variables once. Lazy chunks are computed a few at a time."""
-        variables = self.dataset[names]
-        lazy = any(variables[name].chunks for name in names)
-        if lazy:
+        for region, arrays in self.processed(names, _as_they_are):
+            yield from self._as_bands(region, arrays)
+
+    def processed(
+        self, names: list[Any], function: Callable[[Region, dict[Any, Array]], Result]
+    ) -> Iterator[tuple[Region, Result]]:
+        """Regions of one size, each with `function` of its values. For lazy ones, that runs where they are computed."""
+        if lazy := any(self.dataset[name].chunks for name in names):
             from .chunks import computed_chunks
 
-            pieces = computed_chunks(variables.reset_coords(drop=True))
+            results = computed_chunks(self.dataset[names].reset_coords(drop=True), function)
         else:
-            pieces = self._pieces(names)
-        done, total = 0, variables[names[0]].size
-        for region, arrays in pieces:
-            yield from self._as_bands(region, arrays)
-            done += arrays[names[0]].size
-            progress("Computing and writing" if lazy else "Writing", done / total)
+            results = ((region, function(region, self._values(names, region))) for region in self._regions())
+        done = 0
+        for region, result in results:
+            yield region, result
+            done += math.prod(part.stop - part.start for part in region)
+            progress("Computing and writing" if lazy else "Writing", done / math.prod(self.shape))
 
-    def _pieces(self, names: list[Any]) -> Iterator[tuple[tuple[slice, ...], dict[str, Array]]]:
+    def first_region(self, names: list[Any]) -> Region:
+        """Of those that `processed` gives."""
+        if lazy := [self.dataset[name] for name in names if self.dataset[name].chunks]:
+            return tuple(slice(0, size) for size in lazy[0].data.chunksize)
+        return next(self._regions())
+
+    def _values(self, names: list[Any], region: Region) -> dict[Any, Array]:
+        return {name: self.dataset.variables[name][region].to_numpy() for name in names}
+
+    def _regions(self) -> Iterator[Region]:
         rows, columns = self.layout.grid.shape
         height = max(_BLOCK_VALUES // columns // 256, 1) * 256
         depth = _BLOCK_VALUES // (min(height, rows) * columns)
+        depth = max(depth // SERIES_STEPS, 1) * SERIES_STEPS if self.has_series else depth
         parts = [slices(size, 1) for size in self.leading_shape[:-1]]
         parts += [slices(size, depth) for size in self.leading_shape[-1:]]
-        for region in itertools.product(*parts, slices(rows, height), [slice(0, columns)]):
-            yield region, {name: self.dataset.variables[name][region].to_numpy() for name in names}
+        return itertools.product(*parts, slices(rows, height), [slice(0, columns)])
 
     def _as_bands(self, region: tuple[slice, ...], arrays: dict[str, Array]) -> Iterator[Block]:
         """Split a box of steps and realisations into runs of consecutive bands."""
@@ -110,6 +152,23 @@ class Stack:
             )
             bands = slice(start + run.start, start + run.stop)
             yield bands, (rows, columns), {name: array[index] for name, array in arrays.items()}
+
+
+def _as_they_are(region: Region, arrays: dict[Any, Array]) -> dict[Any, Array]:
+    return arrays
+
+
+def region_of(bands: slice, window: Window, leading_shape: tuple[int, ...]) -> Region:
+    """Where a block lies. Its bands differ only along the last leading dimension."""
+    starts = [int(index) for index in np.unravel_index(bands.start, leading_shape)]
+    lengths = [1] * (len(starts) - 1) + [bands.stop - bands.start]
+    return (*(slice(start, start + length) for start, length in zip(starts, lengths, strict=False)), *window)
+
+
+def as_region(block: Block, leading_shape: tuple[int, ...]) -> tuple[Region, dict[Any, Array]]:
+    region = region_of(block[0], block[1], leading_shape)
+    shape = [part.stop - part.start for part in region]
+    return region, {name: np.reshape(array, shape) for name, array in block[2].items()}
 
 
 def with_step_dimension(dataset: xr.Dataset, time: Any, names: Iterable[Any]) -> xr.Dataset:

@@ -32,9 +32,6 @@ def to_dataset(
     realisations: int | None = None,
 ) -> xr.Dataset:
     """Each layer is a NumPy or Dask array (bands, rows, columns). Bands are steps, each with its realisations."""
-    # This gives results their .rio accessor. It loads Dask, which commands that only write files need not wait for.
-    import rioxarray  # noqa: F401
-
     leading: dict[str, xr.Variable] = {}
     times: dict[str, xr.Variable] = {}
     if steps is not None:

@@ -1,6 +1,7 @@
 """CF NetCDF output, block by block."""
 
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,33 +11,26 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from ...core.geometry.grid import Window
 from ..rasters.attributes import legal_name
-from .blocks import STEPS_PER_CHUNK, Block, Stack
+from .blocks import STEPS_PER_CHUNK, Block, Stack, as_region
 from .conventions import conforming, data_attributes, with_period
 from .dataset import REALISATION
-from .tiling import tile_shape
 
 _CACHE_BYTES = 16 * 2**20
 
 
 @contextmanager
 def netcdf_writer(
-    path: Path, stack: Stack, names: list[Any], rest: list[Any], first: Window
+    path: Path, stack: Stack, names: list[Any], chunks: tuple[int, ...]
 ) -> Iterator[Callable[[Block], None]]:
-    """Yield a function that writes one block of the variables `names`. Those in `rest` are written at once.
-
-    `first` is the first block's window, which the chunks are made to fit.
-    """
+    """Yield a function that writes one block of the variables `names`. Those off the grid are written at once."""
     dataset = stack.dataset
-    frame = dataset.drop_vars([name for name in dataset.data_vars if name not in rest])
+    frame = dataset.drop_vars(stack.names)
     frame = frame.drop_vars(list(stack.layout.coords), errors="ignore").assign_coords(stack.layout.coords)
     frame = with_period(frame, dataset[names[0]].attrs)
     # NCO joins files along an unlimited dimension, and steps can be appended to one.
     write_netcdf(frame, path, [dim for dim in stack.leading[:1] if dim != REALISATION and dim in frame.coords])
     dims = [legal_name(dim) for dim in (*stack.leading, *stack.layout.dims)]
-    shape = (*stack.leading_shape, *stack.layout.grid.shape)
-    chunks = [1] * len(stack.leading) + list(map(min, tile_shape(first, stack.layout.grid.shape), shape[-2:]))
     described = {name: data_attributes(dataset[name], frame) for name in names}
     # The library is not safe for threads, and others may be reading a covariate through xarray.
     with NETCDF4_PYTHON_LOCK, library_errors():
@@ -45,11 +39,12 @@ def netcdf_writer(
         with NETCDF4_PYTHON_LOCK, library_errors():
             if "coordinates" in file.ncattrs():
                 file.delncattr("coordinates")
-            for dim, size in zip(dims, shape, strict=True):
+            for dim, size in zip(dims, stack.shape, strict=True):
                 if dim not in file.dimensions:
                     file.createDimension(dim, size)
-            variables = {name: _create(file, dataset[name], dims, chunks, described[name]) for name in names}
-        yield lambda block: _write_block(variables, block, stack.leading_shape)
+            variables = {name: _create(file, stack, name, dims, chunks, described[name]) for name in names}
+        with _in_the_background(lambda block: _write_block(variables, block, stack.leading_shape)) as add:
+            yield add
     finally:
         with NETCDF4_PYTHON_LOCK, library_errors():
             file.close()
@@ -68,28 +63,42 @@ def write_netcdf(dataset: xr.Dataset, path: Path, unlimited: Collection[Any] = (
         dataset.rename(renamed).to_netcdf(path, engine="netcdf4", unlimited_dims=list(map(legal_name, unlimited)))
 
 
-def _create(file: Any, array: xr.DataArray, dims: list[str], chunks: list[int], attributes: dict[str, Any]) -> Any:
-    dtype = np.dtype(array.encoding.get("dtype", array.dtype))
-    if dtype.kind != "f":
-        dtype = np.dtype(np.int8) if array.dtype == bool else array.dtype
+def _create(
+    file: Any, stack: Stack, name: Any, dims: list[str], chunks: tuple[int, ...], attributes: dict[str, Any]
+) -> Any:
+    dtype = stack.stored_type(name)
     fill = attributes.pop("_FillValue", np.nan if dtype.kind == "f" else None)
     variable = file.createVariable(
-        legal_name(array.name), dtype, dims, fill_value=fill, zlib=True, complevel=1, shuffle=True, chunksizes=chunks
+        legal_name(name), dtype, dims, fill_value=fill, zlib=True, complevel=1, shuffle=True, chunksizes=chunks
     )
     variable.set_auto_maskandscale(False)
-    variable.set_var_chunk_cache(_CACHE_BYTES)
+    # Chunks of several steps arrive whole, and in a cache would only wait to be compressed.
+    variable.set_var_chunk_cache(1 if stack.has_series else _CACHE_BYTES)
     variable.setncatts(attributes)
     return variable
 
 
 def _write_block(variables: dict[Any, Any], block: Block, leading_shape: tuple[int, ...]) -> None:
-    bands, window, arrays = block
-    # A block's bands differ only along the last leading dimension.
-    first = [int(index) for index in np.unravel_index(bands.start, leading_shape)]
-    region = (*first[:-1], *(slice(start, start + bands.stop - bands.start) for start in first[-1:]), *window)
-    with NETCDF4_PYTHON_LOCK, library_errors():
-        for name, variable in variables.items():
-            variable[region] = arrays[name] if leading_shape else arrays[name][0]
+    region, arrays = as_region(block, leading_shape)
+    for name, variable in variables.items():
+        with NETCDF4_PYTHON_LOCK, library_errors():
+            variable[region] = arrays[name]
+
+
+@contextmanager
+def _in_the_background(write: Callable[[Block], None]) -> Iterator[Callable[[Block], None]]:
+    """HDF5 compresses on one thread only, but that can be while the next block is computed."""
+    started: list[Future[None]] = []
+    with ThreadPoolExecutor(1, thread_name_prefix="geocov-writer") as pool:
+
+        def add(block: Block) -> None:
+            started.append(pool.submit(write, block))
+            if len(started) > 1:
+                started.pop(0).result()
+
+        yield add
+        for last in started:
+            last.result()
 
 
 @contextmanager

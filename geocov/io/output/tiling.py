@@ -1,6 +1,7 @@
-"""Where a grid's cells go in a north-up GeoTIFF, and tiles that fit the blocks in which they arrive."""
+"""Where a grid's cells go in a north-up GeoTIFF, and tiles and chunks that fit the blocks in which they arrive."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,6 +13,10 @@ from ...core.support.errors import GeocovError
 from ..rasters.layout import PIXELS, REGULAR, even_spacing
 
 TILE = 256
+#: A step's map is read with this many steps, and a cell's series with the cells of its chunk.
+SERIES_STEPS = 32
+#: The chunks of a short record leave room for steps to come, up to this many values in all.
+_SPARE_VALUES = 2**22
 # Gaussian latitudes lie within about 1 % of a cell of even spacing.
 _NEAR_REGULAR = 0.05
 
@@ -64,6 +69,24 @@ def tile_shape(first: Window, shape: tuple[int, int]) -> tuple[int, int]:
         dividing = (side for side in (TILE, 128, 64, 32) if length < size and length % side == 0)
         sides.append(next(dividing, min(TILE, (size // 16 + 1) * 16)))
     return sides[0], sides[1]
+
+
+def series_chunks(block: Sequence[int], shape: Sequence[int]) -> tuple[int, ...]:
+    """Chunks of (steps, rows, columns) that serve both a map and a series, and fit blocks of these lengths."""
+    steps, rows, columns = shape
+    # Small chunks make a series quick to read, but a large grid would have too many for each map.
+    side = 32 if rows * columns <= 128**2 else 64 if rows * columns <= 1024**2 else 128
+    spare = min(SERIES_STEPS, max(steps, _SPARE_VALUES // (rows * columns)))
+    depth = spare if block[0] >= steps else fitting(SERIES_STEPS, block[0], steps)
+    return depth, fitting(side, block[1], rows), fitting(side, block[2], columns)
+
+
+def fitting(wanted: int, block: int, size: int) -> int:
+    """A chunk's length near the `wanted` one, along an axis of `size` that arrives in blocks."""
+    if block >= size:
+        return math.ceil(size / math.ceil(size / wanted))
+    dividing = (length for length in range(1, block + 1) if block % length == 0)
+    return min(dividing, key=lambda length: abs(math.log(length / wanted)))
 
 
 def _even_geotransform(grid: Grid) -> tuple[tuple[float, ...], float]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from ...core.data.steps import Steps
 from ...core.geometry.crs import is_degrees
 from ...core.job.figures import is_figure
 from ...core.products.bands import check_band_count
+from ...core.products.mapping import MapJob
 from ...core.support.errors import GeocovError
 from ...core.support.files import PathLike, check_writable, refuse_overwriting, replacing
 from ...core.support.recording import RECIPE_TAG, current_record, recording
@@ -24,20 +26,25 @@ from ..netcdf_paths import path_to_write
 from ..options import ReadOptions
 from ..rasters import Layout, is_gridded
 from .appending import appending
-from .blocks import Block, Stack
+from .blocks import Block, Stack, region_of
 from .cells import cell_writer, check_points
 from .dataset import to_dataset
+from .fingerprint import fingerprint
 from .geotiff import geotiff_writer
 from .naming import GEOTIFF, grid_files
 from .netcdf import netcdf_writer, write_netcdf
 from .tables import COLUMNS, INPUTS, POINTS, PRIVATE, without_geometry, write_table
 from .tiling import NorthUp
+from .workers import active_client, computed_blocks, save_for_workers, store_map
+from .zarr_chunks import gathering
 from .zarr_store import as_netcdf
 from .zone_series import as_series
 
 _ARRAYS = (".nc", ".zarr")
 _TABLES = (".csv", ".gpkg", ".geojson", ".parquet")
 _SUFFIXES = (*GEOTIFF, *_ARRAYS, *_TABLES)
+#: By the name of a variable and that of its Dask array.
+_lazy_maps = WeakValueDictionary[tuple[Any, Any], MapJob]()
 
 
 def check_outputs(
@@ -111,7 +118,8 @@ def write(
     if isinstance(result, xr.Dataset) and is_gridded(result, None, ReadOptions()):
         stack = Stack.of(result)
         refuse_overwriting([file for file, _ in grid_files(stack.names, result.attrs, *paths)], inputs)
-        _write_grid(stack, paths, cog)
+        job = _lazy_map(stack) if _is_one_store(paths) else None
+        _write_grid(stack, paths, cog, job, active_client())
         return
     if uncertainty is not None or _suffix(path) in GEOTIFF:
         raise GeocovError(
@@ -127,7 +135,7 @@ def write(
 
 
 def stream(
-    blocks: Iterable[Block],
+    source: MapJob | Iterable[Block],
     path: PathLike,
     uncertainty: PathLike | None,
     layout: Layout,
@@ -136,21 +144,36 @@ def stream(
     attributes: dict,
     realisations: int | None = None,
     cog: bool = False,
-    dtypes: Mapping[str, Any] | None = None,
+    encodings: Mapping[str, dict] | None = None,
+    client: Any = None,
 ) -> None:
     """`write` for a map that is still being computed, in the memory of a few blocks.
 
-    The blocks hold the variables of `variable_attributes`, and are not to be changed afterwards. `dtypes` says how
-    to store a variable.
+    The blocks hold the variables of `variable_attributes`, and are not to be changed afterwards. `encodings` say how
+    to store them. With the `client` of a Dask cluster, the job is computed there.
     """
     shape = ((1 if steps is None else len(steps.labels)) * (realisations or 1), *layout.grid.shape)
     blank = dict.fromkeys(variable_attributes, np.broadcast_to(np.nan, shape))
     dataset = to_dataset(blank, layout, steps, variable_attributes, current_record().tags(attributes), realisations)
-    for name, dtype in (dtypes or {}).items():
-        if dtype and name in blank:
-            dataset[name].encoding["dtype"] = dtype
+    for name, encoding in (encodings or {}).items():
+        dataset[name].encoding.update(encoding)
     stack = Stack(dataset, list(blank), layout, dataset[next(iter(blank))].dims[:-2])
-    _write_grid(stack, [path] if uncertainty is None else [path, uncertainty], cog, blocks)
+    _write_grid(stack, [path] if uncertainty is None else [path, uncertainty], cog, source, client)
+
+
+def remember_lazy(result: xr.Dataset, job: MapJob) -> None:
+    """As long as its arrays are not changed, a store of this lazy result is written from the job, and can resume."""
+    _lazy_maps.update({(name, result[name].data.name): job for name in job.variables})
+
+
+def _lazy_map(stack: Stack) -> MapJob | None:
+    arrays = {name: stack.dataset[name] for name in stack.names}
+    jobs = {_lazy_maps.get((name, one.data.name)) if one.chunks else None for name, one in arrays.items()}
+    return jobs.pop() if len(jobs) == 1 else None
+
+
+def _is_one_store(paths: list[PathLike]) -> bool:
+    return len(paths) == 1 and _suffix(paths[0]) == ".zarr"
 
 
 def _suffix(path: PathLike) -> str:
@@ -161,12 +184,18 @@ def _netcdf_for(draft: Path) -> AbstractContextManager[Path]:
     return as_netcdf(draft) if _suffix(draft) == ".zarr" else path_to_write(draft)
 
 
-def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable[Block] | None = None) -> None:
+def _write_grid(
+    stack: Stack, paths: list[PathLike], cog: bool, source: MapJob | Iterable[Block] | None, client: Any
+) -> None:
     dataset = stack.dataset
     if len(paths) == 2 and _suffix(paths[1]) in _TABLES:
         raise GeocovError(f"The uncertainty file {paths[1]} must be a .tif or .nc beside a file of predictions.")
     paths, contents = map(list, zip(*grid_files(stack.names, dataset.attrs, *paths), strict=True))
     check_outputs(paths, [], stack.layout, math.prod(stack.leading_shape))
+    if _is_one_store(paths) and not isinstance(source, Iterable):
+        _write_store(stack, contents[0], paths[0], source, client)
+        return
+    blocks = computed_blocks(source, client) if isinstance(source, MapJob) else source
     with replacing(*paths) as drafts, ExitStack() as files:
         used = list(dict.fromkeys(name for names in contents for name in names))
         remaining = iter(stack.blocks(used) if blocks is None else blocks)
@@ -178,8 +207,8 @@ def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable
                 geotiffs[names[0]] = draft
             elif _suffix(draft) in _ARRAYS:
                 file = files.enter_context(_netcdf_for(draft))
-                rest = [name for name in dataset.data_vars if name not in stack.names]
-                writers.append(files.enter_context(netcdf_writer(file, stack, names, rest, window)))
+                chunks = stack.chunks(region_of(first[0], window, stack.leading_shape), must_fit=False)
+                writers.append(files.enter_context(netcdf_writer(file, stack, names, chunks)))
             else:
                 writers.append(files.enter_context(cell_writer(draft, stack)))
         if geotiffs:
@@ -187,6 +216,28 @@ def _write_grid(stack: Stack, paths: list[PathLike], cog: bool, blocks: Iterable
         for block in itertools.chain([first], remaining):
             for add in writers:
                 add(block)
+
+
+def _write_store(stack: Stack, names: list[Any], path: PathLike, job: MapJob | None, client: Any) -> None:
+    """Chunks are compressed and saved where they are computed. What describes them comes last."""
+    dtypes, key = {name: stack.stored_type(name) for name in names}, None
+    if job is None:
+        first = stack.first_region(names)
+    else:
+        (steps, window), *others = job.parts()
+        first = region_of(job.bands(steps), window, stack.leading_shape)
+        key = fingerprint(job, dtypes, first, stack.chunks(first, must_fit=True)) if others else None
+    chunks = stack.chunks(first, must_fit=True)
+    with (
+        replacing(path) as (draft,),
+        gathering(path, key, draft.parent.stat().st_mode, dtypes, stack.shape, chunks) as writer,
+    ):
+        if job is None:
+            save_for_workers(writer, (files for _, files in stack.processed(names, writer.write)), client)
+        else:
+            store_map(job, client, writer, is_resumable=key is not None)
+        with as_netcdf(draft, writer.finished()) as file, netcdf_writer(file, stack, names, chunks):
+            pass
 
 
 def _table_as_dataset(table: pd.DataFrame) -> xr.Dataset:

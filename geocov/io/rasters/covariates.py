@@ -1,7 +1,9 @@
 """A raster as a covariate: one layer, or a layer for each time."""
 
+import hashlib
+import os
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -14,6 +16,8 @@ from ...core.geometry.raster_stack import WHOLE, RasterStack, WindowReader
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import listed, note
+from ...core.support.files import split_name
+from ...core.support.input_files import state_of
 from ...core.tables.band_times import dated_stack, layer_steps
 from ...core.tables.packing import Storage, check_value_count, layer_reader
 from ..options import ReadOptions
@@ -47,7 +51,7 @@ def read_covariate(
         array, units = array.transpose(..., *layout.dims).rename(name), str(describing(array.attrs).get("units", ""))
         if array.ndim > 2:
             steps, own = _times(dataset, array, what), has_band_scales(array)
-            layers = _Layers(array, what, options if own else None)
+            layers = _Layers(array, what, options if own else None, _token(source, name, options))
             read = layer_reader(
                 layers, array.shape, Storage() if own else storage_of(array), name, options.nodata_values
             )
@@ -86,6 +90,16 @@ def _as_normals(time: xr.DataArray, steps: Steps) -> Steps | None:
     return Steps("month", tuple(str(month % 12 + 1) for month in dates.months), "number", period="month")
 
 
+def _token(source: Source, *choices: object) -> str:
+    """The same for files that have not changed and are read in the same way, and otherwise unique."""
+    sources = source if isinstance(source, list | tuple) else [source]
+    names = [split_name(one) for one in sources if isinstance(one, str | os.PathLike)]
+    states = [(state_of(file), part) for file, part in names]
+    if len(names) < len(sources) or not all(state for state, _ in states):
+        return uuid.uuid4().hex
+    return hashlib.sha256(ascii((states, choices)).encode()).hexdigest()
+
+
 def _is_lead(time: xr.DataArray) -> bool:
     return str(time.name).lower() not in ("month", "year", "dayofyear", "hour")
 
@@ -97,7 +111,7 @@ class _Layers(WindowReader):
     array: xr.DataArray
     what: str
     options: ReadOptions | None
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    token: str
 
     def __dask_tokenize__(self) -> str:
         """Dask would otherwise read the whole stack in order to hash it."""

@@ -136,9 +136,9 @@ class SetMapper:
     def report(self, counts: Counter) -> None:
         def report(model: str) -> None:
             own = Counter({key: count for (owner, key), count in counts.items() if owner == model})
-            self._plans[model].mapper.report(own)
+            self._plans.get(model, self._job.plans[model]).mapper.report(own)
 
-        for_each(list(self._plans), report)
+        for_each(list(dict.fromkeys(model for model, _ in counts if model)) or list(self._job.plans), report)
         note_moved(self._job.relations, counts["", "moved"])
 
 
