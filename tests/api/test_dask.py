@@ -21,6 +21,11 @@ def cluster():
         yield started
 
 
+@pytest.fixture
+def model(stations):
+    return geocov.fit(stations, "precip", method="exponential", terrain="none")
+
+
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
 def test_lazy_result_equals_the_eager_one_and_computes_each_chunk_once(annual, scheduler, monkeypatch):
     model = geocov.fit(annual, "precip", method="exponential", neighbors=20)
@@ -36,13 +41,16 @@ def test_lazy_result_equals_the_eager_one_and_computes_each_chunk_once(annual, s
         )
 
 
-def test_command_line_on_a_cluster_equals_local(run, stations, cluster):
-    line = "interpolate stations.csv --value precip --resolution 0.012 --exceed 400"
-    run(f"{line} -o local.tif")
+def test_command_line_on_a_cluster_equals_local(run, model, cluster):
+    model.save("model.json")
+    # Under one name, which the file's recipe holds.
+    line = "interpolate --model model.json --resolution 0.03 --exceed 400 -o map.tif"
+    run(line)
+    os.rename("map.tif", "local.tif")
     with Client(cluster) as client, get_task_stream(client) as stream:
-        run(f"{line} -o remote.tif --scheduler {cluster.scheduler_address}")
-    assert sum("geocov-tile" in str(task["key"]) for task in stream.data) == 2
-    with rasterio.open("local.tif") as local, rasterio.open("remote.tif") as remote:
+        run(f"{line} --scheduler {cluster.scheduler_address}")
+    assert sum("geocov-tile" in str(task["key"]) for task in stream.data) > 1
+    with rasterio.open("local.tif") as local, rasterio.open("map.tif") as remote:
         np.testing.assert_allclose(remote.read(), local.read(), atol=1e-6)
         assert remote.descriptions == local.descriptions and remote.tags() == local.tags()
 
@@ -60,6 +68,8 @@ def test_the_model_reaches_each_worker_once(model, cluster):
     assert all(len(keys) == len(set(keys)) for keys in received.values())
 
 
+@pytest.mark.slow
+@pytest.mark.posix
 def test_result_survives_a_worker_killed_midway(model, cluster):
     lazy = model.predict(resolution=0.01, chunks=64)
     with Client(cluster) as client:

@@ -17,7 +17,7 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ...core.support.errors import GeocovError
-from ...core.support.feedback import progress
+from ...core.support.feedback import note, progress
 from ...core.support.files import (
     PathLike,
     check_place,
@@ -33,7 +33,7 @@ from .blocks import STEPS_PER_CHUNK
 from .merging import Merge, along_steps
 from .netcdf import library_errors
 from .tiling import TILE
-from .zarr_chunks import UNFINISHED
+from .zarr_chunks import UNFINISHED, unfinished_folder
 from .zarr_store import as_json, consolidate, open_stored, write_store, writing_empty_chunks
 
 _DESCRIPTIONS = (".zarray", ".zattrs", ".zgroup", "zarr.json", ".zmetadata")
@@ -57,6 +57,7 @@ def appending(path: PathLike, is_one_grid: bool = True) -> Iterator[Path]:
     if not is_store and Path(path).suffix.lower() != ".nc":
         raise GeocovError(f"--append adds steps to a .nc or a .zarr, and {path} is neither. Choose one of those.")
     check_place(path)
+    _check_finished(path)
     target = resolved(path)
     try:
         with _draft_folder(target) as folder, writing_at_once(folder):
@@ -78,6 +79,17 @@ def appending(path: PathLike, is_one_grid: bool = True) -> Iterator[Path]:
                 _move_into(draft, target)
     except OSError as error:
         raise unwritable([path], error) from error
+
+
+def _check_finished(path: PathLike) -> None:
+    """New steps would otherwise pass for the whole of an archive that was never put in place."""
+    if (folder := unfinished_folder(path)).exists():
+        if not has_steps(path):
+            raise GeocovError(
+                f"Cannot append to {path}: the run that writes it has not finished. Wait for it or run it again, "
+                f"or delete {folder.name} beside it to start a new data set."
+            )
+        note(f"A run that is to replace {path} has not finished, so these steps are added to the earlier one.")
 
 
 def _draft_file(target: Path, new: xr.Dataset, draft: Path, name: str) -> bool:

@@ -114,8 +114,7 @@ def gathering(
 
     `mode` gives the folder's permissions.
     """
-    target = resolved(path)
-    outer = target.with_name(f".{target.name}{UNFINISHED}")
+    outer = unfinished_folder(path)
     # Named after the job, so that a worker that is still busy with an earlier one cannot write into it.
     folder = outer / (fingerprint or secrets.token_hex(8))
     with locked(outer):
@@ -138,6 +137,12 @@ def gathering(
         finally:
             if not is_worth_keeping:
                 shutil.rmtree(outer, ignore_errors=True)
+
+
+def unfinished_folder(path: PathLike) -> Path:
+    """It exists while the store at `path` is being written, and after an interruption."""
+    target = resolved(path)
+    return target.with_name(f".{target.name}{UNFINISHED}")
 
 
 class ClusterError(GeocovError):
