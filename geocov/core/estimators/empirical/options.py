@@ -53,16 +53,18 @@ class LagOptions:
     estimator: one of `LAG_ESTIMATORS`.
     kind: convert the result to a "variogram", "covariance" or "correlation".
     lags: the number of lags (15), or their edges. A lag includes its upper edge.
-    max_lag: the largest distance (a third of the extent).
+    max_lag: the largest distance (a third of the extent; for "ball", half the disc's radius).
     binning: "equal" widths, or "krajewski-duffy" rings as wide as the mean distance to the nearest neighbour.
     direction: an azimuth in degrees clockwise from +y. Pairs count if they point within `tolerance` degrees of it
         and stray at most `bandwidth` from its axis.
     known_mean: subtracted in place of the estimated mean or trend.
     max_pairs: about how many of a lag's pairs Qn and Pn use, and Cressie-Hawkins on a raster.
     taper: the share of each side of a raster that the Tukey window covers.
-    smoothing: the bandwidth of the hall and kernel estimators.
+    smoothing: the bandwidth of the kernel estimators (a lag's width), and of Hall's (a third of that, at least half
+        the spacing, and sqrt(5) times as much for "epanechnikov").
     smoothing_kernel: the kernel of Hall's estimators.
-    truncate_from, truncate_to: where "hall-truncated" starts falling, and where it reaches zero.
+    truncate_from, truncate_to: where "hall-truncated" starts falling (the curve's first zero), and where it reaches
+        zero (4/3 of that).
     correction: "linear-shrinking", "nonlinear-shrinking" (by `shrink_step` under `shrink_map`) or "kernel"
         (multiplied by `kernel` with range `kernel_range`).
     """

@@ -1,7 +1,9 @@
 """Fields with ridges, dunes or bands: damped waves, added to a multiscale fit where the data show them.
 
 A score test looks at every frequency for about the price of one step of the fit. Only a frequency that passes it is
-fitted, and only a fit that raises the marginal likelihood is kept.
+fitted, and only a fit that raises the marginal likelihood is kept. The wavelengths run from two spacings of the places
+to two thirds of their extent. The anisotropy is fitted with the wave, since a small error in it puts distant places out
+of phase. docs/estimators.md has the formula.
 """
 
 import math
