@@ -61,6 +61,11 @@ class Preselection(QObject):
 
             self._boxes["INPUT"].setParameterValue(likely_input(_shown_stations()).id(), self._context)
         self._guess()
+        if "AT" in self._boxes:
+            # QGIS offers the active layer here too, which holds the measurements.
+            stations = (self._layer(), self._layer("STATION_LIST"))
+            if others := [layer for layer in _shown_stations() if layer.isSpatial() and layer not in stations]:
+                self._boxes["AT"].setParameterValue(others[0].id(), self._context)
 
     def _take(self, parameters: dict) -> None:
         if parameters.get("FIELD"):

@@ -63,6 +63,19 @@ def test_so_are_monthly_totals_of_a_table(repeat, same, samples, delimited):
         same(tool, other)
 
 
+def test_so_are_anomalies_and_the_ends_of_their_interval(repeat, run, cli, same, read, years, delimited, tmp_path):
+    given = {"INPUT": delimited(years), "FIELD": "rain (mm)", "TIME_FIELD": "year", "ANOMALY": "percent", **QUICK}
+    given |= {"REFERENCE_YEARS": "2001-2003", "BUILT_IN_TERRAIN": "none", "STATISTICS": ["lower", "upper"]}
+    ours = run("interpolate", **given)
+    tool, *others = repeat("interpolate", ".tif", **given)
+    for other in others:
+        same(tool, other)
+    cli("run", tmp_path / "jobs" / "job.toml", "-o", tmp_path / "theirs.tif")
+    for end in ("lower", "upper"):
+        same(ours[f"OUTPUT_{end}"], tmp_path / f"theirs_{end}.tif")
+    assert (read(ours["OUTPUT_lower"]) < read(tool)).all() and 98 < read(tool).mean() < 102
+
+
 @pytest.mark.parametrize(
     ("tool", "field"), [("points", "prediction"), ("average", "std"), ("design", "gain"), ("check", "bias")]
 )

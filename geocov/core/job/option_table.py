@@ -311,7 +311,8 @@ _SEED = Option("seed", "integer", "N", "The same seed gives the same random draw
 
 VALIDATING = (
     Option("methods", "text", "NAME", "A way to learn the variogram, such as auto (the default) or the family "
-           "spherical. Repeat it to compare several.", Box("Methods", default=list(USUAL_METHODS)),
+           "spherical. Repeat it to compare several.",
+           Box("Methods", "The ways to learn the variogram that are to be compared.", default=list(USUAL_METHODS)),
            choices=METHODS, repeatable=True, everyday=True, flag="--method"),
     Option("scheme", "text", "", "loo, the default, hides one station at a time. kfold refits without random "
            "groups, and blocks without whole areas.",

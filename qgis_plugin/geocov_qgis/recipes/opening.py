@@ -25,7 +25,7 @@ from ..running.guessing import likely_fields
 
 _COMMANDS = ("interpolate", "check", "fit", "validate", "fill", "simulate", "average", "design", "variogram")
 #: They change nothing in a result's values.
-_IGNORED = ("quiet", "as_json", "cog")
+_IGNORED = ("quiet", "verbose", "as_json", "cog")
 _TEXTS = (".csv", ".txt", ".tsv")
 
 

@@ -53,6 +53,9 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob,
                 result,
                 sibling(arguments[output], results[result][0]) if index else arguments[output],
             )
+    for result, (_, statistic) in results.items():
+        if statistic in arguments.get("STATISTICS", ()) and result not in variables.values():
+            variables[f"OUTPUT_{result}"], paths[f"OUTPUT_{result}"] = result, sibling(arguments["OUTPUT"], result)
     plan = replace(plan, wanted=tuple(variables.values()))
     double = plan.seen is not None and not np.array_equal(plan.seen.astype(np.float32), plan.seen, equal_nan=True)
     files = write_geotiffs(plan, {variable: paths[output] for output, variable in variables.items()}, double)

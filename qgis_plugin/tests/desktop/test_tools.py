@@ -139,8 +139,7 @@ def test_values_at_the_gauges_themselves_are_near_their_readings(add_gauges, ope
     sites = add_gauges("sites")
     sites.setSubsetString("station IN ('G1', 'G2')")
     utils.iface.setActiveLayer(add_gauges(years=[2000, 2001]))
-    choose(dialog := opened("points"), "AT", "sites")
-    choose(dialog, "METHOD", "Exponential")
+    choose(dialog := opened("points"), "METHOD", "Exponential")
     succeeded, log = run_dialog(dialog)
     assert succeeded, log
     (result,) = [layer for layer in project.mapLayers().values() if "prediction" in layer.fields().names()]
