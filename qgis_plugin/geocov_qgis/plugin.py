@@ -15,6 +15,7 @@ from qgis.PyQt.QtGui import QIcon
 from .algorithms import FURTHER_TOOLS, JOBS
 from .base import ICON
 from .requirements import load_requirements, missing_requirements
+from .sample import load_sample
 
 _MENU = "geocov"
 #: QGIS's menus capitalise every word but these.
@@ -70,6 +71,7 @@ class Plugin:
             title = " ".join(word if word in _SMALL_WORDS else word.title() for word in job.title.split())
             opening = partial(self.open_dialog, job.key)
             self._add_action(f"geocov{job.__name__}", f"{title}…", ICON, opening, has_button=job is JOBS[0])
+        self._add_action("geocovSample", "Add Sample Stations", ICON, partial(load_sample, self.iface), False)
         self._add_action("geocovWorkbench", "Kriging Workbench", _WORKBENCH_ICON, self.open_workbench)
         if problem := missing_requirements():
             self.iface.messageBar().pushWarning("geocov", problem)

@@ -177,3 +177,11 @@ def test_saved_settings_come_back_and_run_again(add_gauges, opened, run_dialog, 
     assert succeeded, log
     assert gdal.Open(str(output)).ReadAsArray() == pytest.approx(first)
     assert utils.iface.activeLayer().renderer().type() == "singlebandpseudocolor"
+
+
+def test_a_first_map_needs_only_the_sample(opened, run_dialog):
+    menu()["Add Sample Stations"].trigger()
+    type_in(dialog := opened("interpolate"), "RESOLUTION", "10km")
+    succeeded, log = run_dialog(dialog)
+    assert succeeded and "Accuracy" in log and " --" not in log, log
+    assert utils.iface.activeLayer().renderer().type() == "singlebandpseudocolor"
