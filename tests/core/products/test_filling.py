@@ -1,6 +1,7 @@
 """Gaps cut from simulated records, whose best possible filling is known."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from geocov.core.support.feedback import collecting, silenced
 
 STATIONS, STEPS, NOISE = 16, 360, 0.3
 QUICK = Options(method="exponential", trend="anova")
+MONTHS = np.arange("2020-01", "2021-05", dtype="datetime64[M]")
 
 
 def dates(count, unit="D", start="2001-01-01"):
@@ -267,3 +269,22 @@ def test_steps_that_no_station_reported(labels, added):
     empty = np.isnan(data.values).all(axis=0)
     assert data.step_labels(empty) == added.split() and len(notes) == bool(added)
     assert data.step_labels(~empty) == list(labels) and np.array_equal(data.covariates["radar"][:, ~empty], values)
+
+
+@pytest.mark.parametrize(
+    ("edges", "labels"),
+    [
+        ([f"2020-01-{day:02}T09:00:00" for day in range(1, 9)], [f"2020-01-{day:02}" for day in range(2, 9)]),
+        ([f"{month}-01" for month in MONTHS], [f"{month}-16" for month in MONTHS[:-1]]),
+    ],
+    ids=["rain days", "months"],
+)
+def test_added_steps_get_bounds_like_the_others(edges, labels):
+    whole = Steps("time", labels, "datetime", bounds=tuple(pairwise(edges)))
+    steps = whole.take([0, *range(2, len(labels))])
+    data = Observations(np.zeros(2), np.zeros(2), np.ones((2, len(labels) - 1)), None, "v", steps)
+    with silenced():
+        assert with_missing_steps(data).steps == whole
+    # A total over two steps leaves none missing.
+    longer = replace(data, steps=replace(steps, bounds=(steps.bounds[0], (edges[1], edges[3]), *steps.bounds[2:])))
+    assert with_missing_steps(longer) is longer

@@ -63,7 +63,8 @@ def with_missing_steps(data: Observations) -> Observations:
     found = None if steps is None or len(steps.labels) < 3 else _regular(steps)
     if steps is None or found is None:
         return data
-    labels, own = found
+    whole, own = _with_labels(steps, *found)
+    labels = whole.labels
     added = np.setdiff1d(np.arange(len(labels)), own)
     if not added.size:
         return data
@@ -80,10 +81,37 @@ def with_missing_steps(data: Observations) -> Observations:
         wider["censoring"] = np.nan_to_num(widened(data.censoring))
     return replace(
         data,
-        steps=replace(steps, labels=tuple(labels), bounds=()),
+        steps=whole,
         covariates={name: one if one.ndim == 1 else widened(one) for name, one in data.covariates.items()},
         **wider,
     )
+
+
+def _with_labels(steps: Steps, labels: list[str], own: Array) -> tuple[Steps, Array]:
+    """The whole sequence, with bounds if `steps` have them, and the positions of `steps` in it.
+
+    An added step lies about its label as a usual one does. One that another's bounds cover is not missing.
+    """
+    whole = replace(steps, labels=tuple(labels), bounds=())
+    stamps = Moments.read(labels, steps.calendar) if steps.kind == "datetime" and steps.bounds else None
+    edges = Moments.read([edge for pair in steps.bounds for edge in pair], steps.calendar)
+    if stamps is None or edges is None:
+        return whole, own
+    known = edges.seconds.reshape(-1, 2)
+    usual = np.argsort(known[:, 1] - known[:, 0], kind="stable")[(len(known) - 1) // 2]
+    if stamps.spacing() in ("month", "year"):
+        # An edge keeps its distance from the nearest start of a month, since months differ in length.
+        months = Moments(known[usual] + 14 * DAY, steps.calendar).months
+        later = months + (stamps.months - stamps.months[own[usual]])[:, None]
+        seconds = month_start(later, steps.calendar) + known[usual] - month_start(months, steps.calendar)
+    else:
+        seconds = known[usual] + (stamps.seconds - stamps.seconds[own[usual]])[:, None]
+    texts = Moments(seconds.ravel(), steps.calendar).labels(clock="T" in steps.bounds[usual][0])
+    bounds = dict(enumerate(zip(texts[::2], texts[1::2], strict=True)))
+    bounds.update(zip(own.tolist(), steps.bounds, strict=True))
+    started, ended = (np.searchsorted(np.sort(edge), seconds.mean(axis=1), "right") for edge in known.T)
+    kept = np.union1d(np.flatnonzero(started == ended), own)
+    return replace(whole, bounds=tuple(bounds.values())).take(kept), np.searchsorted(kept, own)
 
 
 def _regular(steps: Steps) -> tuple[list[str], Array] | None:
