@@ -107,14 +107,26 @@ def take_covariates(keywords: dict[str, Any]) -> dict[str, Any]:
 def selection(given: Any) -> dict[str, Any]:
     """Name -> a value or a list of them, from a mapping or from "NAME=VALUE" texts."""
     if given is None or isinstance(given, Mapping):
+        for name, values in (given or {}).items():
+            _refuse_comparison(f"{name}=", values)
         return dict(given or {})
     wanted: dict[str, list[str]] = {}
     for text in _texts(given, "select", "{'year': 1990}"):
-        name, _, value = text.partition("=")
+        name, equals, value = text.replace("==", "=", 1).partition("=")
+        _refuse_comparison(name + equals, value)
         if not (name.strip() and value.strip()):
-            raise GeocovError(f"--select needs NAME=VALUE, such as year=1990, but got {text!r}.")
+            example = f"time={text}" if re.match(r"\d{4}\b", text) else "year=1990"
+            raise GeocovError(f"--select needs NAME=VALUE, such as {example}, but got {text!r}.")
         wanted.setdefault(name.strip(), []).append(value.strip())
     return {name: values[0] if len(values) == 1 else values for name, values in wanted.items()}
+
+
+def _refuse_comparison(head: str, value: object) -> None:
+    """`head` runs up to the "=", if there is one. Names match whatever their signs, so year>= would pass for year=."""
+    if found := re.fullmatch(r"(.+?)\s*([<>])\s*(?:=|([^=]+))", head):
+        name, sign, limit = found[1], found[2], str(found[3] or value).strip()
+        span = f"{limit}..LAST" if sign == ">" else f"FIRST..{limit}"
+        raise GeocovError(f"--select takes no '{sign}'. Give a range with both its ends: --select '{name}={span}'.")
 
 
 def _texts(given: Any, keyword: str, example: str) -> list[str]:

@@ -153,7 +153,9 @@ def unpacked(x: Array, y: Array, subject: str) -> tuple[Array, Array]:
     if could_be_degrees(x[known], y[known]).mean() >= 0.5:
         _doubt_decimals(x[known][:10_000], y[known][:10_000], subject)
         return x, y
-    for parts in (2, 3) if places >= 4 else ():
+    # A longitude of -105 taken for the latitude would pass for 1°05' south.
+    is_swapped = could_be_degrees(y[known], x[known]).mean() >= 0.5
+    for parts in (2, 3) if places >= 4 and not is_swapped else ():
         rest, degrees, possible = np.abs([x, y]), np.zeros((2, len(x))), True
         for _ in range(parts - 1):
             rest, last = np.divmod(rest, 100)
