@@ -74,6 +74,8 @@ def interpolate(
             fitted = _fitted(terminal, draft, engine)
             write(plan.fitted(fitted.job).result(), output)
             _report(terminal, report, fitted)
+        if exceed is not None or quantile is not None:
+            terminal.show([summary.statistic_row(exceed, quantile, is_geotiff(output))])
 
 
 def simulate(terminal: Terminal, count: int, seed: int, noise: bool, **given: Any) -> None:
@@ -113,7 +115,8 @@ def design(terminal: Terminal, add: int, output: str | None = None, **given: Any
         if output is not None:
             write(sites, output)
     if output is None:
-        terminal.result(without_geometry(sites).to_string(index=False, float_format="{:.7g}".format))
+        scores = dict.fromkeys(("gain", "total_gain"), "{:.3g} %".format) | {"map_std": "{:.4g}".format}
+        terminal.result(without_geometry(sites).to_string(index=False, formatters=scores, float_format="{:.7g}".format))
     terminal.result(sentence)
 
 
@@ -193,6 +196,8 @@ def validate(
         draft = _read(given | first)
         require_one_variable(draft.job, "validate")
         draft.job.check_folds(scheme, folds, seed)
+        if scheme == "loo" and folds != OPTIONS["folds"].default:
+            note("--folds has no effect, as stations are held out one at a time. For groups, give --scheme kfold.")
         fitted = _fitted(terminal, draft, but=summary.ACCURACY)
         validations = fitted.job.validate(scheme, folds, seed, methods)
         terminal.show(summary.validation_rows(validations[0]))
@@ -206,6 +211,7 @@ def validate(
         terminal.result(json.dumps(document | {"suspects": validations[0].suspects()}, indent=2))
     else:
         terminal.result(repr(tables))
+        terminal.show([summary.SCORES_ROW])
 
 
 def variogram(terminal: Terminal, output: str | None = None, plot: str | None = None, **given: Any) -> None:
@@ -214,7 +220,7 @@ def variogram(terminal: Terminal, output: str | None = None, plot: str | None = 
         raise GeocovError(f"The format of the plot {plot} is unknown. End its name in .png, .svg or .pdf.")
     with _producing(terminal, given, [output], [plot]):
         estimate, data = estimate_lags(given.pop("data"), given.pop("value", None), given)
-        terminal.show(summary.data_rows(data, resolve_variable(data)))
+        terminal.show([*summary.data_rows(data, resolve_variable(data)), summary.lags_row(data)])
         table = pd.DataFrame(estimate.table())
         if output is not None:
             write(table, output)
@@ -276,6 +282,8 @@ def _report(
 ) -> None:
     if path is not None:
         progress("Writing the report")
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            note(f"The report is a web page, whatever its name. To open {path} in a browser, end its name in .html.")
         write_reports(fitted.job, path, fitted.inputs, job, validation, terminal.notes)
 
 

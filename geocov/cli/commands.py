@@ -27,12 +27,11 @@ class Command(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if not ctx.resilient_parsing and not {*ctx.help_option_names, *HELP_ALL.opts} & set(args):
-            options = {
-                name: [flag.option for flag in command.params if isinstance(flag, Flag)]
-                for name, command in main.commands.items()
-            }
+            options = {name: _options(name) for name in main.commands}
             if hint := slips.in_line(args, str(self.name), options):
                 raise click.UsageError(hint, ctx)
+            for text in slips.overridden(args, options[str(self.name)]):
+                click.echo(f"Note: {text}", err=True)
         return super().parse_args(ctx, args)
 
 
@@ -101,9 +100,14 @@ def _action(name: str) -> Callable[..., None]:
             try:
                 perform(terminal, name, given := _given(flags))
             except GeocovError as error:
-                raise GeocovError(slips.after_refusal(error.text, given)) from error
+                own = [flag for option in _options(name) for flag in option.flags]
+                raise GeocovError(slips.after_refusal(error.text, given, own)) from error
 
     return run
+
+
+def _options(command: str) -> list[Option]:
+    return [flag.option for flag in main.commands[command].params if isinstance(flag, Flag)]
 
 
 def _run_recipe(recipe: str, quiet: bool | None, verbose: bool | None, **flags: Any) -> None:

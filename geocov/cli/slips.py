@@ -1,11 +1,12 @@
 """Likely slips on the command line, many of them habits from gstat, PyKrige, GDAL or CDO, and what was meant.
 
-Nothing here refuses a line that could have run.
+Nothing here refuses a line that could have run, but for one that would name an output after a flag.
 """
 
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -17,12 +18,12 @@ from ..core.support.feedback import likeliest
 _OWN_VARIOGRAM = 'geocov learns the variogram. To give your own, write --method "0.05 nugget + 0.6 spherical 900m".'
 _BY_SUFFIX = "The output's suffix sets its format, as in -o map.tif or -o map.nc."
 _ONLY_KRIGING = "geocov always kriges, and scores inverse-distance weighting beside it."
+_AT_A_FILE = "--at takes a file of points, such as a .csv with the columns lon and lat."
 #: What other tools call our flags, or the advice where we have no such flag.
 _OTHER_NAMES = {
     "--value": "z zfield field column col var variable name selname selvar band",
     "--x": "lon long longitude easting xfield",
     "--y": "lat latitude northing yfield",
-    "--time": "date",
     "--crs": "s-srs a-srs srs epsg proj projection coordinates-type",
     "--out-crs": "t-srs to-crs dst-crs",
     "--resolution": "tr r res cellsize cell-size pixel-size spacing ts outsize",
@@ -46,6 +47,8 @@ _OTHER_NAMES = {
     "--figure": "plot",
     "--output": "out outfile",
     _OWN_VARIOGRAM: "sill psill range variogram-parameters",
+    "To pick times, write --select time=2020-07-01, or a range such as --select time=2020-07..2020-09. "
+    "--time names the column of dates.": "date start end from to start-date end-date period",
     _BY_SUFFIX: "f of format co",
     _ONLY_KRIGING: "idw idp power",
     "An input needs no flag: write its name after the command.": "i in input data file",
@@ -66,6 +69,10 @@ _SYNONYMS = {
     "total": "sum",
     "daily": "day",
     "annual": "year",
+    "hourly": "hour",
+    "weekly": "week",
+    "monthly": "month",
+    "yearly": "year",
     "rain": "precipitation",
 }
 _KINDS_OF_KRIGING = ("ordinary", "universal", "simple", "ok", "uk", "ked", "kriging")
@@ -101,6 +108,10 @@ def in_line(words: Sequence[str], command: str, options: Mapping[str, Sequence[O
     for part in parts:
         if part.option is None and _is_flag(part.word):
             return _unknown_flag(part.word, flags, options)
+        if part.option is None and (hint := _misplaced_input(part.word, command, flags)):
+            return hint
+        if part.option is not None and part.option.kind == "output" and set(part.values) & set(flags):
+            return f"{part.word} needs a file's name, and took {part.values[0]} for it."
         if part.option is not None and (hint := _bad_values(part, part.option)):
             return hint
     for before, part in pairwise([_Part(command), *parts]):
@@ -115,6 +126,31 @@ def in_line(words: Sequence[str], command: str, options: Mapping[str, Sequence[O
             if len(inputs) > 1:
                 return f"{command} needs {flag}. Did you mean {flag} {inputs[-1]}? {option.text}"
             return f"{command} needs {flag} {option.metavar}. {option.text}"
+    return None
+
+
+def overridden(words: Sequence[str], options: Sequence[Option]) -> list[str]:
+    """A note for each flag that takes one value and was given several. Scripts rely on the last one counting."""
+    parts = list(_parts(words, {flag: option for option in options for flag in option.flags}))
+    notes = []
+    for option in options:
+        own = [part for part in parts if part.option is option]
+        if not (option.repeatable or option.by_variable) and len({part.values for part in own}) > 1:
+            notes.append(f"{own[-1].word} takes one value for each run, so only the last counts: {own[-1]}.")
+    return notes
+
+
+def _misplaced_input(word: str, command: str, flags: Collection[str]) -> str | None:
+    """For a recipe, or for a flag that is written as a keyword or with a word processor's dash."""
+    if word.lower().endswith(".toml") and command != "run":
+        return f"{word} is a recipe. Run it with geocov run {word}."
+    if os.path.lexists(word):
+        return None
+    if word.startswith(("–", "—")):
+        return f"'{word}' starts with a long dash, as a word processor writes it. Type it again with plain hyphens."
+    name, equals, value = word.partition("=")
+    if equals and (flag := f"--{name.replace('_', '-')}") in flags and not re.search(r"[/\\*?\[:]", value):
+        return f"'{word}' is no file. Did you mean {flag} {value}?"
     return None
 
 
@@ -165,12 +201,26 @@ def _unknown_flag(word: str, flags: Collection[str], options: Mapping[str, Seque
     if not meant.startswith("-"):
         return f"There is no {word}. {meant}"
     takers = [name for name, own in options.items() if name != "run" and any(meant in one.flags for one in own)]
+    if meant == "--mask" and "--zones" in flags and meant not in flags:
+        return f"This command has no {word}. Did you mean --zones?"
     if takers and meant not in flags:
         return (
             f"This command has no {meant}. It is for {' and '.join(takers) if len(takers) < 3 else ', '.join(takers)}."
         )
-    close = _meant(word, flags)
+    close = _flag_with_choice(word.lstrip("-"), flags) or _meant(word, flags)
     return f"There is no {word}. " + (f"Did you mean {close}?" if close else "--help-all lists every flag.")
+
+
+def _choices(option: Option) -> Sequence[str]:
+    return option.choices or (option.box.choices if option.box else ())
+
+
+def _flag_with_choice(word: str, flags: Collection[str]) -> str | None:
+    """Such as "--per month" for "monthly", if just one of the flags offers that."""
+    choice = _SYNONYMS.get(word.lower(), word.lower())
+    takers = {one.flags[0] for one in OPTIONS.values() if choice in _choices(one) and one.flags[0] in flags}
+    takers = takers & {"--per"} or takers
+    return f"{takers.pop()} {choice}" if len(takers) == 1 else None
 
 
 def _bad_values(part: _Part, option: Option) -> str | None:
@@ -237,6 +287,8 @@ def _stray(word: str, before: _Part, parts: Sequence[_Part]) -> str | None:
         return f"{start} Write {before}{word}, with no space."
     if option.repeatable or option.by_variable:
         return f"{start} Repeat the flag: {before} {before.word} {word}. A name with a space needs double quotes."
+    if option.name == "at" and _is_number(first):
+        return _AT_A_FILE
     if option.kind != "text" or option.metavar == "SIZE":
         return f"{start} {option.text}"
     if _is_number(first) and _is_number(word):
@@ -244,16 +296,29 @@ def _stray(word: str, before: _Part, parts: Sequence[_Part]) -> str | None:
     return f"{start} Put a text with spaces in double quotes."
 
 
-def after_refusal(error: str, given: Mapping[str, Any]) -> str:
-    """The message of a job that was refused, with a hint if one of the flags that were `given` explains it."""
+def after_refusal(error: str, given: Mapping[str, Any], flags: Collection[str]) -> str:
+    """The message of a job that was refused, with a hint if what was `given` for the command's `flags` explains it."""
     for name, values in given.items():
         for value in values if isinstance(values, list) else [values]:
-            if isinstance(value, str) and value in error and (hint := _about_value(OPTIONS[name], value, error, given)):
+            if name == "data" and _is_saved_model(value):
+                return f"{value} is a saved model. Give it with --model {value}."
+            is_named = isinstance(value, str) and value in error
+            if is_named and (hint := _about_value(OPTIONS[name], value, error, given, flags)):
                 return hint
     return error
 
 
-def _about_value(option: Option, value: str, error: str, given: Mapping[str, Any]) -> str | None:
+def _is_saved_model(path: str) -> bool:
+    if not (path.lower().endswith(".json") and os.path.isfile(path)):
+        return False
+    with suppress(OSError), open(path, "rb") as file:
+        return b'"geocov' in file.read(100)
+    return False
+
+
+def _about_value(
+    option: Option, value: str, error: str, given: Mapping[str, Any], flags: Collection[str]
+) -> str | None:
     flag, is_quoted = option.flags[0], repr(value) in error
     if option.name == "model" and not _may_be_a_file(value):
         family = likeliest(value, METHODS) or "NAME"
@@ -265,6 +330,18 @@ def _about_value(option: Option, value: str, error: str, given: Mapping[str, Any
         rasters = [one for one in inputs or () if one.lower().endswith(_RASTERS)]
         if len(rasters) == 1 and f"{value}=RASTER" in error:
             return f"{rasters[0]} was taken for an input. Write --covariate {value}={rasters[0]}, with no space."
+    if option.name == "at" and re.fullmatch(rf"{_NUMBER}, ?{_NUMBER}", value):
+        return _AT_A_FILE
+    if option.name == "mask" and value.lower() in ("sea", "ocean", "water", "coast") and "not exist" in error:
+        return f"{error} To blank the sea, give --mask land."
+    if option.name == "terrain" and not _may_be_a_file(value) and "not exist" in error:
+        return f"{error} --terrain takes a raster of heights, auto or none. A column is a --covariate."
+    if option.name == "output" and "format of the output" in error and "--figure" in flags:
+        return f"{error} For a picture, end it in .png, .pdf or .svg."
+    if option.kind == "crs" and is_quoted and "utm" in value.lower():
+        return f"{error} UTM zone 13 on WGS 84 is EPSG:32613 in the north, and EPSG:32713 in the south."
+    if option.name == "select" and "No step has" in error and re.search(r"=\d\d?[/.]\d\d?[/.]\d", value):
+        return f"{error} Write the year first."
     if option.kind in INPUT_KINDS and (close := _similar_file(value)):
         return f"{error} Did you mean {close}?"
     if not is_quoted:
@@ -277,10 +354,11 @@ def _about_value(option: Option, value: str, error: str, given: Mapping[str, Any
     if flag == "--method" and value.lower() in (*_KINDS_OF_KRIGING, "idw"):
         advice = "Leave it out, or give --trend constant for ordinary kriging, and --trend linear for universal."
         return f"--method says how the variogram is learned. {_ONLY_KRIGING if value.lower() == 'idw' else advice}"
-    choices = option.choices or (option.box.choices if option.box else ())
-    if value not in choices and (close := likeliest(_SYNONYMS.get(value.lower(), value), choices)):
+    if not (choices := _choices(option)) or value in choices:
+        return None
+    if close := likeliest(_SYNONYMS.get(value.lower(), value), choices):
         return f"{error} Did you mean {flag} {close}?"
-    return None
+    return (other := _flag_with_choice(value, flags)) and f"{error} Did you mean {other}?"
 
 
 def _similar_file(path: str) -> str | None:

@@ -64,6 +64,21 @@ def test_help_all_explains_every_method(run):
         (f"{MAP} --covariate stations.csv", "--covariate NAME=stations.csv"),
         (f"{MAP} --time 1990", "--select time=1990"),
         (f"{MAP},precip", "--value tmax --value precip"),
+        (f"{MAP} --report --verbose", "--report needs a file's name"),
+        (f"{MAP} –resolution 2km", "long dash"),
+        (f"{MAP} out_crs=32613", "Did you mean --out-crs 32613?"),
+        (f"{MAP} --monthly", "Did you mean --per month?"),
+        (f"{MAP} --per sum", "Did you mean --aggregate sum?"),
+        (f"{MAP} --start 1990", "--select time="),
+        (f"{MAP} --select 1990-07", "time=1990-07"),
+        (f"{MAP} --select elevation>=1580", "elevation=1580..LAST"),
+        (f"{MAP} --select elevation<1580", "elevation=FIRST..1580"),
+        (f"{MAP} --mask sea", "--mask land"),
+        (f"{MAP} --at -105 40", "a file of points"),
+        (f"{MAP} --x lat --y lon", "appear to be swapped"),
+        ("interpolate stations.csv -o a.jpg", ".png, .pdf or .svg"),
+        ("interpolate job.toml", "geocov run job.toml"),
+        ("average stations.csv --mask basin.gpkg", "Did you mean --zones?"),
         ("interpolate stations.cvs -o a.tif", "Did you mean stations.csv?"),
         ("interpolate stations.csv tmax -o a.tif", "write --value tmax"),
         ("interpolate stations.csv a.tif", "Did you mean -o a.tif?"),
@@ -83,4 +98,5 @@ def test_lines_that_only_look_like_slips_run(run, stations):
     stations[:20].rename(columns={"tmax": "--x"}).to_csv("0.05")
     for line in ("--nugget 0.05 --value --x -qoa.json", "--value=--x --nodata -99 -vq -o a.json -- 0.05"):
         run(f"fit --method exponential {line}")
+        assert "with --model a.json" in run("interpolate a.json -o a.tif", status=2).stderr
         Path("a.json").unlink()

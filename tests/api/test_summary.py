@@ -22,7 +22,7 @@ def test_a_run_says_what_it_read_followed_missed_and_wrote(run, annual):
     span = f"{known.precip.min():,.0f} to {known.precip.max():,.0f} mm"
     assert said["Read"] == f"precip, taken as precipitation, with values of {span}"
     assert said["From"] == f"{known.station.nunique()} stations; 5 years, 1988 to 1992"
-    assert said["Grid"].endswith("cells of 1° in WGS 84, for 5 steps")
+    assert said["Grid"].endswith("cells of 1° (110 km north to south) in WGS 84, for 5 steps")
     assert lines(run(line + " --verbose")).keys() >= {*said, "Covariogram", "Log-likelihood"}
     assert not lines(run(line + " --quiet"))
 
@@ -55,3 +55,13 @@ def test_validate_and_fill_describe_their_own_results(run, annual):
     assert float(stated[0]) == pytest.approx(np.sqrt(np.mean(held.residual**2)), rel=0.01)
     said = lines(run(f"fill annual.csv --value tmax -o filled.csv {QUICK}"))
     assert said["Filled"].startswith(f"{pd.read_csv('filled.csv').filled.sum()} values")
+
+
+def test_it_says_when_a_map_is_not_the_prediction(run, stations):
+    said = lines(run(f"interpolate stations.csv --value precip --exceed 500 --resolution 1 -o a.tif {QUICK}"))
+    assert said["Result"] == "the probability, from 0 to 1, of a value above 500, in place of the prediction"
+
+
+def test_it_says_when_a_flag_has_no_effect(run, stations):
+    said = run(f"validate stations.csv --value precip --folds 10 -o a.csv -o b.csv {QUICK}").stderr
+    assert "only the last counts: -o b.csv" in said and "give --scheme kfold" in said

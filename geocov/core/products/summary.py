@@ -19,9 +19,15 @@ from .validation import BASELINE, Validation
 
 Row = tuple[str, str]
 ACCURACY = "Accuracy"
+SCORES_ROW = (
+    "Scores",
+    "rmse and mae are typical errors, and bias is predicted less observed. coverage should be near 0.95. crps and "
+    "interval_score also judge the uncertainty: lower is better. idw is inverse-distance weighting",
+)
 FEW_STATIONS = 30
 #: A smaller difference between two methods' errors is usually chance.
 _CLEARLY_WORSE = 1.05
+_KM_IN_A_DEGREE = 111.2
 _AXES = ("north–south", "northeast–southwest", "east–west", "northwest–southeast")
 _COMBINED = {"sum": "totals", "mean": "means", "min": "minima", "max": "maxima"}
 _UNITS_OF_TIME = ("hour", "day", "pentad", "week", "dekad", "month", "season", "year")
@@ -67,7 +73,7 @@ def _meaning(data: Observations, variable: Variable) -> str:
 
 
 def places_and_period(data: Observations) -> str:
-    parts = [counted(len(data), noun(data)), _period(data)]
+    parts = [counted(int((~np.isnan(data.values)).any(axis=1).sum()), noun(data)), _period(data)]
     if data.censoring is not None:
         parts.append(f"{counted(int(data.is_censored.sum()), 'value')} known only to lie beyond a limit")
     return "; ".join(filter(None, parts))
@@ -80,7 +86,7 @@ def _period(data: Observations) -> str:
         period = coverage_name(data.attributes)
     else:
         ends = steps.take([0, len(steps.labels) - 1])
-        first, last = step_names(ends) if ends.bounds else ends.labels
+        first, last = step_names(ends) if ends.bounds or ends.has_clock else ends.labels
         unit = "date" if steps.kind == "datetime" and not ends.has_clock else "time step"
         unit = next((one for one in (steps.period, steps.name.lower()) if one in _UNITS_OF_TIME), unit)
         period = first if len(steps.labels) == 1 else f"{counted(len(steps.labels), unit)}, {first} to {last}"
@@ -167,9 +173,26 @@ def grid_row(grid: Grid, steps: int) -> Row:
     size, crs = "", grid.crs
     if grid.geotransform is not None:
         unit = "" if crs is None else crs.axis_info[0].unit_name
-        size = f" of {amount(math.hypot(*grid.geotransform[1::3]))}{_SYMBOLS.get(unit, f' {unit}'.rstrip())}"
+        sides = [math.hypot(*grid.geotransform[first::3]) for first in (1, 2)]
+        size = " of " + " × ".join(
+            dict.fromkeys(amount(side) + _SYMBOLS.get(unit, f" {unit}".rstrip()) for side in sides)
+        )
+        if unit == "degree":
+            size += f" ({amount(sides[1] * _KM_IN_A_DEGREE, 'km', 2)} north to south)"
     system = f" in {crs.name}" if crs is not None and crs.name != "unknown" else ""
     return "Grid", f"{columns:,} × {rows:,} cells{size}{system}" + f", for {steps:,} steps" * (steps > 1)
+
+
+def statistic_row(threshold: float | None, quantile: float | None, is_alone: bool) -> Row:
+    """What a result holds in place of the prediction, or beside it."""
+    texts = [] if threshold is None else [f"the probability, from 0 to 1, of a value above {threshold:g}"]
+    texts += [] if quantile is None else [f"the value that has a {100 * quantile:g} % chance of not being exceeded"]
+    return "Result", _and(texts) + (", in place of the prediction" if is_alone else "")
+
+
+def lags_row(data: Observations) -> Row:
+    distances = "the coordinates' own units" if data.crs is None else "metres"
+    return "Lags", f"distances between pairs of {noun(data)}s, in {distances}"
 
 
 def filled_row(filled: Array, std: Array, units: str) -> Row:

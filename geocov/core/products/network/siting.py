@@ -126,7 +126,8 @@ class NewSites:
         before, after = np.sqrt(self.variance), self.columns()["map_std"][-1]
         return (
             f"With {counted(len(self.gains), 'new station')}, the map's mean variance falls by "
-            f"{100 * self.gains.sum():.3g} %, and its root from {before:.4g} to {after:.4g}{f' {units}'.rstrip()}."
+            f"{100 * self.gains.sum():.3g} %, and its typical uncertainty (std) "
+            f"from {before:.4g} to {after:.4g}{f' {units}'.rstrip()}."
         )
 
 
