@@ -237,7 +237,10 @@ def _undated(steps: Steps, per: str) -> Intervals:
 def _records(
     data: Observations, steps: Intervals, picked: Array | None, per: str, how: str, missing_is_zero: bool
 ) -> tuple[Records, Array | None]:
-    """Each value within one period. Also the errors of totals that were divided between periods, if any were."""
+    """Each value within one period. Also the errors of totals that were divided between periods, if any were.
+
+    A part f of a total T has the standard error T √(f (1 − f)).
+    """
     periods = find_periods(required(data.steps), steps, per, picked, missing_is_zero)
     working = np.zeros((len(data), len(periods)), dtype=bool)
     if how != "sum":

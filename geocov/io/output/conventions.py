@@ -1,4 +1,10 @@
-"""What the CF conventions ask of a NetCDF file, beyond what a result in memory needs."""
+"""What the CF conventions ask of a NetCDF file, beyond what a result in memory needs.
+
+The IOOS compliance checker still remarks on: no `grid_mapping_name` for a projection that CF lacks, such as Mollweide;
+no units for a local plane; the order of dimensions in an ensemble with time, or where rows and columns have no
+coordinates; a lone period's one-dimensional bounds; and units or standard names passed on from the input. Its version
+6.1 also takes each letter of a Mercator attribute's name for an attribute.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
