@@ -9,6 +9,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.indexes, navigation.sections]
+extra_css: [site.css]
 markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}}
@@ -38,7 +39,7 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - How-tos:
-      - how-to.md
+      - Overview: how-to.md
       - how-to/two-files.md
       - how-to/mountains.md
       - how-to/radar.md
@@ -78,5 +79,4 @@ nav:
   - Measurements:
       - Accuracy: accuracy.md
       - Speed: performance.md
-      - papers.md
   - contributing.md
