@@ -12,7 +12,7 @@ from ..core.support.errors import GeocovError
 from ..io.options import ReadOptions
 from ..io.output.tables import INPUTS, POINTS
 from ..io.stations import Points
-from ..io.stations.table import Table
+from ..io.stations.frames import plain_table
 from .tables import with_results
 
 
@@ -26,7 +26,7 @@ class PointJob:
     def plan(cls, job: Job, points: Points, inputs: tuple[str, ...], **product: Any) -> "PointJob":
         """`product` holds further fields of `PointValues`."""
         places = Places(points.x, points.y, points.crs, points.covariates)
-        rows = Table(pd.DataFrame(points.table).rename(columns=str), ReadOptions())
+        rows = plain_table(points.table, ReadOptions())
         return cls(PointValues(job, places, rows, **product), points, inputs)
 
     def check(self, chunks: Any) -> None:

@@ -30,12 +30,12 @@ from ..core.job.dataset import (
 )
 from ..core.job.dataset.settings import BY_NAME
 from ..core.job.order import Job, reusable
+from ..core.reading.sharing import sharing_reads
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listed
 from ..core.support.narrowing import required
 from ..io.options import ReadOptions
 from ..io.rasters import Layout, RasterData
-from ..io.stations.sharing import sharing_reads
 from .engines import find_engine
 from .keywords import selection, take, take_covariates
 from .points import PointJob

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.data.steps import Steps
+from ..core.reading.table import as_texts
 from ..core.tables.choosing import choose_steps, names_time
-from ..io.stations.table import as_texts
 
 __all__ = ["bands_as_times", "names_time", "select_steps"]
 

@@ -1,7 +1,7 @@
 """Station data and target points from text files, workbooks, GIS layers, data frames and xarray objects."""
 
+from ...core.reading.files import input_files
 from .datasets import is_station_data
-from .files import input_files
 from .points import Points, read_points
 from .read import read_stations
 

@@ -1,7 +1,7 @@
 """Stations in xarray objects: the layouts of CF's discrete sampling geometries, and frames turned into datasets."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from pyproj import CRS
 
 from ...core.data import names
 from ...core.data.stacking import MOST_VALUES
-from ...core.data.steps import Steps
+from ...core.reading.row_filter import selected_rows
+from ...core.reading.stations import Series
+from ...core.reading.table import Table
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.tables.band_times import with_dates
@@ -22,18 +24,7 @@ from ...core.tables.stamps import build_steps
 from ..options import ReadOptions
 from ..rasters import decoded_stations
 from . import cf
-from .row_filter import selected_rows
-from .table import Table
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """A variable that is a matrix of stations by steps already. `others` has the wanted variables that are too."""
-
-    name: str
-    values: Array
-    steps: Steps
-    others: dict[str, Array] = field(default_factory=dict)
+from .frames import plain_table, series_of
 
 
 def is_station_data(obj: xr.Dataset | xr.DataArray, value: str | None, options: ReadOptions) -> bool:
@@ -96,7 +87,8 @@ def open_dataset(
     table = as_table(dataset, rows + along, options, name, crs)
     if len(rows + along) > 1:
         # Padding, which fills the arrays out to the longest series.
-        padding = table.frame[name].isna() & table.frame[[x, time or x]].isna().any(axis=1)
+        is_missing = {column: series_of(table.cells[column]).isna() for column in (name, x, time or x)}
+        padding = is_missing[name] & (is_missing[x] | is_missing[time or x])
         table = table.take(~padding.to_numpy())
     return table, name, where, None
 
@@ -174,7 +166,7 @@ def as_table(dataset: xr.Dataset, dimensions: list[str], options: ReadOptions, n
         )
         options = replace(options, station=next(ids, None))
     attributes = {column: cf.description(dataset[column]) for column in [*columns, name] if column in dataset.variables}
-    return Table(pd.DataFrame(columns), options, crs=crs or cf.stated_crs(dataset, name), attributes=attributes)
+    return plain_table(pd.DataFrame(columns), options, crs=crs or cf.stated_crs(dataset, name), attributes=attributes)
 
 
 def _coordinates(dataset: xr.Dataset, options: ReadOptions, value: str | None = None) -> tuple[str, str]:
@@ -213,13 +205,13 @@ def _select(
         or not names.matching([time, str(dataset[time].dims[0])], key)
     }
     for dimension in [str(dimension) for dimension in dataset[name].dims if dimension not in kept]:
-        table = Table(pd.DataFrame({dimension: dataset[dimension].values}), ReadOptions())
+        table = plain_table(pd.DataFrame({dimension: dataset[dimension].values}), ReadOptions())
         keys = names.matching(left, dimension)
         chosen = np.flatnonzero(selected_rows(table, {dimension: left.pop(keys[0])} if keys else {}))
         if len(chosen) != 1:
             raise GeocovError(
                 f"'{name}' also varies over '{dimension}'. Choose one with --select "
-                f"{dimension}={as_text(table.frame[dimension].iloc[0])}, or map each with --time '{dimension}'."
+                f"{dimension}={as_text(table.row(0)[dimension])}, or map each with --time '{dimension}'."
             )
         dataset = dataset.isel({dimension: chosen[0]}, drop=True)
     return dataset, left

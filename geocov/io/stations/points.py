@@ -12,17 +12,19 @@ import xarray as xr
 from pyproj import CRS
 
 from ...core.data import names
+from ...core.reading.assemble import covariate_columns, read_covariates, with_classes
+from ...core.reading.coordinates import NOT_GIVEN, locate
+from ...core.reading.gathering import open_table
+from ...core.reading.table import Table
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
 from ...core.tables.columns import as_text
 from ...core.tables.measurements import covariate_units, likely_decimal
 from ..options import ReadOptions
-from .assemble import covariate_columns, read_covariates, with_classes
-from .coordinates import NOT_GIVEN, locate
 from .datasets import points_table
-from .gathering import open_table
-from .table import Table
+from .frames import SeriesCells, frame_of
+from .sources import FORMATS
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ def read_points(
     if isinstance(at, pd.DataFrame):
         frame = at.copy()
     else:
-        frame = (_typed(table) if table.from_cells else table.frame).reset_index(drop=True)
+        frame = _typed(table) if table.from_cells else frame_of(table)
         if table.geometry is not None:
             frame = gpd.GeoDataFrame(frame, geometry=table.geometry)
             frame = frame if frame.crs or places.columns else frame.set_crs(places.crs)
@@ -92,18 +94,18 @@ def _open(at: Any, options: ReadOptions) -> Table:
             pairs = np.empty(0)
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise GeocovError("An array of points must hold numbers in the shape (n, 2): x or longitude, then y.")
-        return open_table(pd.DataFrame(pairs, columns=["x", "y"]), replace(options, x=None, y=None))
+        return open_table(pd.DataFrame(pairs, columns=["x", "y"]), replace(options, x=None, y=None), FORMATS)
     try:
-        return open_table(at, options)
+        return open_table(at, options, FORMATS)
     except GeocovError:
         if options.layer is None and options.encoding is None:
             raise
-        return open_table(at, replace(options, layer=None, encoding=None))
+        return open_table(at, replace(options, layer=None, encoding=None), FORMATS)
 
 
 def _typed(table: Table) -> pd.DataFrame:
     """Columns of plain numbers as numbers. Ids, and anything else that a number would change, stay as they are."""
-    frame = table.frame.copy()
+    frame = frame_of(table)
     ids = names.station_columns(table.columns)
     comma = (table.options.decimal or likely_decimal(table)) == ","
     plain = rf"-?(?:0|[1-9][0-9]{{0,14}})(?:[{',' if comma else '.'}][0-9]+(?:[eE][-+]?[0-9]+)?)?|"
@@ -114,8 +116,8 @@ def _typed(table: Table) -> pd.DataFrame:
             numbers = np.array([float(text.replace(",", ".") or "nan") for text in distinct])[codes]
             whole = not texts.str.contains("[.,]").any()
             frame[column] = pd.array(numbers, dtype="Int64") if whole else numbers
-        elif frame[column].dtype == object or isinstance(frame[column].dtype, pd.CategoricalDtype):
-            frame[column] = [cell if isinstance(cell, str) else as_text(cell) for cell in frame[column]]
+        elif not isinstance(cells := table.cells[column], SeriesCells):
+            frame[column] = [cell if isinstance(cell, str) else as_text(cell) for cell in cells.at(slice(None))]
         else:
             frame[column] = frame[column].str.lstrip(" ").astype(str)
     return frame

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import geocov
 from geocov import GeocovError
 from geocov.core.job.dataset import split_settings
-from geocov.io.stations import sources
+from geocov.core.reading import formats
 
 NAMES = ["tmin", "tmax", "rain"]
 QUICK = {"method": "exponential", "trend": "constant"}
@@ -76,8 +76,8 @@ def test_one_model_file_gives_the_same_maps_and_applies_to_new_days(weather, tog
 
 
 def test_a_repeated_value_is_read_once_and_the_model_keeps_each_unit(few_days, run, monkeypatch):
-    parsed, parse = [], sources._from_file
-    monkeypatch.setattr(sources, "_from_file", lambda *given: parsed.append(1) or parse(*given))
+    parsed, parse = [], formats._from_file
+    monkeypatch.setattr(formats, "_from_file", lambda *given: parsed.append(1) or parse(*given))
     run(f"fit days.csv --value tmax --value rain --units °F --units rain=in {FLAGS} -o model.json -q")
     result = geocov.interpolate(few_days, model="model.json", resolution="60km")
     assert (result.tmax.units, result.rain.units, len(parsed)) == ("degF", "inch d-1", 1)

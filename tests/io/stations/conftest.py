@@ -5,15 +5,23 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from geocov.core.reading.text.lines import Cutter
 from geocov.core.support.feedback import collecting
 from geocov.io.options import ReadOptions
 from geocov.io.stations import read_stations
+from geocov.io.stations.sources import FORMATS
 
 
 @pytest.fixture(autouse=True)
 def notes():
     with collecting(forward=False) as collected:
         yield collected
+
+
+@pytest.fixture(params=["Arrow", "as in QGIS"])
+def either_cutter(request, monkeypatch):
+    if request.param == "as in QGIS":
+        monkeypatch.setattr(FORMATS, "cutter", Cutter())
 
 
 @pytest.fixture

@@ -9,6 +9,8 @@ from geocov.api.steps import select_steps
 from geocov.core.data.aggregating import Aggregation, aggregate, aggregate_selected
 from geocov.core.support.errors import GeocovError
 
+pytestmark = pytest.mark.usefixtures("either_cutter")
+
 
 @pytest.fixture
 def daily(net):

@@ -7,6 +7,8 @@ from numpy.testing import assert_array_equal
 
 from geocov.core.support.errors import GeocovError
 
+pytestmark = pytest.mark.usefixtures("either_cutter")
+
 CLEAN = "station,lon,lat,rain\n007,-105.25,39.5,1185.5\nPeña,-104.5,40.25,0\n009,-103.75,38.5,\n"
 FORMS = {
     "clean": CLEAN,

@@ -5,10 +5,13 @@ import re
 from collections import Counter
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import checkpoint
+from ..support.errors import GeocovError
+from ..support.feedback import checkpoint
+from ..tables.cells import ArrayCells
+from .options import ReadOptions
+from .table import Table, distinct_names
 
 #: A row's cells, under the keys that lead to them.
 Row = dict[tuple[str, ...], Any]
@@ -37,7 +40,7 @@ def parse_json(text: str, source: str) -> Any:
             ) from None
 
 
-def records_frame(document: Any) -> pd.DataFrame:
+def records_table(document: Any, options: ReadOptions) -> Table:
     """A row for each innermost record, with the cells of all that enclose it."""
     rows = _rows(_as_records(document), ())
     paths = list(dict.fromkeys(path for row in rows for path in row))
@@ -46,8 +49,9 @@ def records_frame(document: Any) -> pd.DataFrame:
     varying = {path for path, cells in columns.items() if any(cell != cells[0] for cell in cells)}
     uses, varying_uses = (Counter(path[-1:] for path in some) for some in (paths, varying))
     short = {path for path in paths if uses[path[-1:]] == 1 or (path in varying and varying_uses[path[-1:]] == 1)}
-    frame = pd.DataFrame(dict(enumerate(columns.values())), range(1, len(rows) + 1))
-    return frame.set_axis([".".join(path[-1:] if path in short else path) for path in paths], axis=1)
+    titles = distinct_names(".".join(path[-1:] if path in short else path) for path in paths)
+    cells = dict(zip(titles, map(ArrayCells, columns.values()), strict=True))
+    return Table(cells, np.arange(1, len(rows) + 1), options, from_cells=True)
 
 
 def _as_records(node: Any) -> Any:

@@ -3,21 +3,21 @@
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...core.data import names, vocabulary
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import collecting, counted, listed, note, progress, silenced
-from ...core.support.files import split_name
-from ...core.tables.dates import date_readings, is_year
-from ..options import ReadOptions
+from ..data import names, vocabulary
+from ..support.errors import GeocovError
+from ..support.feedback import collecting, counted, listed, note, progress, silenced
+from ..support.files import split_name
+from ..tables.dates import date_readings, is_year
 from .concatenating import Part, concatenate
 from .files import LAYERS, File, choose, list_files, unpacked_or_failing
-from .sources import open_one
+from .formats import Formats, open_one
+from .options import ReadOptions
 from .table import Table
 from .wide import split_date
 from .workbooks import Sheet, as_parts
@@ -30,21 +30,35 @@ _DATE_IN_NAME = re.compile(
 
 @dataclass(frozen=True)
 class Wanted:
-    """What is to be read from the measurements: the value, and any other columns that were asked for."""
+    """What is to be read from the measurements.
+
+    optional_covariates: read if the data have them. classes: the covariates that may hold the names of classes.
+    where: keeps the rows with these cells. An entry that names the time is ignored: a fit learns from all steps.
+    unwanted: leaves out the rows with these cells.
+    """
 
     value: str | None
-    others: Collection[str] = ()
+    covariates: Sequence[str] = ()
+    optional_covariates: Sequence[str] = ()
+    where: Mapping[str, object] = field(default_factory=dict)
+    unwanted: Mapping[str, object] = field(default_factory=dict)
+    classes: Collection[str] = ()
+
+    def others(self, options: ReadOptions) -> list[str]:
+        """The columns that are asked for beside the value."""
+        named = [*self.covariates, *self.optional_covariates, *self.where, *self.unwanted]
+        return [*named, options.error] if options.error else named
 
 
-def open_table(data: Any, options: ReadOptions, wanted: Wanted | None = None) -> Table:
+def open_table(data: Any, options: ReadOptions, formats: Formats, wanted: Wanted | None = None) -> Table:
     """The measurements that are `wanted` or, without that, the table of places."""
     with ExitStack() as stack:
         inputs = _inputs(data, options, stack)
         if len(inputs) == 1 and wanted:
-            inputs = [(one, inputs[0][1]) for one in as_parts(*inputs[0], wanted.value)]
+            inputs = [(one, inputs[0][1]) for one in as_parts(*inputs[0], wanted.value, formats.read_sheets)]
         if len(inputs) == 1:
-            return open_one(*inputs[0])
-        remarks = _read_each(inputs, wanted)
+            return open_one(*inputs[0], formats)
+        remarks = _read_each(inputs, wanted, formats)
     parts, noun = list(remarks), "sheet" if isinstance(inputs[0][0], Sheet) else "file"
     chosen = _measurements(parts, wanted.value) if wanted else _places(parts) or parts
     taken = set(chosen)
@@ -59,7 +73,7 @@ def open_table(data: Any, options: ReadOptions, wanted: Wanted | None = None) ->
     if len(chosen) == 1 and not stations and chosen[0].about.crs is not None:
         # A layer beside its readme keeps its shapes.
         with ExitStack() as stack, silenced():
-            return open_one(*_inputs(data, options, stack)[chosen[0].number])
+            return open_one(*_inputs(data, options, stack)[chosen[0].number], formats)
     if stations:
         found = listed([part.name for part in stations], 2)
         note(f"Took the stations' places from {found}. Name another list with --station-list.")
@@ -104,19 +118,19 @@ def _picked(files: list[File], options: ReadOptions, source: str) -> tuple[list[
     return files, options
 
 
-def _read_each(inputs: list[tuple[Any, ReadOptions]], wanted: Wanted | None) -> dict[Part, list[str]]:
+def _read_each(inputs: list[tuple[Any, ReadOptions]], wanted: Wanted | None, formats: Formats) -> dict[Part, list[str]]:
     """Each table with the notes on it. The files that cannot be read are named in one note."""
     parts, failures = {}, []
     for number, (one, options) in enumerate(inputs):
         progress(f"Reading {len(inputs):,} files", number / len(inputs))
-        value, others = (wanted.value, wanted.others) if wanted else (None, ())
+        value, others = (wanted.value, wanted.others(options)) if wanted else (None, ())
         name = one.name if isinstance(one, File | Sheet) else f"table {number + 1}"
         try:
             with collecting(forward=False) as choices:
-                pieces = as_parts(one, options, value) if wanted else [one]
+                pieces = as_parts(one, options, value, formats.read_sheets) if wanted else [one]
             for piece in pieces:
                 with collecting(forward=False) as notes:
-                    table = open_one(piece, options)
+                    table = open_one(piece, options, formats)
                 part = Part.of(table, piece.name if len(pieces) > 1 else name, value, others)
                 own = piece if len(pieces) > 1 else one
                 path = own.path if isinstance(own, File | Sheet) else None
@@ -250,5 +264,5 @@ def _row_keys(part: Part, value: str | None) -> set[tuple]:
     measured = tuple(column for column in columns if column not in (*timely, *placing, *part.added))
     if not (dates or names.matching(columns, value or "") or len(measured) < 2):
         placing, dates = [column for column in placing if column not in part.added], measured
-    cells = [part.columns[column].to_pylist() for column in dict.fromkeys((*placing, *timely))]
+    cells = [part.columns[column].at(slice(None)) for column in dict.fromkeys((*placing, *timely))]
     return {(dates, *row) for row in zip(*cells, strict=True)} or {dates}

@@ -5,29 +5,30 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ...core.data import names
-from ...core.support.arrays import Array
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import note, silenced
-from ...core.tables.columns import holds_numbers
-from ...core.tables.identifiers import match_ids
-from ...core.tables.joining import id_columns, join
-from ...core.tables.measurements import read_numbers
-from ...core.tables.parsing import is_missing, readings
-from ...core.tables.times import time_candidates
+from ..data import names
+from ..support.arrays import Array
+from ..support.errors import GeocovError
+from ..support.feedback import note, silenced
+from ..tables.cells import ArrayCells, Cells, CodedCells
+from ..tables.columns import holds_numbers
+from ..tables.identifiers import match_ids
+from ..tables.joining import id_columns, join
+from ..tables.measurements import read_numbers
+from ..tables.parsing import is_missing, readings
+from ..tables.times import time_candidates
 from .assemble import covariate_column
 from .coordinates import Places, locate
+from .formats import Formats
 from .gathering import open_table
-from .table import Table, repeated
+from .table import Table
 
 
-def station_list_of(table: Table) -> Table | None:
+def station_list_of(table: Table, formats: Formats) -> Table | None:
     options = table.options
     if options.station_list is None:
         return table.station_list
-    stations = open_table(options.station_list, replace(options, layer=None, station=None, station_list=None))
+    stations = open_table(options.station_list, replace(options, layer=None, station=None, station_list=None), formats)
     given = [name for name in (options.x, options.y) if name]
     if not all(names.matching(stations.columns, name) for name in given) and table.has_coordinates():
         stations = replace(stations, options=replace(stations.options, x=None, y=None))
@@ -73,26 +74,23 @@ def by_station_rows(table: Table, stations: Table, value: str | None) -> tuple[T
     ids = [known[index] if index >= 0 else column for index, column in zip(found, columns, strict=True)]
     name = value or "value"
     rows, station = np.tile(np.arange(len(table)), len(columns)), np.repeat(np.arange(len(columns)), len(table))
-    frame = table.frame[[column for column in own if column in dating]].iloc[rows]
+    cells = {column: table.cells[column].take(rows) for column in own if column in dating}
     if dating == {"column1"}:
-        frame, dating = frame.set_axis(["date"], axis=1), {"date"}
-    frame = frame.assign(station=repeated(ids, station), **{name: _end_to_end(table, columns)})
+        cells, dating = {"date": cells["column1"]}, {"date"}
+    cells |= {"station": CodedCells(ids, station), name: _end_to_end(table, columns)}
     units = {names.split_units(column)[1] or table.attributes.get(column, {}).get("units") for column in columns}
     attributes = {name: {"units": units.pop()}} if len(units) == 1 and None not in units else {}
     time = table.options.time if table.options.time != "column1" else None
     time = time or ("+".join(dating) if len(dating) == 1 else None)
     options = replace(table.options, station=f"station={other}", time=time)
-    return replace(table, frame=frame, options=options, attributes=attributes, added=()), name
+    return replace(table, cells=cells, lines=table.lines[rows], options=options, attributes=attributes, added=()), name
 
 
-def _end_to_end(table: Table, columns: list[str]) -> pd.Categorical | np.ndarray:
-    if all(pd.api.types.is_float_dtype(table.frame[column]) for column in columns):
-        return np.concatenate([table.frame[column].to_numpy(float, na_value=np.nan) for column in columns])
-    texts, codes = zip(*map(table.texts, columns), strict=True)
-    starts = np.cumsum([0, *map(len, texts)])
-    return repeated(
-        np.concatenate(texts), np.concatenate([own + start for own, start in zip(codes, starts, strict=False)])
-    )
+def _end_to_end(table: Table, columns: list[str]) -> Cells:
+    stored = [numbers for column in columns if (numbers := table.cells[column].numbers()) is not None]
+    if len(stored) == len(columns):
+        return ArrayCells(np.concatenate(stored))
+    return CodedCells.end_to_end([CodedCells(*table.texts(column)) for column in columns])
 
 
 def joined(table: Table, stations: Table, value: str | None, wanted: Collection[str]) -> tuple[Table, Places | None]:
@@ -112,7 +110,7 @@ def joined(table: Table, stations: Table, value: str | None, wanted: Collection[
     columns = {column: _listed_cells(stations, column, rows) for column in extra}
     # The list's spelling of each id, so that 07001 in one file and 7001 in the next are one station.
     (ids, codes), (listed, listed_codes) = table.texts(found.data_column), stations.texts(found.list_column)
-    columns[found.data_column] = repeated(
+    columns[found.data_column] = CodedCells(
         np.r_[listed, ids], np.where(rows < 0, codes + len(listed), listed_codes[rows])
     )
     attributes = {column: stations.attributes[column] for column in extra if column in stations.attributes}
@@ -126,12 +124,12 @@ def joined(table: Table, stations: Table, value: str | None, wanted: Collection[
     return table, Places(x, y, places.crs, own.columns)
 
 
-def _listed_cells(stations: Table, column: str, rows: Array) -> pd.Categorical | Array:
+def _listed_cells(stations: Table, column: str, rows: Array) -> Cells:
     """Blank for the row -1. Numbers are read here, since the list's decimal mark need not be the data's."""
     texts, codes = stations.texts(column)
     if holds_numbers(stations, column) and all(readings(text) or is_missing(text) for text in texts):
-        return np.append(read_numbers(stations, column, stations.options.decimal), np.nan)[rows]
-    return repeated(np.append(texts, ""), np.append(codes, len(texts))[rows])
+        return ArrayCells(np.append(read_numbers(stations, column, stations.options.decimal), np.nan)[rows])
+    return CodedCells(np.append(texts, ""), np.append(codes, len(texts))[rows])
 
 
 def _own_places(table: Table, listed: Places | None) -> Places | None:

@@ -1,10 +1,7 @@
 """The files that an input stands for: itself, or those of a list, a folder, a pattern or an archive."""
 
-import bz2
 import glob
-import gzip
 import io
-import lzma
 import os
 import re
 import sys
@@ -14,13 +11,14 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ...core.data import names
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import note
-from ..options import ReadOptions
+from ..data import names
+from ..support.errors import GeocovError
+from ..support.feedback import note
+from .options import ReadOptions
 from .sharing import once
 
 LAYERS = {".gpkg", ".shp", ".dbf", ".geojson", ".geojsonl", ".json", ".fgb", ".gml", ".kml", ".kmz", ".gdb", ".sqlite"}
@@ -28,7 +26,8 @@ _NO_TABLES = re.compile(
     r"\.(shx|prj|cpg|qix|sb[nx]|qm[dl]|qgz|xml|html?|pdf|md|docx?|rtf|png|jpe?g|gif|svg|tiff?|ovr|py|r|sh|ipynb|log|ini"
     r"|db|md5|sha256)"
 )
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+#: By name, since a Python may have been built without one of them.
+_COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _TAR = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
 
 
@@ -57,7 +56,8 @@ class File:
     def read(self) -> bytes:
         """By content, since a pipe has no name to tell that it is compressed."""
         raw = self.content()
-        return next((module.decompress(raw) for mark, module in _COMPRESSED.items() if raw.startswith(mark)), raw)
+        module = next((module for mark, module in _COMPRESSED.items() if raw.startswith(mark)), None)
+        return raw if module is None else import_module(module).decompress(raw)
 
 
 @contextmanager

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...core.data import names, vocabulary
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import note
-from ...core.tables.columns import as_text, holds_numbers
-from ...core.tables.repeats import element_column
+from ..data import names, vocabulary
+from ..support.errors import GeocovError
+from ..support.feedback import note
+from ..tables.columns import as_text, holds_numbers
+from ..tables.repeats import element_column
 from . import wide
 from .row_filter import selected_rows
 from .table import Table

@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from ....core.data import names
-from ....core.data.vocabulary import LATITUDE, LONGITUDE
-from ....core.tables.dates import date_readings, is_date
-from ....core.tables.parsing import readings
-from ...options import ReadOptions
+from ...data import names
+from ...data.vocabulary import LATITUDE, LONGITUDE
+from ...tables.dates import date_readings, is_date
+from ...tables.parsing import readings
 from ..angles import parse_angle
+from ..options import ReadOptions
 
 SEARCHED_ROWS = 500
 Rows = Sequence[Sequence[str]]

@@ -1,32 +1,32 @@
 """The sheets of a workbook: one of them as the table, or all of them like the files of a folder."""
 
-import io
-import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
-
-from ...core.data import names
-from ...core.support.errors import GeocovError
-from ...core.tables.columns import as_text
-from ..options import ReadOptions
+from ..data import names
+from ..support.errors import GeocovError
+from ..tables.columns import as_text
 from .files import File, choose, reading
+from .options import ReadOptions
 from .table import Table
 from .text.header import SEARCHED_ROWS, Header, named_header, plain_header
+from .text.lines import Body
 from .text.preamble import with_preamble
 from .text.tidying import tidy
 from .wide import split_date
 
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
     file: File
-    book: pd.ExcelFile
     title: str
+    #: Gives that many of the rows, or all.
+    rows: Callable[[int | None], Sequence[Sequence[Any]]]
 
     @property
     def name(self) -> str:
@@ -39,7 +39,7 @@ class Sheet:
 
     @cached_property
     def top(self) -> list[list[str]]:
-        return [list(map(as_text, row)) for row in self._cells(SEARCHED_ROWS).to_numpy().tolist()]
+        return [list(map(as_text, row)) for row in self._rows(SEARCHED_ROWS)]
 
     @property
     def is_empty(self) -> bool:
@@ -52,23 +52,19 @@ class Sheet:
         source = f"'{self.file.name}'"
         if self.is_empty:
             raise GeocovError(f"The sheet '{self.title}' of {source} is empty. Choose another with --layer.")
-        frame, header = self._cells(), self.header(options) or plain_header(self.top)
-        frame.index = frame.index + 1
-        table = tidy(header.names, frame.iloc[header.start :], options, source)
-        return with_preamble(table, ["\t".join(row) for row in self.top[: header.start]], header.names, "\t")
+        return sheet_table(self._rows(None), options, source)
 
-    def _cells(self, rows: int | None = None) -> pd.DataFrame:
-        with reading(self.file.name), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # About styles and other things that are not data.
-            frame = pd.read_excel(self.book, self.title, header=None, dtype=object, na_filter=False, nrows=rows)
-        return frame.where(frame.notna(), "")
+    def _rows(self, most: int | None) -> Sequence[Sequence[Any]]:
+        with reading(self.file.name):
+            return self.rows(most)
 
 
-def read_sheets(raw: bytes, file: File) -> list[Sheet]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")
-        book = pd.ExcelFile(io.BytesIO(raw))
-    return [Sheet(file, book, str(title)) for title in book.sheet_names]
+def sheet_table(rows: Sequence[Sequence[Any]], options: ReadOptions, source: str) -> Table:
+    """The table among rows of one width, which may start with titles and remarks."""
+    top = [list(map(as_text, row)) for row in rows[:SEARCHED_ROWS]]
+    header = named_header(top, options) or plain_header(top)
+    table = tidy(header.names, Body.of_rows(rows, len(top[0])).take(slice(header.start, None)), options, source)
+    return with_preamble(table, ["\t".join(row) for row in top[: header.start]], header.names, "\t")
 
 
 def chosen_sheet(sheets: list[Sheet], options: ReadOptions, source: str) -> Sheet:
@@ -84,7 +80,9 @@ def _likely(sheets: list[Sheet], options: ReadOptions) -> list[Sheet]:
     return placed or list(named) or [sheet for sheet in sheets if not sheet.is_empty]
 
 
-def as_parts(data: Any, options: ReadOptions, value: str | None) -> list[Any]:
+def as_parts(
+    data: Any, options: ReadOptions, value: str | None, read_sheets: Callable[[bytes, File], list[Sheet]]
+) -> list[Any]:
     """The sheets of a workbook that has the measurements of `value` in several, or apart from their stations.
 
     Any other input is its own only part.
@@ -92,7 +90,7 @@ def as_parts(data: Any, options: ReadOptions, value: str | None) -> list[Any]:
     if not isinstance(data, File) or data.suffix not in _SUFFIXES or options.layer is not None:
         return [data]
     with reading(data.name):
-        if not (raw := data.read()).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if not (raw := data.read()).startswith(WORKBOOK_MARKS):
             return [data]
         sheets = read_sheets(raw, data)
     named = {sheet: header.names for sheet in sheets if len(sheets) > 1 and (header := sheet.header(options))}

@@ -5,32 +5,34 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
-from ....core.data.names import is_angular
-from ....core.support.feedback import counted, note
-from ....core.tables.parsing import readings
-from .lines import TEXT, cut_fields, delimited_cells, split_line
+from ...data.names import is_angular
+from ...support.feedback import counted, note
+from ...tables.cells import CodedCells
+from ...tables.parsing import readings
+from .lines import Body, Cutter, split_line
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 
 
-def spaced_cells(names: list[str], above: list[str], body: str, source: str) -> tuple[list[str], pd.DataFrame | int]:
+def spaced_cells(
+    names: list[str], above: list[str], body: str, source: str, cutter: Cutter
+) -> tuple[list[str], Body | int]:
     """The names, and the cells or the number of a line that does not fit. `above` starts at the line of names."""
     body = _without_remarks(body)
-    cells = delimited_cells(body, " ", len(names), source)
+    cells = cutter.delimited(body, " ", len(names), source)
     if isinstance(cells, int):
         failure = cells
     else:
-        if body.startswith('"') and cells.shape[1] == len(names) + 1:
+        if body.startswith('"') and len(cells) == len(names) + 1:
             names = ["", *names]  # R writes no name above its row names.
-        counts = (cells != "").to_numpy(dtype=bool)
+        counts = ~np.column_stack([column.equals("") for column in cells])
         uneven = counts.any(axis=1) & (counts[:, len(names) :].any(axis=1) | ~counts[:, len(names) - 1])
         if not uneven.any():
-            return names, cells
+            return names, Body.of(cells)
         failure = int(np.argmax(uneven)) + 1
     numbered = {number: line.expandtabs() for number, line in enumerate(body.split("\n")) if line.strip()}
-    lines, index = list(numbered.values()), pd.Index(list(numbered))
+    lines, index = list(numbered.values()), np.array(list(numbered), dtype=int) + 1
     header = above[0].replace("#", " ").expandtabs() if above else ""
     if not lines:
         return names, failure
@@ -45,9 +47,10 @@ def spaced_cells(names: list[str], above: list[str], body: str, source: str) -> 
         own = names if header else [""] * len(starts or ())
     if starts:
         edges = pairwise([0, *starts[1:], max(map(len, lines))])
-        return own, cut_fields(lines, [(left, max(right - left, 0)) for left, right in edges]).set_axis(index)
+        return own, Body(cutter.fixed(lines, [(left, max(right - left, 0)) for left, right in edges]), index)
     rows = [_with_words_joined(line, len(names)) for line in lines]
-    return names, pd.DataFrame(rows, index, dtype=TEXT) if all(len(row) == len(names) for row in rows) else failure
+    is_even = all(len(row) == len(names) for row in rows)
+    return names, Body([CodedCells.of(column) for column in zip(*rows, strict=True)], index) if is_even else failure
 
 
 def _without_remarks(body: str) -> str:

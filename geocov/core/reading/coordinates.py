@@ -4,17 +4,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import shapely
 from pyproj import CRS
 
-from ...core.data import names
-from ...core.geometry.crs import could_be_degrees, is_degrees, parse_crs
-from ...core.support.arrays import Array
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import note
-from ...core.tables.columns import holds_numbers
-from ...core.tables.measurements import read_numbers
-from ...core.tables.parsing import find_sentinels
+from ..data import names
+from ..geometry.crs import could_be_degrees, is_degrees, parse_crs
+from ..support.arrays import Array
+from ..support.errors import GeocovError
+from ..support.feedback import note
+from ..tables.columns import holds_numbers
+from ..tables.measurements import read_numbers
+from ..tables.parsing import find_sentinels
 from .angles import read_angles, spelled_as_angles, unpacked
 from .table import Table
 
@@ -41,13 +40,14 @@ def locate(table: Table, default_crs: Any = NOT_GIVEN, listing: bool = False) ->
     columns: tuple[str, ...] = ()
     angular, stated = False, table.crs
     if table.geometry is not None and options.x is None and options.y is None:
-        x, y = _from_shapes(table)
+        x, y = table.cells[table.geometry].points()
     else:
         if not names.coordinate_columns(table.columns) and options.x is None and options.y is None:
             raise _no_coordinates(table, listing, default_crs is not NOT_GIVEN)
         columns = _choose_columns(table, default_crs)
         x, y, angular = _from_columns(table, columns)
-        if table.geometry is not None and not np.allclose((x, y), _from_shapes(table), rtol=1e-4, equal_nan=True):
+        shapes = None if table.geometry is None else table.cells[table.geometry].points()
+        if shapes is not None and not np.allclose((x, y), shapes, rtol=1e-4, equal_nan=True):
             stated = None  # The layer's CRS describes its shapes, not these columns.
     # A station's rows mostly follow each other, and need judging only once.
     starts = np.r_[True, (x[1:] != x[:-1]) | (y[1:] != y[:-1])]
@@ -86,20 +86,6 @@ def _no_coordinates(table: Table, listing: bool, targets: bool) -> GeocovError:
     fix = ", or ".join(fixes) or "add columns of longitude and latitude"
     where = " in the station list" if listing else ""
     return GeocovError(f"Found no coordinates{where} among {names.quoted(columns, 12)}. {fix[0].upper()}{fix[1:]}.")
-
-
-def _from_shapes(table: Table) -> tuple[Array, Array]:
-    shapes = np.asarray(table.frame[table.geometry].array, dtype=object)
-    kinds = shapely.get_type_id(shapes)
-    if (shapely.get_dimensions(shapes) > 0).any() and not np.isin(kinds, (0, 4)).any():
-        raise GeocovError(
-            f"The layer holds {shapes[kinds > 0][0].geom_type} shapes, not points. "
-            "Convert them to centroids, or name coordinate columns with --x and --y."
-        )
-    single = shapely.get_num_coordinates(shapes) == 1
-    x, y = np.full((2, len(shapes)), np.nan)
-    x[single], y[single] = shapely.get_coordinates(shapes[single]).T
-    return x, y
 
 
 def _choose_columns(table: Table, default_crs: Any) -> tuple[str, ...]:

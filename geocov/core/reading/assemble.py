@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.data import names, vocabulary
-from ...core.data.observations import Observations
-from ...core.data.ranges import in_result_units
-from ...core.geometry.terrain import height_column
-from ...core.support.arrays import Array
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import counted, note
-from ...core.tables.columns import holds_numbers
-from ...core.tables.measurements import Measurements, covariate_units, read_covariate
+from ..data import names, vocabulary
+from ..data.observations import Observations
+from ..data.ranges import in_result_units
+from ..geometry.terrain import height_column
+from ..support.arrays import Array
+from ..support.errors import GeocovError
+from ..support.feedback import counted, note
+from ..tables.columns import holds_numbers
+from ..tables.measurements import Measurements, covariate_units, read_covariate
 from .coordinates import Places
 from .table import Table
 

@@ -7,17 +7,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.data import names
-from ...core.data.calendars import DAY, HOUR, Moments, month_start
-from ...core.data.steps import Steps
-from ...core.data.vocabulary import DATE_PARTS, MONTHS, VALUE
-from ...core.support.arrays import Array
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import note, silenced
-from ...core.tables.choosing import meaning
-from ...core.tables.columns import distinct_rows
-from ...core.tables.dates import is_date, is_year, serial_date, steps_from_texts
-from ...core.tables.times import calendar_year, date_parts, first_year, note_water_years, read_time, time_candidates
+from ..data import names
+from ..data.calendars import DAY, HOUR, Moments, month_start
+from ..data.steps import Steps
+from ..data.vocabulary import DATE_PARTS, MONTHS, VALUE
+from ..support.arrays import Array
+from ..support.errors import GeocovError
+from ..support.feedback import note, silenced
+from ..tables.choosing import meaning
+from ..tables.columns import distinct_rows
+from ..tables.dates import is_date, is_year, serial_date, steps_from_texts
+from ..tables.times import calendar_year, date_parts, first_year, note_water_years, read_time, time_candidates
 from .table import Table
 
 # What R, GIS programs and people put before a date so that the name starts with a letter.

@@ -2,8 +2,8 @@
 
 import re
 
-from ....core.data.names import quoted
-from ....core.support.feedback import counted, note
+from ...data.names import quoted
+from ...support.feedback import counted, note
 from ..table import Table
 from .header import filled_width
 from .lines import split_line
@@ -65,7 +65,7 @@ def note_spare_names(table: Table, names: list[str], body: str, separator: str, 
         return
     if (empty := next((column for column in suspects if not any(table.texts(column)[0])), None)) is None:
         return
-    pairs = [f"{column}={cell}" for column, cell in table.frame.iloc[0].items()]
+    pairs = [f"{column}={cell}" for column, cell in table.row(0).items()]
     fault = f"has {len(names)} names for rows of {counted(most, 'cell')}"
     if most >= len(names):
         fault = f"has no name for column {unnamed[0] + 1}"

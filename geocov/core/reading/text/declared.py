@@ -4,11 +4,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
-from ....core.support.errors import GeocovError
-from ....core.tables.parsing import readings
-from ...options import ReadOptions
+from ...support.errors import GeocovError
+from ...tables.parsing import readings
+from ..options import ReadOptions
 from ..table import Table
 from .header import Header
 from .lines import split_line
@@ -57,8 +55,7 @@ def cpt_table(text: str, options: ReadOptions, source: str) -> Table:
     records = [
         {"station": station, **about.get(station, {}), "time": time, **own} for (station, time), own in rows.items()
     ]
-    frame = pd.DataFrame(records, range(1, len(records) + 1), dtype=object).fillna("")
-    return Table(frame, options, from_cells=True, legends=legends)
+    return Table.of_records(records, options, legends=legends)
 
 
 def _legend(units: str | None, missing: str | None, scale: str | None = None) -> dict[str, Any]:

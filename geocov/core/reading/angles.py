@@ -3,15 +3,14 @@
 import re
 
 import numpy as np
-import pandas as pd
 
-from ...core.data import names
-from ...core.data.vocabulary import HEMISPHERES, MEANING_OF_O, MINUTES, SECONDS
-from ...core.geometry.crs import could_be_degrees
-from ...core.support.arrays import Array
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import note
-from ...core.tables.parsing import plain_text, readings
+from ..data import names
+from ..data.vocabulary import HEMISPHERES, MEANING_OF_O, MINUTES, SECONDS
+from ..geometry.crs import could_be_degrees
+from ..support.arrays import Array
+from ..support.errors import GeocovError
+from ..support.feedback import note
+from ..tables.parsing import plain_text, readings
 from .table import Table
 
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -19,6 +18,7 @@ _SIDE = f"({'|'.join(sorted(HEMISPHERES, key=len, reverse=True))})?"
 _ANGLE = re.compile(
     rf"{_SIDE} *([-+])? *{_PART}(?:(?:[°d:_* -]|deg)+{_PART}(?:(?:['m:_ -]|min)+{_PART})?)?(?:[°d'\" ]|deg)*{_SIDE}"
 )
+_DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _MARKS = str.maketrans({"º": "°", "˚": "°", "′": "'", "’": "'", "‘": "'", "´": "'", "″": '"', "”": '"', "“": '"'})
 
 
@@ -60,6 +60,8 @@ def read_angles(table: Table, column: str, axis: frozenset[str]) -> tuple[Array,
     sides: set[str] = set()
 
     def read(cell: str) -> float:
+        if _DECIMAL.fullmatch(cell):
+            return float(cell)
         if "." in (numbers := readings(cell)):
             return numbers["."]
         degrees, side = parse_angle(cell) or (np.nan, "")
@@ -70,12 +72,7 @@ def read_angles(table: Table, column: str, axis: frozenset[str]) -> tuple[Array,
     if degrees is None:
         distinct, codes = table.texts(column)
         # No angle has thousands, so a comma is a decimal mark.
-        texts = pd.Series(distinct, dtype="string[pyarrow]").str.replace(",", ".")
-        plain = texts.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?").to_numpy(dtype=bool)
-        degrees = np.empty(len(texts))
-        degrees[plain] = texts[plain].astype("float64[pyarrow]")
-        degrees[~plain] = [read(text) for text in texts[~plain].tolist()]
-        degrees = degrees[codes]
+        degrees = np.array([read(text.replace(",", ".")) for text in distinct.tolist()], dtype=float)[codes]
     if "o" in sides:
         raise _east_or_west(column)
     degrees = _with_other_columns(table, column, axis, degrees)

@@ -4,20 +4,16 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from pyproj import CRS
 
-from ...core.data import names, vocabulary
-from ...core.support.arrays import Array
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import checkpoint
-from ...core.tables.dates import date_readings, is_year
+from ..data import names, vocabulary
+from ..support.arrays import Array
+from ..support.errors import GeocovError
+from ..support.feedback import checkpoint
+from ..tables.cells import ArrayCells, CodedCells
+from ..tables.dates import date_readings, is_year
 from .table import Table
-from .text.tidying import row_of
 from .wide import split_date
 
 
@@ -26,7 +22,7 @@ class Part:
     """The table of one file. `about` is that table without its rows."""
 
     name: str
-    columns: dict[str, pa.DictionaryArray]
+    columns: dict[str, CodedCells]
     lines: Array
     about: Table
     placed: bool
@@ -43,10 +39,9 @@ class Part:
         placed = table.has_coordinates()
         if table.geometry is not None:
             table = _with_coordinate_columns(table)
-        columns = {column: _encoded(table, column) for column in _needed(table, value, others)}
-        index = table.frame.index
-        lines = index.to_numpy(np.int32) if index.dtype.kind in "iu" else np.arange(len(table), dtype=np.int32)
-        return cls(name, columns, lines, replace(table, frame=_NO_ROWS), placed, list(table.added))
+        columns = {column: table.cells[column].coded().compact() for column in _needed(table, value, others)}
+        lines = np.asarray(table.lines if table.lines.dtype.kind in "iu" else np.arange(len(table)), dtype=np.int32)
+        return cls(name, columns, lines, replace(table, cells={}, lines=()), placed, list(table.added))
 
     @property
     def length(self) -> int:
@@ -67,7 +62,7 @@ class Part:
         return any(
             names.part_of_date(column) not in (None, "hour", "minute")
             or split_date(column)
-            or (date_readings(text := cells[0].as_py()) and (names.hints_at_time(column) or not text.isdecimal()))
+            or (date_readings(text := cells.at(slice(1))[0]) and (names.hints_at_time(column) or not text.isdecimal()))
             or names.names_date(column)
             or (column.startswith("column") and is_year(text.strip()))
             for column, cells in self.columns.items()
@@ -77,15 +72,12 @@ class Part:
     def is_one_place(self) -> bool:
         options = self.about.options
         found = names.coordinate_columns(list(self.columns), options.x, options.y)
-        return all(len(self.columns[column].dictionary) == 1 for column in found) and (self.placed or self.has_dates)
+        return all(len(self.columns[column].distinct) == 1 for column in found) and (self.placed or self.has_dates)
 
     def add(self, column: str, text: str) -> None:
         if column not in self.columns:
-            self.columns[column] = _constant(text, self.length)
+            self.columns[column] = CodedCells.constant(text, self.length)
             self.added.append(column)
-
-
-_NO_ROWS = pd.DataFrame()
 
 
 def _needed(table: Table, value: str | None, others: Collection[str]) -> list[str]:
@@ -95,7 +87,6 @@ def _needed(table: Table, value: str | None, others: Collection[str]) -> list[st
         return columns
     asked = [value, *others, options.x, options.y, options.error, *(options.time or "").split("+"), options.station]
     kept = {column for name in asked if name for column in names.matching(columns, name)}
-    first = row_of(table.frame, 0)
 
     def is_other_measurement(column: str, cell: Any) -> bool:
         whole, mark, fraction = str(cell).strip().lstrip("+-").replace(",", ".").partition(".")
@@ -104,7 +95,7 @@ def _needed(table: Table, value: str | None, others: Collection[str]) -> list[st
         ) >= {column}
         return bool(mark and (whole + fraction).isdecimal()) and not (describes_place or names.hints_at_time(column))
 
-    return [c for c, cell in zip(columns, first, strict=True) if c in kept or not is_other_measurement(c, cell)]
+    return [c for c, cell in table.row(0).items() if c in kept or not is_other_measurement(c, cell)]
 
 
 _PLACE_WORDS = (
@@ -113,32 +104,10 @@ _PLACE_WORDS = (
 
 
 def _with_coordinate_columns(table: Table) -> Table:
-    shapes = gpd.GeoSeries(table.frame[table.geometry].array)
-    points = shapes.where(shapes.geom_type == "Point")
-    others = table.frame.drop(columns=[table.geometry, *names.coordinate_columns(table.columns)])
-    return replace(table, frame=others.assign(x=points.x.to_numpy(), y=points.y.to_numpy()), geometry=None)
-
-
-def _encoded(table: Table, column: str) -> pa.DictionaryArray:
-    series = table.frame[column]
-    if isinstance(series.dtype, pd.StringDtype):
-        cells = pa.array(series.array)
-        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-        encoded = pc.dictionary_encode(cells.fill_null("") if cells.null_count else cells)
-        return _compact(encoded.indices, encoded.dictionary.cast(pa.string()))
-    if isinstance(series.dtype, pd.CategoricalDtype) and len(series.cat.categories) == 1 and not series.hasnans:
-        return _constant(str(series.cat.categories[0]), len(series))
-    texts, codes = table.texts(column)
-    return _compact(pa.array(codes), pa.array(texts, pa.string()))
-
-
-def _compact(codes: pa.Array, texts: pa.Array) -> pa.DictionaryArray:
-    size = pa.int8() if len(texts) < 128 else pa.int16() if len(texts) < 32768 else pa.int32()
-    return pa.DictionaryArray.from_arrays(codes.cast(size), texts, safe=False)
-
-
-def _constant(text: str, length: int) -> pa.DictionaryArray:
-    return _compact(pa.array(np.zeros(length, dtype=np.int8)), pa.array([text]))
+    x, y = table.cells[str(table.geometry)].points()
+    placing = names.coordinate_columns(table.columns)
+    others = {column: table.cells[column] for column in table.columns if column not in placing}
+    return replace(table, cells={**others, "x": ArrayCells(x), "y": ArrayCells(y)}, geometry=None)
 
 
 def concatenate(parts: Sequence[Part], stations: Sequence[Part] = ()) -> Table:
@@ -147,21 +116,15 @@ def concatenate(parts: Sequence[Part], stations: Sequence[Part] = ()) -> Table:
     columns = {}
     for column in dict.fromkeys(column for part in parts for column in part.columns):
         checkpoint()
-        pieces = [part.columns.pop(column, None) or _constant("", part.length) for part in parts]
-        texts = pc.dictionary_encode(pa.concat_arrays([piece.dictionary for piece in pieces]))
-        lookup = texts.indices.to_numpy().astype(np.min_scalar_type(-len(texts.dictionary) - 1))
-        starts = np.cumsum([0, *(len(piece.dictionary) for piece in pieces)])
-        codes = [lookup[start:][piece.indices.to_numpy()] for start, piece in zip(starts, pieces, strict=False)]
-        distinct = pd.Index(texts.dictionary.to_pylist(), dtype=object)
-        columns[column] = pd.Categorical.from_codes(np.concatenate(codes), distinct)
-    pa.default_memory_pool().release_unused()
-    frame = pd.DataFrame(columns, index=np.concatenate([part.lines for part in parts]), copy=False)
+        pieces = [part.columns.pop(column, CodedCells.constant("", part.length)) for part in parts]
+        columns[column] = CodedCells.end_to_end(pieces)
     station_list = concatenate(stations) if stations else None
     if lists := [Part.of(part.stations, part.name, None, ()) for part in parts if part.stations is not None]:
         station_list = concatenate(lists)
     return replace(
         parts[0].about,
-        frame=frame,
+        cells=columns,
+        lines=np.concatenate([part.lines for part in parts]),
         crs=_common_crs(parts),
         attributes=_agreed(parts, "attributes"),
         legends=_agreed(parts, "legends"),

@@ -4,20 +4,19 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ....core.data import names
-from ....core.data.vocabulary import LAYOUTS
-from ....core.support.errors import GeocovError
-from ....core.support.feedback import counted, note
-from ....core.tables.parsing import readings
-from ...options import ReadOptions
+from ...data import names
+from ...data.vocabulary import LAYOUTS
+from ...support.errors import GeocovError
+from ...support.feedback import counted, note
+from ...tables.parsing import readings
+from ..options import ReadOptions
 from ..table import Table
 from .alignment import aligned, note_spare_names
 from .declared import badc_header, cpt_table, is_cpt
 from .encoding import decode
 from .header import SEARCHED_ROWS, Header, named_header, plain_header
-from .lines import cut_fields, delimited_cells, split_line
+from .lines import Body, Cutter, split_line
 from .preamble import with_preamble
 from .spacing import spaced_cells
 from .tidying import tidy
@@ -28,18 +27,18 @@ _RULE = re.compile(r"^[ |+:]*[-=]{3}[-= |+:]*$", re.MULTILINE)
 _TWO_NUMBERS = re.compile(r"\d\"?\s*[,;|\t ]\s*\"?\s*-?\d")
 
 
-def read_text(raw: bytes, options: ReadOptions, source: str) -> Table:
+def read_text(raw: bytes, options: ReadOptions, source: str, cutter: Cutter) -> Table:
     """Every cell as text, with rows numbered by their lines."""
     text = decode(raw, options.encoding, source)
     if not text or text.isspace():
         raise GeocovError(f"{source} is empty. Check that it was saved whole.")
-    if (table := _in_known_layout(text, options, source)) is not None:
+    if (table := _in_known_layout(text, options, source, cutter)) is not None:
         return table
     if is_cpt(text):
         return cpt_table(text, options, source)
     if (declared := badc_header(text, source)) is not None:
         text, lines = declared.text, declared.text.split("\n", declared.header.start + 20)[:-1]
-        table = _below(declared.header, declared.separator, text, lines, options, source)
+        table = _below(declared.header, declared.separator, text, lines, options, source, cutter)
         table = with_preamble(table, declared.facts, [], declared.separator)
         return replace(table, legends=table.legends | declared.legends)
     lines = _top_lines(text)
@@ -51,7 +50,7 @@ def read_text(raw: bytes, options: ReadOptions, source: str) -> Table:
         options = replace(options, crs="local")
         if re.fullmatch(r"column\d+", options.x or ""):
             header = Header([""] * len(header.names), header.start)
-    table = _below(header, separator, text, lines, options, source)
+    table = _below(header, separator, text, lines, options, source, cutter)
     above = lines[: header.start]
     return with_preamble(table, above, header.names, separator) if len(above) > 1 else table
 
@@ -68,19 +67,18 @@ def _top_lines(text: str) -> list[str]:
     return lines
 
 
-def _in_known_layout(text: str, options: ReadOptions, source: str) -> Table | None:
+def _in_known_layout(text: str, options: ReadOptions, source: str, cutter: Cutter) -> Table | None:
     """A file without names whose lines show what their fields are."""
     lines = text[:20_000].split("\n")[:20]
     sample = [line for line in lines if line.strip()]
     for pattern, fields in LAYOUTS:
         if sample and all(map(pattern.fullmatch, sample)):
             if isinstance(fields[0], str):
-                return _below(Header(list(map(str, fields)), 0), ",", text, lines, options, source)
-            rows = pd.Series(text.split("\n"), dtype=object)
-            rows = rows[[bool(row.strip()) for row in rows]]
-            frame = cut_fields(rows.tolist(), [(int(field[1]), int(field[2])) for field in fields])
-            frame = frame.set_axis([field[0] for field in fields], axis=1).set_axis(rows.index + 1)
-            return Table(frame, options, from_cells=True)
+                return _below(Header(list(map(str, fields)), 0), ",", text, lines, options, source, cutter)
+            rows = {number: row for number, row in enumerate(text.split("\n"), 1) if row.strip()}
+            columns = cutter.fixed(list(rows.values()), [(int(field[1]), int(field[2])) for field in fields])
+            cells = {str(field[0]): column for field, column in zip(fields, columns, strict=True)}
+            return Table(cells, np.array(list(rows)), options, from_cells=True)
     return None
 
 
@@ -130,14 +128,16 @@ def _with_units_beside(lines: list[str]) -> list[str]:
     return lines
 
 
-def _below(header: Header, separator: str, text: str, lines: list[str], options: ReadOptions, source: str) -> Table:
+def _below(
+    header: Header, separator: str, text: str, lines: list[str], options: ReadOptions, source: str, cutter: Cutter
+) -> Table:
     named, start = header.names, header.start
     while start < len(lines) - 1 and _is_filler(lines[start], separator, len(named)):
         start += 1
     body = _without_comments(text[sum(len(line) + 1 for line in lines[:start]) :].rstrip("\n"))
     if separator == " ":
         above = lines[header.start - 1 : start] if any(named) else []
-        named, cells = spaced_cells(named, above, body, source)
+        named, cells = spaced_cells(named, above, body, source, cutter)
         if names.coordinate_columns(header.names) and not names.coordinate_columns(named):
             raise GeocovError(
                 f"The header of {source} has more words than its rows have cells. Remove any spare name, join names "
@@ -145,15 +145,16 @@ def _below(header: Header, separator: str, text: str, lines: list[str], options:
             )
     else:
         named, body = aligned(named, body, separator, source)
-        cells = delimited_cells(body, separator, len(named), source)
+        columns = cutter.delimited(body, separator, len(named), source)
+        cells = columns if isinstance(columns, int) else Body.of(columns)
     if isinstance(cells, int):
         raise _uneven(source, start + cells, separator)
-    cells.index = cells.index + start + 1
+    cells = replace(cells, lines=cells.lines + start)
     table = tidy(named, cells, options, source)
-    if cells.shape[1] > len(named):
-        beyond = (cells.loc[table.frame.index].iloc[:, len(named) :] != "").to_numpy(dtype=bool).any(axis=1)
+    if spare := cells.columns[len(named) :]:
+        beyond = ~np.all([column.is_blank() for column in spare], axis=0) & np.isin(cells.lines, table.lines)
         if beyond.any():
-            raise _uneven(source, table.frame.index[np.argmax(beyond)], separator)
+            raise _uneven(source, cells.lines[np.argmax(beyond)], separator)
     if separator != " ":
         note_spare_names(table, named, body, separator, source)
     return table

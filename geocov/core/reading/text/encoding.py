@@ -2,13 +2,12 @@
 
 import codecs
 import re
+from contextlib import suppress
 from itertools import islice
 
-import charset_normalizer
-
-from ....core.data import vocabulary
-from ....core.support.errors import GeocovError
-from ....core.support.feedback import note
+from ...data import vocabulary
+from ...support.errors import GeocovError
+from ...support.feedback import note
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -88,8 +87,11 @@ def _code_page(foreign: bytes) -> str:
         if "\ufffd" not in text and any(_KNOWN_WORDS.intersection(vocabulary.words(line)) for line in text.split("\n")):
             return encoding
     # Detectors mistake a few accents for other scripts, so they only get text with whole words outside ASCII.
-    best = (
-        re.search(rb"[\x80-\xff]{4}", foreign)
-        and charset_normalizer.from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
-    )
-    return best.encoding if best else "cp1252"
+    if re.search(rb"[\x80-\xff]{4}", foreign):
+        # Not every QGIS has the detector. The note names the encoding either way.
+        with suppress(ImportError):
+            import charset_normalizer
+
+            if best := charset_normalizer.from_bytes(foreign, cp_isolation=_CODE_PAGES).best():
+                return best.encoding
+    return "cp1252"

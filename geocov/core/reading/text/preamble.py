@@ -6,15 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ....core.data import names, vocabulary
-from ....core.support.feedback import note
-from ....core.tables.columns import as_text
-from ....core.tables.dates import date_readings, is_year
-from ....core.tables.parsing import is_missing, readings
+from ...data import names, vocabulary
+from ...support.feedback import note
+from ...tables.cells import CodedCells
+from ...tables.columns import as_text
+from ...tables.dates import date_readings, is_year
+from ...tables.parsing import is_missing, readings
 from ..angles import parse_angle
-from ..table import Table, repeated
+from ..table import Table
 from .header import coordinate_rows
 from .lines import split_line
 
@@ -56,8 +56,7 @@ def with_preamble(table: Table, lines: Sequence[str], header: Sequence[str], sep
         return _with_constants(table, records[0])
     if ids and len({record.get(ids[0]) for record in records}) == 1:
         table = _with_constants(table, {ids[0]: records[0][ids[0]]})
-    stations = pd.DataFrame(records, dtype=object).fillna("")
-    return replace(table, station_list=Table(stations, replace(table.options, station=None), from_cells=True))
+    return replace(table, station_list=Table.of_records(records, replace(table.options, station=None)))
 
 
 def _with_period(table: Table, lines: Sequence[str]) -> Table:
@@ -67,11 +66,10 @@ def _with_period(table: Table, lines: Sequence[str]) -> Table:
     above = _periods("\n".join(lines)) if by_month or parts.keys() & {"month", "day", "doy"} else {}
     if "year" in parts or "year" not in above:
         return table
-    first, *others = table.columns
-    texts, codes = table.texts(first)
+    texts, codes = table.texts(table.columns[0])
     # 'Year,2022' has two cells.
     inner = {
-        int(row): _periods(" ".join([texts[codes[row]], *(as_text(table.frame[one].iloc[row]) for one in others[:3])]))
+        int(row): _periods(" ".join(map(as_text, list(table.row(int(row)).values())[:4])))
         for row in np.flatnonzero(np.array([bool(_periods(f"{text} 2000") or _periods(text)) for text in texts])[codes])
     }
     new: dict[str, Any] = {}
@@ -79,7 +77,7 @@ def _with_period(table: Table, lines: Sequence[str]) -> Table:
         if part in above and part not in parts and not (part == "month" and by_month):
             starts = {0: above[part]} | {row: found[part] for row, found in inner.items() if part in found}
             block = np.searchsorted(list(starts), np.arange(len(table)), "right") - 1
-            new[part] = repeated(list(starts.values()), block)
+            new[part] = CodedCells(list(starts.values()), block)
     if not new:
         return table
     table = replace(table.with_columns(new), added=(*table.added, *new))
@@ -104,7 +102,7 @@ def _periods(text: str) -> Record:
 def _with_constants(table: Table, record: Record) -> Table:
     has_ids = bool(names.station_columns(table.columns))
     new = {
-        name: repeated([text], np.zeros(len(table), dtype=int))
+        name: CodedCells.constant(text, len(table))
         for name, text in record.items()
         if name not in table.columns and _role(name) and not (has_ids and _role(name) == "station")
     }

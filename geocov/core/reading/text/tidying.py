@@ -1,60 +1,56 @@
 """The table under its names, without blank rows, rows of units, repeated names and footers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ....core.data import names
-from ....core.support.errors import GeocovError
-from ....core.support.feedback import counted, note
-from ....core.tables.columns import as_text, holds_numbers
-from ....core.tables.dates import date_readings, is_date
-from ....core.tables.parsing import is_missing, plain_text, readings
-from ...options import ReadOptions
+from ...data import names
+from ...support.errors import GeocovError
+from ...support.feedback import counted, note
+from ...tables.columns import as_text, holds_numbers
+from ...tables.dates import date_readings, is_date
+from ...tables.parsing import is_missing, plain_text, readings
+from ..options import ReadOptions
 from ..table import Table, distinct_names
+from .lines import Body
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|count):?")
 
 
-def tidy(header: Sequence[Any], body: pd.DataFrame, options: ReadOptions, source: str) -> Table:
+def tidy(header: Sequence[Any], body: Body, options: ReadOptions, source: str) -> Table:
     """The table under `header`, without blank rows, units rows and footers. `body` may have spare columns."""
-    header = [*header, *[""] * (body.shape[1] - len(header))]
+    header = [*header, *[""] * (len(body.columns) - len(header))]
     body = _without_footer(_without_repeated_names(_without_blank_rows(body), header))
-    if len(body) > 1 and (dated := _with_dates_below(header, row_of(body, 0), options)):
-        header, body = dated, body.iloc[1:]
-    used = [index for index, cell in enumerate(header) if as_text(cell) or (body.iloc[:, index] != "").any()]
+    if len(body) > 1 and (dated := _with_dates_below(header, body.row(0), options)):
+        header, body = dated, body.take(slice(1, None))
+    used = [index for index, cell in enumerate(header) if as_text(cell) or not body.columns[index].equals("").all()]
     all_names = distinct_names(header)
-    body = (body if len(used) == len(header) else body.iloc[:, used]).set_axis(
-        [all_names[index] for index in used], axis=1
-    )
-    table = Table(body, options, from_cells=True)
+    table = Table({all_names[index]: body.columns[index] for index in used}, body.lines, options, from_cells=True)
     while len(table) > 1 and _starts_with_units(table):
-        for column, cell in table.frame.iloc[0].items():
+        for column, cell in table.row(0).items():
             # 14n is a width and a type.
             if (not is_missing(cell) or plain_text(cell) in ("m", "mm")) and not re.fullmatch(r"\d+[snd]", str(cell)):
                 table.attributes.setdefault(str(column), {"units": as_text(cell).strip("()[] ")})
-        note(f"Read row {table.frame.index[0]} as units, not as data.")
-        table = table.take(np.arange(1, len(table)))
+        note(f"Read row {table.lines[0]} as units, not as data.")
+        table = table.take(slice(1, None))
     if not len(table):
         raise GeocovError(f"{source} has column names but no rows of data. Check that it was saved whole.")
     return table
 
 
-def row_of(frame: pd.DataFrame, row: int) -> list[Any]:
-    return [cells.array[row] for _, cells in frame.items()]
-
-
-def _without_repeated_names(body: pd.DataFrame, header: Sequence[Any]) -> pd.DataFrame:
+def _without_repeated_names(body: Body, header: Sequence[Any]) -> Body:
     """Files that were joined end to end have their names again in between."""
-    named = [index for index, name in enumerate(header[: body.shape[1]]) if isinstance(name, str) and name.strip()][:2]
+    named = [index for index, name in enumerate(header[: len(body.columns)]) if isinstance(name, str) and name.strip()][
+        :2
+    ]
     again = np.arange(len(body) if len(named) == 2 else 0)
     for index in named:
         if again.size:
-            again = again[(body.iloc[:, index] == header[index]).to_numpy(dtype=bool)[again]]
-    return body.drop(body.index[again]) if again.size else body
+            again = again[body.columns[index].equals(header[index])[again]]
+    return body.without(again)
 
 
 def _with_dates_below(header: Sequence[Any], row: Sequence[Any], options: ReadOptions) -> list[str] | None:
@@ -66,40 +62,39 @@ def _with_dates_below(header: Sequence[Any], row: Sequence[Any], options: ReadOp
         return None
     if any(text for name, text in zip(above, below, strict=True) if name in coordinates):
         return None
-    spanning = pd.Series([name or None for name in above]).ffill().fillna("")
+    spanning: Iterable[str] = accumulate(above, lambda before, name: str(name or before))
     return [
         f"{names.split_units(span)[0]} {date}" if date else name
         for name, span, date in zip(above, spanning, below, strict=True)
     ]
 
 
-def _without_blank_rows(body: pd.DataFrame) -> pd.DataFrame:
+def _without_blank_rows(body: Body) -> Body:
     blank = np.arange(len(body))
-    for index in range(body.shape[1]):
+    for cells in body.columns:
         if blank.size:
-            cells = body.iloc[:, index] if blank.size == len(body) else body.iloc[blank, index]
-            blank = blank[((cells.astype(str) if cells.dtype == object else cells).str.strip() == "").to_numpy(bool)]
-    return body.drop(body.index[blank]) if blank.size else body
+            blank = blank[(cells if blank.size == len(body) else cells.take(blank)).is_blank()]
+    return body.without(blank)
 
 
-def _without_footer(body: pd.DataFrame) -> pd.DataFrame:
+def _without_footer(body: Body) -> Body:
     end = len(body)
     while end > 1 and _is_footer(body, end - 1):
         end -= 1
     if end < len(body):
-        first = next((text for cell in body.iloc[end] if (text := as_text(cell))), "")
+        first = next((text for cell in body.row(end) if (text := as_text(cell))), "")
         note(f"Skipped {counted(len(body) - end, 'row')} of totals or remarks below the table, from '{first[:40]}' on.")
-    return body.iloc[:end] if end < len(body) else body
+    return body.take(slice(end)) if end < len(body) else body
 
 
-def _is_footer(body: pd.DataFrame, row: int) -> bool:
-    cells = [plain_text(cell) for cell in row_of(body, row)]
+def _is_footer(body: Body, row: int) -> bool:
+    cells = [plain_text(cell) for cell in body.row(row)]
     filled = [text for text in cells if text]
     first_text = next((text for text in filled if not readings(text)), "")
     if _SUMMARY.fullmatch(first_text):
         # A word such as "mean" that other rows have too is data.
-        column = body.iloc[:, cells.index(first_text)]
-        return bool((column == column.iloc[row]).sum() == 1)
+        index = cells.index(first_text)
+        return bool(body.columns[index].equals(body.row(row)[index]).sum() == 1)
     if any(re.match(r"(multi)?point[ zm]*\(", text) for text in filled):
         return False
     if len(filled) == 1 and len(cells) > 2 and not re.search(r"\d", filled[0]):
@@ -110,7 +105,7 @@ def _is_footer(body: pd.DataFrame, row: int) -> bool:
 
 def _starts_with_units(table: Table) -> bool:
     """Whether the first row has no number, but text above a column of numbers."""
-    first = dict(zip(table.columns, row_of(table.frame, 0), strict=True))
+    first = table.row(0)
     coordinates = names.coordinate_columns(table.columns, table.options.x, table.options.y)
     if any(readings(cell) or date_readings(as_text(cell)) for cell in first.values()):
         return False

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.data import names
-from ...core.support.arrays import Array
-from ...core.support.errors import GeocovError
-from ...core.support.feedback import counted, note, silenced
-from ...core.tables.choosing import matching_texts
-from ...core.tables.columns import as_text
-from ...core.tables.dates import date_readings, steps_from_texts
-from ...core.tables.flags import flag_columns
+from ..data import names
+from ..support.arrays import Array
+from ..support.errors import GeocovError
+from ..support.feedback import counted, note, silenced
+from ..tables.choosing import matching_texts
+from ..tables.columns import as_text
+from ..tables.dates import date_readings, steps_from_texts
+from ..tables.flags import flag_columns
 from .table import Table, as_texts
 
 
