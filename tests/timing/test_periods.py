@@ -236,7 +236,7 @@ def test_outputs_have_the_bounds_and_the_calendar(make, tmp_path):
     "wish", [{"stamp": "middle"}, {"stamp": "radar=end"}, {"day_start": "25:00"}, {"year_start": 13}, {"per": "3"}]
 )
 def test_bad_wishes_name_their_flag(read, make, wish):
-    with pytest.raises(GeocovError, match=f"--{next(iter(wish)).replace('_', '-')}"):
+    with pytest.raises(GeocovError, match=f"{next(iter(wish))}="):
         read(make.table(DAYS[:3], [1.0, 2, 3]), **wish)
 
 
