@@ -49,7 +49,8 @@ def decode(value: Any, types: dict[str, type]) -> Any:
         return value
     if value["type"] == "array":
         data = zlib.decompressobj().decompress(base64.b64decode(value["data"]), 8 * math.prod(value["shape"]) + 1)
-        return np.frombuffer(data, {"<f4": "<f4", "<f8": "<f8"}[value["dtype"]]).reshape(value["shape"]).astype(float)
+        dtype = {"<f4": "<f4", "<f8": "<f8"}[value.get("dtype", "<f8")]
+        return np.frombuffer(data, dtype).reshape(value["shape"]).astype(float)
     stored = {name: decode(item, types) for name, item in value.items() if name != "type"}
     if value["type"] == "dict":
         return dict(stored["items"])
