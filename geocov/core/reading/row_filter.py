@@ -1,6 +1,6 @@
 """Keeping the rows that --select asks for, and leaving out those that it rejects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..support.feedback import counted, note, silenced
 from ..tables.choosing import matching_texts
 from ..tables.columns import as_text
 from ..tables.dates import date_readings, steps_from_texts
-from ..tables.flags import flag_columns
+from ..tables.flags import flag_groups
 from .table import Table, as_texts
 
 
@@ -29,22 +29,27 @@ def selected_rows(table: Table, where: Mapping[str, object]) -> Array:
     return keep
 
 
-def rejecting(table: Table, unwanted: Mapping[str, object], value: str | None) -> tuple[Table, Array]:
-    """Whether each row is free of the `unwanted` cells, by column. `value` is the value's column.
+def rejecting(table: Table, unwanted: Mapping[str, object], values: Sequence[str]) -> tuple[Table, Array]:
+    """Whether each row is free of the `unwanted` cells, by column. `values` are the values' columns.
 
-    A value with an unwanted flag keeps its row and is marked as missing, so that it never passes for a dry day.
+    A value with an unwanted flag keeps its row and is marked as missing, so that it never passes for a dry day. Where
+    each date has a column of flags, naming one names them all.
     """
     keep = np.ones(len(table), dtype=bool)
     for column, cells in unwanted.items():
+        flags = next((tuple(group) for group in flag_groups(table, values) if column in group), ())
         texts, codes = table.texts(column)
+        if len(flags) > 1:
+            texts = np.unique(np.concatenate([table.texts(one)[0] for one in flags]))
         hit = np.any([_matching(table, column, texts, text) for text in as_texts(cells)], axis=0)
         asked = f"{column}={' or '.join(as_texts(cells))}"
         if not hit.any():
             note(f"No row has {asked}, so --select left none out. The column has {names.quoted(texts)}.")
-        elif value is not None and column in flag_columns(table, value):
-            legend = table.legends.get(value, {})
-            rejected = legend.get("rejected", {}) | {column: texts[hit].tolist()}
-            table = replace(table, legends=table.legends | {value: legend | {"rejected": rejected}})
+        elif flags:
+            legend = table.legends.get(values[0], {})
+            rejected = legend.get("rejected", {})
+            rejected = rejected | {flags: [*rejected.get(flags, ()), *texts[hit].tolist()]}
+            table = replace(table, legends=table.legends | {values[0]: legend | {"rejected": rejected}})
         else:
             note(f"Left out {counted(int(hit[codes].sum()), 'row')} with {asked}.")
             keep &= ~hit[codes]

@@ -103,6 +103,12 @@ def joined(table: Table, stations: Table, value: str | None, wanted: Collection[
     taken, where = names.matching(table.columns, value or ""), (places.x, places.y) if places else None
     found = join(table, stations, where, options.station, options.time, options.date_order, taken, own is not None)
     rows = found.rows
+    is_record = places is None and 2 * len(stations.texts(found.list_column)[0]) <= len(stations)
+    if is_record and value and not taken and names.matching(stations.columns, value):
+        raise GeocovError(
+            f"The station list has many values of '{value}' for each station, and no coordinates. The two files seem "
+            "swapped: the measurements are the input, and the coordinates go in --station-list."
+        )
     if own is None:
         table, rows = table.take(rows >= 0), rows[rows >= 0]
     missing = [name for name in wanted if covariate_column(table, name) is None]

@@ -63,7 +63,8 @@ def observations_of(table: Table, stations: Table | None, wanted: Wanted, series
     timely = {key: cells for key, cells in selection.items() if _may_be_time(table, key)}
     if series is not None:
         series, unwanted = _without_flagged(series, unwanted)
-    table, keep = rejecting(table, _selection(table, unwanted), None if series else _value_column(table, value))
+    flagged = _value_columns(table, value) if unwanted and not series else []
+    table, keep = rejecting(table, _selection(table, unwanted), flagged)
     keep &= selected_rows(table, {key: selection[key] for key in selection if key not in timely})
     table = table.take(keep)
     places = locate(table) if places is None else _take(places, keep)
@@ -106,6 +107,13 @@ def _value_column(table: Table, value: str | None) -> str | None:
     # Shapefiles keep ten letters of a name.
     shortened = names.find(table.columns, value[:10], "--value") if table.geometry else None
     return names.find(table.columns, value, "--value") or shortened or wide.column_of_date(table, value)
+
+
+def _value_columns(table: Table, value: str | None) -> list[str]:
+    """The one column of the values, or that of each date. Empty if it has yet to be found."""
+    if (column := _value_column(table, value)) is not None:
+        return [column]
+    return list(found[1]) if (found := wide.date_columns(table, value)) else []
 
 
 def _named_for_selection(observations: Observations, table: Table, where: Mapping[str, object]) -> Observations:

@@ -35,14 +35,29 @@ def flag_columns(table: Columns, column: str) -> list[str]:
     return found
 
 
-def without_rejected(table: Columns, name: str, values: Array, rejected: Mapping[str, Collection[str]]) -> Array:
-    """With NaN in the rows where a column has one of the codes that the user has `rejected` for it."""
+def flag_groups(table: Columns, columns: Sequence[str]) -> list[list[str]]:
+    """Each kind of flag of the values in `columns`, with a column for each. One for each date has its flag after it."""
+    if len(columns) == 1:
+        return [[flags] for flags in flag_columns(table, columns[0])]
+    following = dict(pairwise(table.columns))
+    beside = [following.get(column, column) for column in columns]
+    are_codes = not set(beside) & set(columns) and all(len(table.texts(one)[0]) <= _MOST_CODES for one in beside)
+    return [beside] if beside and are_codes else []
+
+
+def _place(flags: Sequence[str]) -> str:
+    return f"'{flags[0]}'" if len(flags) == 1 else f"the column after it, such as '{flags[0]}',"
+
+
+def without_rejected(
+    table: Columns, name: str, values: Array, rejected: Mapping[tuple[str, ...], Collection[str]]
+) -> Array:
+    """With NaN where one of the `flag_groups` has a code that the user has `rejected` for it."""
     for flags, unwanted in rejected.items():
-        texts, codes = table.texts(flags)
-        rows = np.isin(texts, list(unwanted))[codes]
-        found = counted(int(np.isfinite(values[rows]).sum()), "value")
-        note(f"Treated {found} of '{name}' as missing, where '{flags}' is {names.quoted(unwanted)}.")
-        values = np.where(rows[:, None], np.nan, values)
+        cells = np.column_stack([np.isin(texts, list(unwanted))[codes] for texts, codes in map(table.texts, flags)])
+        found = counted(int((np.isfinite(values) & cells).sum()), "value")
+        note(f"Treated {found} of '{name}' as missing, where {_place(flags)} is {names.quoted(unwanted)}.")
+        values = np.where(cells, np.nan, values)
     return values
 
 
@@ -50,20 +65,13 @@ def note_flagged_zeros(table: Columns, columns: Sequence[str], name: str, values
     """Many files write 0 where nothing was measured, and say so only by a code beside it."""
     if not (values == 0).any():
         return
-    if len(columns) == 1:
-        groups = [[flags] for flags in flag_columns(table, columns[0])]
-    else:
-        # A column for each date, and after each its flag.
-        following = dict(pairwise(table.columns))
-        beside = [following.get(column, column) for column in columns]
-        groups = [] if set(beside) & set(columns) else [beside]
-    for flags in groups:
+    for flags in flag_groups(table, columns):
         if found := _codes_of_zeros(table, flags, values):
             codes = " or ".join(f"'{code}' ({counted(count, 'value')})" for code, count in found.items())
-            where, fix = f"'{flags[0]}'", f"leave its values out, as with --select '{flags[0]}!={next(iter(found))}'"
-            if len(flags) > 1:
-                where, fix = f"the column after it, such as {where},", "empty those cells"
-            note(f"'{name}' is 0 wherever {where} is {codes}. If such a code means that nothing was measured, {fix}.")
+            note(
+                f"'{name}' is 0 wherever {_place(flags)} is {codes}. If such a code means that nothing was measured, "
+                f"leave its values out, as with --select '{flags[0]}!={next(iter(found))}'."
+            )
 
 
 def _codes_of_zeros(table: Columns, flags: Sequence[str], values: Array) -> dict[str, int]:

@@ -77,7 +77,7 @@ def read_measurements(
     """The columns as floats, with NaN for whatever stands for a missing value.
 
     `legend` may give the code for a "trace", the codes for "missing", whether "no other codes" exist, and the flags
-    that are "rejected" in each of their columns.
+    that are "rejected" in each group of their columns.
     """
     legend, searching, scale = legend or {}, not np.isnan(spelling.nodata).any(), 1.0
     if censorable and len(columns) == 1 and (angles := _compass_degrees(table, columns[0], name, spelling)) is not None:

@@ -153,6 +153,19 @@ def test_rows_are_left_out_by_any_column(net, read, notes):
         read(content, where={"flag!": "8"})
 
 
+def test_a_flag_after_each_date_leaves_out_single_values(net, read, notes):
+    unmeasured = (np.arange(84).reshape(6, 14) % 5 == 1) & (np.arange(14) > 0)
+    columns = {"id": list("ABCDEF"), "lat": net.lat, "lon": net.lon}
+    for day, values, gaps in zip(net.days, net.rain.T, unmeasured.T, strict=True):
+        columns |= {
+            f"{day:%F}": np.where(gaps, 0, values),
+            f"code {'abcdefghijklmn'[day.day - 1]}": np.where(gaps, 8, 1),
+        }
+    read(content := pd.DataFrame(columns).to_csv(index=False))
+    assert any("--select 'code a!=8'" in text for text in notes)
+    assert_array_equal(read(content, where={"code a!": "8"}).values, np.where(unmeasured, np.nan, net.rain))
+
+
 def test_a_dataset_s_flags_leave_out_single_values(net, read):
     flags = np.where(net.rain > 5, 2, 0)
     coords = {"lon": ("station", net.lon), "lat": ("station", net.lat), "time": net.days}
