@@ -3,7 +3,8 @@
 import io
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +31,7 @@ class Command(click.Command):
             options = {name: _options(name) for name in main.commands}
             if hint := slips.in_line(args, str(self.name), options):
                 raise click.UsageError(hint, ctx)
-            for text in slips.overridden(args, options[str(self.name)]):
+            for text in slips.notes_on(args, options[str(self.name)]):
                 click.echo(f"Note: {text}", err=True)
         return super().parse_args(ctx, args)
 
@@ -97,13 +98,19 @@ def _action(name: str) -> Callable[..., None]:
         with Terminal(quiet, verbose) as terminal:
             from .running import perform
 
-            try:
-                perform(terminal, name, given := _given(flags))
-            except GeocovError as error:
-                own = [flag for option in _options(name) for flag in option.flags]
-                raise GeocovError(slips.after_refusal(error.text, given, own)) from error
+            with _hinting(name, given := _given(flags)):
+                perform(terminal, name, given)
 
     return run
+
+
+@contextmanager
+def _hinting(command: str, given: dict[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except GeocovError as error:
+        flags = [flag for option in _options(command) for flag in option.flags]
+        raise GeocovError(slips.after_refusal(error.text, given, flags)) from error
 
 
 def _options(command: str) -> list[Option]:
@@ -116,7 +123,8 @@ def _run_recipe(recipe: str, quiet: bool | None, verbose: bool | None, **flags: 
     with Terminal(bool(quiet), bool(verbose)) as terminal:
         from .running import run_recipe
 
-        run_recipe(terminal, recipe, _given(flags))
+        with _hinting("run", given := _given(flags)):
+            run_recipe(terminal, recipe, given)
 
 
 def _given(flags: dict[str, Any]) -> dict[str, Any]:

@@ -129,10 +129,14 @@ def in_line(words: Sequence[str], command: str, options: Mapping[str, Sequence[O
     return None
 
 
-def overridden(words: Sequence[str], options: Sequence[Option]) -> list[str]:
-    """A note for each flag that takes one value and was given several. Scripts rely on the last one counting."""
+def notes_on(words: Sequence[str], options: Sequence[Option]) -> list[str]:
+    """For slips in a line that runs all the same: scripts rely on the last of a flag's values counting."""
     parts = list(_parts(words, {flag: option for option in options for flag in option.flags}))
-    notes = []
+    inputs, notes = [part.word for part in parts if part.option is None], []
+    rasters = [one for one in inputs if one.lower().endswith(_RASTERS)]
+    has_table = any(one.lower().endswith((".csv", ".xlsx")) for one in inputs)
+    if len(rasters) == 1 and has_table and OPTIONS["terrain"] in options and "--covariate" not in words:
+        notes.append(f"For the map to follow {rasters[0]}, write --terrain or --covariate NAME= before it.")
     for option in options:
         own = [part for part in parts if part.option is option]
         if not (option.repeatable or option.by_variable) and len({part.values for part in own}) > 1:

@@ -100,3 +100,10 @@ def test_lines_that_only_look_like_slips_run(run, stations):
         run(f"fit --method exponential {line}")
         assert "with --model a.json" in run("interpolate a.json -o a.tif", status=2).stderr
         Path("a.json").unlink()
+
+
+def test_files_in_the_wrong_place_are_named(run, annual):
+    annual[["station", "year", "precip"]].to_csv("values.csv", index=False)
+    annual.groupby("station")[["lon", "lat"]].first().to_csv("places.csv")
+    assert "seem swapped" in run("check places.csv --station-list values.csv --value precip", status=2).stderr
+    assert "write --terrain" in run("check annual.csv dem.tif --value precip", status=2).stderr

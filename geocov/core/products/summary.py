@@ -89,6 +89,7 @@ def _period(data: Observations) -> str:
         first, last = step_names(ends) if ends.bounds or ends.has_clock else ends.labels
         unit = "date" if steps.kind == "datetime" and not ends.has_clock else "time step"
         unit = next((one for one in (steps.period, steps.name.lower()) if one in _UNITS_OF_TIME), unit)
+        last = last.removeprefix(first.partition(", ")[0] + ", ")
         period = first if len(steps.labels) == 1 else f"{counted(len(steps.labels), unit)}, {first} to {last}"
     return f"{kind} of {period}" if kind and period else period
 
