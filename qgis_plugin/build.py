@@ -42,7 +42,11 @@ def _sample() -> bytes:
 
 
 def _threadpoolctl() -> dict[str, bytes]:
-    """This Python's copy and its licence, since QGIS's installers have none."""
+    """This Python's copy and its licence, since QGIS's installers have none.
+
+    It holds BLAS to one thread for small matrices. The OpenBLAS of newer QGIS builds waits for its threads without
+    yielding: on two busy cores, version 0.3.34 took 39 ms to factorise 246 stations, against 0.3 ms with one thread.
+    """
     try:
         installed = {path.name: path for path in metadata.files("threadpoolctl") or []}
         source, licence = (installed[name].read_text("utf-8") for name in ("threadpoolctl.py", "LICENSE"))

@@ -28,7 +28,7 @@ from .parameters import Parameter, boxes, explained, own, raster_output
 from .requirements import load_requirements
 from .scores import MAP_SCORES, SCORES
 
-_STATIONS = ("INPUT", "FIELD", "TIME_FIELD", "STATION_LIST")
+_STATIONS: tuple[str, ...] = ("INPUT", "FIELD", "TIME_FIELD", "STATION_LIST")
 _GRID = without(table.PLACING, "at")
 
 

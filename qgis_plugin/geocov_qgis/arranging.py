@@ -7,7 +7,16 @@ from typing import Any
 
 from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import QEvent, QObject, Qt
-from qgis.PyQt.QtWidgets import QAbstractSpinBox, QCheckBox, QComboBox, QGroupBox, QLineEdit, QVBoxLayout
+from qgis.PyQt.QtWidgets import (
+    QAbstractSpinBox,
+    QCheckBox,
+    QComboBox,
+    QGroupBox,
+    QLineEdit,
+    QListView,
+    QToolButton,
+    QVBoxLayout,
+)
 
 from .choices import choice_label
 from .topics import by_topic
@@ -22,12 +31,34 @@ def arrange(dialog: Any, algorithm: Any) -> None:
             for row in range(widget.count()):
                 if widget.itemText(row) in definition.options():
                     widget.setItemText(row, choice_label(definition.name(), widget.itemText(row)))
+        elif definition.type() == "enum":
+            for button in widget.findChildren(QToolButton):
+                button.clicked.connect(partial(_relabel_ticks, dialog, definition.name(), definition.options()))
         elif definition.isDestination():
             _load_when_typed(widget)
     guard = _WheelGuard(panel)
     for box in (*panel.findChildren(QComboBox), *panel.findChildren(QAbstractSpinBox)):
         box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         box.installEventFilter(guard)
+
+
+def _relabel_ticks(dialog: Any, parameter: str, choices: list[str], *_: Any) -> None:
+    """QGIS makes the list of a box that takes several choices when its button is pressed.
+
+    3.22 lists the ticked choices by name, and then every choice by its position, with no text.
+    """
+    if not (lists := dialog.findChildren(QListView, "mSelectionList")):
+        return
+    model, value = lists[-1].model(), Qt.ItemDataRole.UserRole
+    items, seen = [model.item(row) for row in range(model.rowCount())], set()
+    for item in items:
+        choice = choices[item.data(value)] if isinstance(item.data(value), int) else item.data(value)
+        if choice in seen:
+            model.removeRow(item.row())
+        else:
+            seen.add(choice)
+            item.setData(choice, value)
+            item.setText(choice_label(parameter, choice))
 
 
 def _group_by_topic(boxes: dict[str, Any], algorithm: Any) -> None:

@@ -30,6 +30,11 @@ _LABELS = {
     "TRANSFORM": {"sqrt": "Square root", "log": "Logarithm", "boxcox": "Box-Cox"},
     "OUTLIERS": {"auto": "Leave out only the clear errors", "keep": "Keep all", "drop": "Leave out all"},
     "SCHEME": {"loo": "One station at a time", "kfold": "Random groups of stations", "blocks": "Whole areas"},
+    "STATISTICS": {
+        "std": "Standard deviation",
+        "lower": "Lower end of the 95 % interval",
+        "upper": "Upper end of the 95 % interval",
+    },
     "ESTIMATOR": {
         "matheron": "Usual variogram (Matheron)",
         "classical": "Usual covariance",
@@ -38,6 +43,7 @@ _LABELS = {
         "qn": "Very robust variogram (Qn)",
     },
 }
+_LABELS["METHODS"] = _LABELS["METHOD"]
 
 
 def choice_label(parameter: str, choice: str) -> str:

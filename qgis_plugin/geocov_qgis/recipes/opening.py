@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode
@@ -193,7 +194,7 @@ def _parameters(algorithm: Any, option: Option, value: Any) -> dict[str, Any]:
         return {option.parameter: choices[0] if is_one else choices}
     if kind == "string":
         return {option.parameter: (" " if name in ("nodata", "limits") else "; ").join(map(str, texts))}
-    converted = {
+    converted: dict[str, Callable[[Any], Any]] = {
         "raster": _raster,
         "source": _vector,
         "file": os.path.expanduser,

@@ -192,7 +192,7 @@ def _covariates(arguments: Arguments, files: dict[str, str]) -> dict[str, str | 
     with silenced():
         paired = pair_covariates(layers, arguments.get("COVARIATE_FIELDS", []), list(dict.fromkeys(free)), None)
     points = {name: file for name, file in files.items() if name not in [layer.name for layer in layers]}
-    return {one.name: one.layer and files[one.layer.name] for one in paired} | points
+    return {one.name: None if one.layer is None else files[one.layer.name] for one in paired} | points
 
 
 def _left_out(arguments: Arguments) -> list[str]:

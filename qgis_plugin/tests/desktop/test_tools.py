@@ -8,11 +8,21 @@ import processing
 import pytest
 from osgeo import gdal
 from qgis import utils
+from qgis.core import QgsRasterLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QWheelEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QComboBox, QFileDialog, QLineEdit, QPushButton
+from qgis.PyQt.QtWidgets import (
+    QApplication,
+    QComboBox,
+    QDialogButtonBox,
+    QFileDialog,
+    QLineEdit,
+    QListView,
+    QPushButton,
+    QToolButton,
+)
 
 
 def box(dialog, name):
@@ -30,6 +40,15 @@ def choose(dialog, name, text):
 def type_in(dialog, name, text):
     widget = box(dialog, name)
     QTest.keyClicks(widget if isinstance(widget, QLineEdit) else widget.findChild(QLineEdit), str(text))
+
+
+def tick(dialog, name, *texts):
+    box(dialog, name).findChild(QToolButton).click()
+    ticks = dialog.findChild(QListView, "mSelectionList")
+    for text in texts:
+        (item,) = ticks.model().findItems(text)
+        item.setCheckState(Qt.CheckState.Checked)
+    ticks.parent().findChild(QDialogButtonBox).button(QDialogButtonBox.StandardButton.Ok).click()
 
 
 def open_groups(dialog):
@@ -103,6 +122,31 @@ def test_choices_are_words_and_a_setting_from_the_history_is_in_sight(add_gauges
     dialog.close()
 
 
+def test_a_further_method_can_be_ticked(add_gauges, opened):
+    utils.iface.setActiveLayer(add_gauges())
+    tick(dialog := opened("compare"), "METHODS", "Exponential", "Power (no sill)")
+    assert dialog.createProcessingParameters()["METHODS"] == ["auto", "sieve", "spectral", "exponential", "power"]
+    dialog.close()
+
+
+def test_a_fine_terrain_that_lends_its_grid_is_pointed_out(add_gauges, opened, wait, project, tmp_path):
+    file = gdal.GetDriverByName("GTiff").Create(str(tmp_path / "dem.tif"), 1200, 1200, 1, gdal.GDT_Int16)
+    file.SetGeoTransform((500_000, 25, 0, 4_430_000, 0, -25))
+    file.SetProjection("EPSG:32613")
+    file.GetRasterBand(1).Fill(930)
+    del file
+    project.addMapLayer(QgsRasterLayer(str(tmp_path / "dem.tif"), "dem"))
+    utils.iface.setActiveLayer(add_gauges())
+    choose(dialog := opened("interpolate"), "TERRAIN", "dem")
+    dialog.runButton().click()
+    log = dialog.findChild(object, "txtLog").toPlainText
+    wait(lambda: "1.4 million cells" in log() or dialog.runButton().isEnabled())
+    assert "give a “Cell size” such as" in log()
+    dialog.cancelButton().click()
+    wait(dialog.runButton().isEnabled)
+    dialog.close()
+
+
 def test_the_wheel_does_not_change_a_box_that_it_passes_over(add_gauges, opened):
     utils.iface.setActiveLayer(add_gauges())
     combine, at = box(dialog := opened("totals"), "AGGREGATE"), QPointF(5, 5)
@@ -140,10 +184,12 @@ def test_values_at_the_gauges_themselves_are_near_their_readings(add_gauges, ope
     sites.setSubsetString("station IN ('G1', 'G2')")
     utils.iface.setActiveLayer(add_gauges(years=[2000, 2001]))
     choose(dialog := opened("points"), "METHOD", "Exponential")
+    tick(dialog, "STATISTICS", "Prediction", "Upper end of the 95 % interval")
     succeeded, log = run_dialog(dialog)
     assert succeeded, log
     (result,) = [layer for layer in project.mapLayers().values() if "prediction" in layer.fields().names()]
     rows = list(result.getFeatures())
+    assert {"std", "lower", "upper"} & set(result.fields().names()) == {"upper"}
     assert [row["station"] for row in rows] == ["G1", "G2"]
     assert [row["prediction"] for row in rows] == pytest.approx([row["rain (mm)"] for row in rows], abs=2)
 
