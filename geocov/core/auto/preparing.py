@@ -179,7 +179,7 @@ def prepare(
         if options.exact and options.nugget:
             note("--exact acts only at the stations themselves. For a surface through them, add --no-nugget.")
         if options.neighbors is None and largest > GLOBAL_UP_TO:
-            note(f"With more than {GLOBAL_UP_TO:,} places, kriging is local, in blended tiles. --neighbors sizes them.")
+            note(f"With more than {GLOBAL_UP_TO:,} places, kriging is local: it uses those nearby (--neighbors).")
     return Prepared(observations, variable, frame, options, tuple(notes))
 
 

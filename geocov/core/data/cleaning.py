@@ -55,7 +55,7 @@ def clean(
     observations = _with_informative_censoring(observations)
     if len(observations) < FEW_STATIONS:
         note(
-            f"Only {counted(len(observations), 'station')}: too few to learn the covariogram well, "
+            f"Only {counted(len(observations), 'station')}: too few to learn the variogram well, "
             "so treat the map and its uncertainty as rough."
         )
     if principal_axes(points[:, :2]).shape[1] < 2:

@@ -138,7 +138,7 @@ def estimate_sample(sample: Sample, method: str, nugget: bool, **tuning: Any) ->
         return PureNugget()
     by_likelihood = method in BY_LIKELIHOOD and tuning.get("fitting") != "wls"
     if by_likelihood and sample.points is not None and len(sample) > EXACT_UP_TO:
-        note(f"With more than {EXACT_UP_TO} places, the likelihood is approximated block by block (Vecchia).")
+        note(f"With more than {EXACT_UP_TO} places, the variogram is fitted by a faster approximation (Vecchia).")
     with single_threaded_blas():
         covariogram = ESTIMATORS[method](sample, nugget, **tuning)
         covariogram.require_dimension(sample.dimension)

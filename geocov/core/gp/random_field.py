@@ -98,7 +98,7 @@ def _decompose(covariogram: Covariogram, dimension: int, spacing: float, extent:
         basis = np.column_stack([basis, 1 - (j0(phase) if dimension == 2 else np.sinc(phase / np.pi))])
         weights, error = solve(basis)
     if error > 0.05:
-        note(f"The simulated fields follow the covariogram only to within {error:.0%} at the worst distance.")
+        note(f"The simulated fields follow the variogram only to within {error:.0%} at the worst distance.")
     return scales, rings, weights, basis[np.searchsorted(lags, [spacing / 4, spacing, extent / 8, extent / 2])]
 
 
