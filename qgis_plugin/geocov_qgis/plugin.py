@@ -21,6 +21,7 @@ _MENU = "geocov"
 #: QGIS's menus capitalise every word but these.
 _SMALL_WORDS = ("a", "and", "at")
 _WORKBENCH_ICON = str(Path(__file__).parent / "workbench" / "icon.svg")
+_LAYOUT_ICON = str(Path(__file__).parent / "display" / "layout.svg")
 
 
 class Provider(QgsProcessingProvider):
@@ -59,6 +60,7 @@ class Plugin:
         self.provider: Provider | None = None
         self.actions: list[Any] = []
         self.workbench: Any = None
+        self.slider: Any = None
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -73,8 +75,21 @@ class Plugin:
             self._add_action(f"geocov{job.__name__}", f"{title}…", ICON, opening, has_button=job is JOBS[0])
         self._add_action("geocovSample", "Add Sample Stations", ICON, partial(load_sample, self.iface), False)
         self._add_action("geocovWorkbench", "Kriging Workbench", _WORKBENCH_ICON, self.open_workbench)
+        self._add_action("geocovLayout", "Print Layout of the Map", _LAYOUT_ICON, self.open_layout)
         if problem := missing_requirements():
             self.iface.messageBar().pushWarning("geocov", problem)
+        else:
+            from .display.slider import SliderLink
+
+            self.slider = SliderLink(self.iface)
+
+    def open_layout(self) -> None:
+        if problem := missing_requirements():
+            self.iface.messageBar().pushWarning("geocov", problem)
+        else:
+            from .display.layout import open_layout
+
+            open_layout(self.iface)
 
     def open_dialog(self, key: str) -> None:
         if self._has_processing():
@@ -94,6 +109,9 @@ class Plugin:
             self.workbench.setUserVisible(True)
 
     def unload(self) -> None:
+        if self.slider is not None:
+            self.slider.remove()
+            self.slider = None
         if self.workbench is not None:
             self.workbench.shut_down()
             self.iface.removeDockWidget(self.workbench)

@@ -33,7 +33,8 @@ def test_each_field_gets_its_own_layer(run, cli, read, days, project, tmp_path):
     assert Path(ours["OUTPUT_rain"]).name == "ours_rain.tif"
     for output, name in (("OUTPUT", "tmin"), ("OUTPUT_tmax", "tmax"), ("OUTPUT_rain", "rain")):
         np.testing.assert_allclose(read(ours[output]), read(tmp_path / f"map_{name}.tif"), atol=1e-3)
-    assert {"tmin kriged", "tmax kriged", "rain kriged"} <= {layer.name() for layer in project.mapLayers().values()}
+    names = {layer.name().replace(", 1–28 February 2021", "") for layer in project.mapLayers().values()}
+    assert names == {"Minimum temperature (°C)", "Maximum temperature (°C)", "Rainfall (mm)"}
     reused = {key: one for key, one in days[0].items() if key not in ("METHOD", "TREND")}
     again = run("interpolate", FIELD="rain", MODEL=files["OUTPUT_MODEL"], **reused)
     np.testing.assert_allclose(read(again["OUTPUT"]), read(ours["OUTPUT_rain"]), atol=0.01)

@@ -1,5 +1,7 @@
 """How results look once they are loaded: colours, legends, time and contours."""
 
+import time
+
 import numpy as np
 import pytest
 from qgis.core import (
@@ -12,6 +14,7 @@ from qgis.core import (
     QgsMapSettings,
     QgsPointXY,
     QgsRasterLayer,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QDateTime, QSize, Qt
 from qgis.PyQt.QtGui import QColor
@@ -55,25 +58,39 @@ def drawn(layer, start=None, end=None):
     return np.frombuffer(image.constBits().asstring(120 * 120 * 4), np.uint8).reshape(120, 120, 4)
 
 
+def legend_of(layer):
+    return {label: shade.name() for label, shade in layer.renderer().legendSymbologyItems()}
+
+
 def colour(layer, value):
     return QColor(*layer.renderer().shader().shade(value)[1:])
 
 
 def test_rain_is_blue_where_wet_and_clear_where_dry(load, gauges, memory):
-    rows = [(f"Point({x} {y})", max(rain - 50, 0)) for x, y, rain in gauges]
-    layer = load("interpolate", INPUT=memory("Point", ["precip_mm:double"], rows), FIELD="precip_mm", **QUICK)
-    layer = layer["precip_mm kriged"]
-    assert [colour(layer, value).alpha() for value in (0, 0.05, 0.2)] == [0, 0, 255]
-    wettest = colour(layer, layer.renderer().classificationMax())
-    assert wettest.blue() > 2 * wettest.red() and wettest.lightness() < colour(layer, 1).lightness()
-    assert layer.renderer().shader().rasterShaderFunction().legendSettings().suffix() == " mm"
+    rows = [(f"Point({x} {y})", max(rain - 56, 0)) for x, y, rain in gauges]
+    layer = load("interpolate", INPUT=memory("Point", ["precip_mm:double"], rows), FIELD="precip_mm", RESOLUTION="1km")
+    layer = layer["Precipitation (mm)"]
+    assert [colour(layer, value).alpha() for value in (0, 0.005, 2)] == [0, 0, 255]
+    wettest = colour(layer, 99)
+    assert wettest.blue() > 2 * wettest.red() and wettest.lightness() < colour(layer, 2).lightness()
+    assert all(label.endswith(" mm") for label in legend_of(layer))
+
+
+def test_a_layer_has_the_figures_title_and_colours(load, delimited, years, tmp_path):
+    given = {"STEPS": "2002", "LEVELS": "20,40,50,60,80", "FIGURE": tmp_path / "map.svg"}
+    layer = load("interpolate", INPUT=delimited(years), **given, **YEARS, **QUICK)["Rainfall, 2002 (mm)"]
+    figure, legend = (tmp_path / "map.svg").read_text(), legend_of(layer)
+    assert "<dc:title>Rainfall, 2002</dc:title>" in figure
+    assert list(legend) == ["20 to 40 mm", "40 to 50 mm", "50 to 60 mm", "60 to 80 mm"]
+    assert all(f"fill: {shade}" in figure for shade in legend.values())
+    assert colour(layer, 45).name() == legend["40 to 50 mm"]
 
 
 def test_temperature_runs_from_blue_to_red_and_other_things_do_not(load, gauges, memory):
     rows = [(f"Point({x} {y})", value - 50, value) for x, y, value in gauges]
     points = memory("Point", ["tmin:double", "zinc:double"], rows)
-    for field, is_temperature in (("tmin", True), ("zinc", False)):
-        layer = load("interpolate", INPUT=points, FIELD=field, **QUICK)[f"{field} kriged"]
+    for field, name, is_temperature in (("tmin", "Minimum temperature", True), ("zinc", "Zinc", False)):
+        layer = load("interpolate", INPUT=points, FIELD=field, **QUICK)[name]
         low, high = (colour(layer, end) for end in (-99, 99))
         assert (low.blue() > 2 * low.red() and high.red() > 2 * high.green()) == is_temperature
         assert colour(layer, 0).alpha() == 255
@@ -81,16 +98,16 @@ def test_temperature_runs_from_blue_to_red_and_other_things_do_not(load, gauges,
 
 def test_a_stack_has_one_scale_and_follows_the_time_slider(load, read, delimited, years):
     layers = load("interpolate", INPUT=delimited(years), CONTOURS="TEMPORARY_OUTPUT", **YEARS, **QUICK)
-    raster, lines = layers["rain kriged"], layers["rain contours"]
+    raster, lines = layers["Rainfall, 2001–2003 (mm)"], layers["Rainfall contours, 2001–2003 (mm)"]
     values, renderer = read(raster.source()), raster.renderer()
     assert np.ptp(values) > np.ptp(values[0]) + 1
-    assert renderer.classificationMin() == pytest.approx(values.min(), abs=0.11)
-    assert renderer.classificationMax() == pytest.approx(values.max(), abs=0.11)
-    assert raster.temporalProperties().isActive() == lines.temporalProperties().isActive() == PLAYS
+    assert renderer.classificationMin() == pytest.approx(values.min(), abs=7)
+    assert renderer.classificationMax() == pytest.approx(values.max(), abs=7)
+    assert raster.temporalProperties().isActive() and lines.temporalProperties().isActive()
     for layer in (raster, lines):
         first, played = drawn(layer), drawn(layer, "2002-01-01", "2003-01-01")
         assert first.any() and np.array_equal(first, drawn(layer, "2001-06-01", "2001-06-02"))
-        assert np.array_equal(first, played) != PLAYS
+        assert np.array_equal(first, played) == (layer is raster and not PLAYS)
     if PLAYS:
         played = drawn(raster, "2002-01-01", "2003-01-01")
         raster.renderer().setInputBand(2)
@@ -127,9 +144,9 @@ def test_every_residual_and_zone_gets_a_colour_and_a_suspect_its_name(load, gaug
     rows = [(f"Point({x} {y})", f"S{i}", f"Farm {i}", rain + 40 * (i == 7)) for i, (x, y, rain) in enumerate(gauges)]
     common = {"INPUT": memory("Point", ["id:string", "name:string", "rain:double"], rows), "FIELD": "rain"}
     squares = [(f"Polygon(({x} 4405000, {x + 5000} 4405000, {x} 4415000, {x} 4405000))",) for x in (505_000, 520_000)]
-    zones = load("average", METHOD="gaussian", ZONES=memory("Polygon", [], squares), **common)["rain by zone"]
+    zones = load("average", METHOD="gaussian", ZONES=memory("Polygon", [], squares), **common)["Rainfall by zone"]
     assert all(zones.renderer().rangeForValue(zone["prediction"]) is not None for zone in zones.getFeatures())
-    residuals, labels = load("validate", METHOD="exponential", OUTLIERS="drop", **common)["rain residuals"], []
+    residuals, labels = load("validate", METHOD="exponential", OUTLIERS="drop", **common)["Rainfall residuals"], []
     for feature in residuals.getFeatures():
         context = QgsExpressionContextUtils.createFeatureBasedContext(feature, residuals.fields())
         rules = residuals.renderer().rootRule().children()
@@ -139,3 +156,69 @@ def test_every_residual_and_zone_gets_a_colour_and_a_suspect_its_name(load, gaug
         )
         labels += filter(None, [QgsExpression(residuals.labeling().settings().fieldName).evaluate(context)])
     assert len(labels) == 1 and labels[0].startswith(f"Farm 7: {rows[7][3]:g}, expected ")
+
+
+@pytest.fixture
+def catchment(memory):
+    return memory("Polygon", [], [("Polygon((505000 4405000, 510000 4405000, 510000 4415000, 505000 4405000))",)])
+
+
+@pytest.mark.parametrize(
+    ("zone", "name", "is_added_again"),
+    [("MST7", None, False), ("MST7", "a.gpkg", False), ("JST-9", "a.gpkg", True), ("JST-9", "a.shp", False)],
+)
+def test_zones_draw_one_step(load, delimited, years, catchment, tmp_path, request, zone, name, is_added_again):
+    request.addfinalizer(time.tzset)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", zone)
+        time.tzset()
+        output = {"OUTPUT": tmp_path / name} if name else {}
+        layers = load("average", INPUT=delimited(years), ZONES=catchment, METHOD="exponential", **output, **YEARS)
+        layer = layers["Rainfall by zone, 2001–2003 (mm)"]
+        assert layer.temporalProperties().isActive()
+        layer = QgsVectorLayer(str(tmp_path / name)) if is_added_again else layer
+        (step,) = layer.renderer().rootRule().children()
+        shades = {rule.label(): rule.symbol().color().name() for rule in step.children()}
+        means = {row["year"]: row["prediction"] for row in layer.getFeatures()}
+        seen = {year: drawn(layer, f"{year}-01-01", f"{year + 1}-01-01")[90, 75] for year in means}
+        assert (drawn(layer)[90, 75] == seen[2001]).all() and step.label().startswith("2001")
+        assert not drawn(layer, "2004-01-01", "2005-01-01").any()
+    for year, mean in means.items():
+        (label,) = [label for label, shade in shades.items() if shade == QColor(*seen[year][2::-1].tolist()).name()]
+        limits = [float(word) for word in label.split() if word[0].isdigit()]
+        assert mean > limits[0] if "above" in label else mean <= limits[-1] and ("below" in label or mean > limits[0])
+    assert len({tuple(pixel) for pixel in seen.values()}) > 1
+
+
+def test_a_saved_map_keeps_its_companions_and_its_style(load, delimited, years, project, tmp_path):
+    given = {"OUTPUT": tmp_path / "rain.tif", "UNCERTAINTY": "TEMPORARY_OUTPUT", **YEARS, **QUICK}
+    given |= {"EXCEEDANCE": "TEMPORARY_OUTPUT", "THRESHOLD": 50}
+    load("interpolate", INPUT=delimited(years), STEPS="2001", **given)
+    layers = load("interpolate", INPUT=delimited(years), **given)
+    stems = ("rain", "rain_std", "rain_exceedance")
+    assert {one.name for one in tmp_path.iterdir() if one.suffix != ".xml"} == {
+        stem + ending for stem in stems for ending in (".tif", ".qml")
+    }
+    assert len(project.mapLayers()) == 3 and all(str(tmp_path) in one.source() for one in layers.values())
+    elsewhere, loaded = QgsRasterLayer(str(tmp_path / "rain.tif")), layers["Rainfall, 2001–2003 (mm)"]
+    assert legend_of(elsewhere) == legend_of(loaded)
+    assert np.array_equal(drawn(elsewhere), drawn(loaded))
+
+
+def test_a_rerun_that_loads_nothing_still_renames_the_layer(load, run, delimited, years, tmp_path):
+    given = {"INPUT": delimited(years), "OUTPUT": tmp_path / "rain.tif", **YEARS, **QUICK}
+    layer = load("interpolate", STEPS="2001", **given)["Rainfall, 2001 (mm)"]
+    run("interpolate", STEPS="2003", **given)
+    assert layer.name() == "Rainfall, 2003 (mm)"
+
+
+def test_the_users_own_files_beside_the_map_stay(run, points, write, tmp_path, log):
+    write(tmp_path / "rain_std.tif", np.ones((2, 2), "float32"))
+    for name in ("rain.gpkg", "rain.qml"):
+        (tmp_path / name).write_text("mine")
+    before = {one: one.read_bytes() for one in tmp_path.iterdir()}
+    run(
+        "interpolate", INPUT=points, FIELD="rain", OUTPUT=tmp_path / "rain.tif", UNCERTAINTY="TEMPORARY_OUTPUT", **QUICK
+    )
+    assert all(one.read_bytes() == content for one, content in before.items())
+    assert "rain.qml serves another file" in log and "rain_std.tif is not geocov's" in log

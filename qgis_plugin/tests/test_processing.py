@@ -44,30 +44,25 @@ def test_results_load_named_and_styled(run, read, points, project, application, 
     )
     application.processEvents()
     loaded = layers(project)
-    renderer, values = loaded["rain kriged"].renderer(), read(results["OUTPUT"])
-    assert renderer.classificationMin() == pytest.approx(values.min(), abs=0.2)
-    assert renderer.classificationMax() == pytest.approx(values.max(), abs=0.2)
-    assert "Probability of rain above 50" in loaded
-    colours = {
-        one.renderer().shader().rasterShaderFunction().colorRampItemList()[0].color.name() for one in loaded.values()
-    }
-    assert len(colours) == len(loaded) == 3 and "rain uncertainty" in loaded
-    assert [layer.name() for layer in project.layerTreeRoot().checkedLayers()] == ["rain kriged"]
+    assert set(loaded) == {"Rainfall", "Standard deviation of rainfall", "Chance of rainfall above 50"}
+    classes = {name: one.renderer().shader().rasterShaderFunction().colorRampItemList() for name, one in loaded.items()}
+    assert len({items[0].color.name() for items in classes.values()}) == 3
+    assert classes["Rainfall"][0].value == pytest.approx(read(results["OUTPUT"]).min(), abs=7)
+    assert [(item.value, item.label) for item in classes["Chance of rainfall above 50"]][1] == (0.2, "10 to 20 %")
+    assert [layer.name() for layer in project.layerTreeRoot().checkedLayers()] == ["Rainfall"]
     assert not log.errors
 
 
 def test_outputs_that_were_not_asked_for_are_neither_made_nor_missed(run, points, project, log):
     results = run("interpolate", load=True, INPUT=points, EXCEEDANCE="TEMPORARY_OUTPUT", UNCERTAINTY=None, **QUICK)
     assert "EXCEEDANCE" not in run("interpolate", INPUT=points, EXCEEDANCE="TEMPORARY_OUTPUT", **QUICK)
-    assert (
-        set(results) == {"OUTPUT", "RMSE", "IDW_RMSE"} and list(layers(project)) == ["rain kriged"] and not log.errors
-    )
+    assert set(results) == {"OUTPUT", "RMSE", "IDW_RMSE"} and list(layers(project)) == ["Rainfall"] and not log.errors
 
 
 def test_a_styling_failure_keeps_the_result(run, points, project, monkeypatch, log):
     monkeypatch.setattr("geocov_qgis.display.renderers._style_raster", lambda layer, look: 1 / 0)
     run("interpolate", load=True, INPUT=points, **QUICK)
-    assert layers(project)["rain kriged"].isValid() and "could not be styled" in log and not log.errors
+    assert layers(project)["Rainfall"].isValid() and "could not be styled" in log and not log.errors
 
 
 def test_report_and_progress(run, points, tmp_path, log):

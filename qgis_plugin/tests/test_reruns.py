@@ -40,7 +40,7 @@ def test_the_loaded_layer_shows_the_new_map(run, two_fields, project, tmp_path):
     (layer,) = project.mapLayers().values()
     before = middle(layer)
     run("interpolate", load=True, INPUT=two_fields, FIELD="high", OUTPUT=tmp_path / "map.tif", **QUICK)
-    assert list(project.mapLayers().values()) == [layer] and layer.name() == "high kriged"
+    assert list(project.mapLayers().values()) == [layer] and layer.name() == "High"
     assert middle(layer) == pytest.approx(before + 1000) and layer.renderer().classificationMin() > 1000
 
 

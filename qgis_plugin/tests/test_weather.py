@@ -74,7 +74,7 @@ def test_monthly_totals_from_a_table_and_a_station_list(run, cli, same, joined, 
         and f"against {ours['IDW_RMSE']:.3g} mm" in error
     )
     if Qgis.QGIS_VERSION_INT >= 33800:
-        october = project.mapLayersByName("precip kriged")[0].temporalProperties().fixedRangePerBand()[2]
+        october = next(iter(project.mapLayers().values())).temporalProperties().fixedRangePerBand()[2]
         assert [edge.toString("MM-dd") for edge in (october.begin(), october.end())] == ["10-01", "11-01"]
 
 

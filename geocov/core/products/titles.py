@@ -75,6 +75,9 @@ def subject_of(
     quantity = str(attributes.get("geocov_anomaly_of") or quantity or "")
     if not quantity or (is_difference and not anomaly):
         quantity = next(iter(named_quantities(f"{text} {attributes.get('standard_name', '')}")), "other")
+    if (stated := str(attributes.get("units", ""))).isalpha() and len(stated) > 1:
+        # The legend adds the unit, so precip_mm need not repeat it.
+        text = re.sub(rf"(?i)(?<=\w)[ _]{re.escape(stated)}$", "", text)
     text, named_anomaly = re.subn(r"(?i)(?<=\w)[ _]anom(aly)?$", "", text)
     spaced = " ".join(words(text))
     known = (full for short, full in _SPELLED_OUT.items() if re.fullmatch(short, spaced))

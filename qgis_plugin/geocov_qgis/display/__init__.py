@@ -1,1 +1,1 @@
-"""How results look once QGIS has loaded them: names, colours, their place among the layers, and time."""
+"""How results look in QGIS: names, colours, style files, their place among the layers, time, and the print layout."""

@@ -8,7 +8,6 @@ from typing import Any
 
 from qgis import utils
 from qgis.core import (
-    QgsMapLayerLegendUtils,
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
     QgsRasterLayer,
@@ -18,8 +17,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QTimer
 
-from .look import Look
-from .renderers import apply_look, plays
+from .look import Look, caption_of
+from .renderers import apply_look
+from .slider import open_slider
 
 # QGIS holds only the C++ half of a post-processor, and silently skips one whose Python half was collected.
 _waiting: list[Styler] = []
@@ -31,9 +31,17 @@ def style_on_load(context: Any, looks: Mapping[str, Look], main: str, stations: 
     for destination, look in looks.items():
         if context.willLoadLayerOnCompletion(destination):
             details = context.layerToLoadOnCompletionDetails(destination)
-            details.name = look.name
+            details.name, details.forceName = look.name, True
             _waiting.append(Styler(destination, arrangement))
             details.setPostProcessor(_waiting[-1])
+
+
+def restyle(layer: Any, look: Look) -> None:
+    """For a layer whose file has been replaced, so that it does not go on naming the earlier map."""
+    if (earlier := caption_of(layer)) is not None:
+        if layer.name() == earlier.title():
+            layer.setName(look.name)
+        apply_look(layer, look)
 
 
 class Styler(QgsProcessingLayerPostProcessorInterface):
@@ -70,7 +78,7 @@ class Arrangement:
             _dress(node, self.looks[name])
         main = nodes[self.main].layer() if self.main in nodes else None
         above = root.findLayer(self.stations) if self.stations and not _is_points(main) else None
-        if above is None or QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME"):
+        if above is None or _results_are_grouped():
             order = [node.layerId() for node in root.findLayers()]
             first = next(iter(nodes))
             highest = min(nodes.values(), key=lambda node: order.index(node.layerId()))
@@ -86,15 +94,19 @@ class Arrangement:
                     utils.iface.layerTreeView().layerTreeModel().refreshLayerLegend(node)
             if main is not None:
                 utils.iface.setActiveLayer(main)
+                if periods := self.looks[self.main].caption.periods:
+                    open_slider(utils.iface, periods)
+
+
+def _results_are_grouped() -> bool:
+    settings = QgsSettings()
+    settings.beginGroup("Processing/Configuration")
+    return bool(settings.value("RESULTS_GROUP_NAME"))
 
 
 def _dress(node: Any, look: Look) -> None:
     node.setItemVisibilityChecked(not look.hidden)
     node.setExpanded(not look.hidden)
-    if isinstance(node.layer(), QgsRasterLayer):
-        # In place of "Band 1: prediction (Gray)". Where the user picks the band, the legend has to say which.
-        fixed = look.bands == 1 or plays(look)
-        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, look.caption if fixed else "")
 
 
 def _is_points(layer: Any) -> bool:

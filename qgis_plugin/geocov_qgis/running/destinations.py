@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingOutputLayerDefinition, QgsProcessingUtils
 
+from ..core.job.dataset.relations import sibling
 from ..core.job.figures import check_figure
 from ..core.support.errors import GeocovError
+from ..core.support.feedback import note
 from ..core.support.files import check_writable, refuse_overwriting
 from ..requirements import load_requirements
 from .arguments import Arguments, is_set
 from .loaded_files import released
+from .raster_files.geotiff import is_geocovs
 
 _TEMPORARY = QgsProcessing.TEMPORARY_OUTPUT
 _ON_REQUEST = {
     "EXCEEDANCE": ("THRESHOLD", "the probability of exceeding"),
     "OUTPUT_QUANTILE": ("QUANTILE", "a quantile"),
 }
+#: The ends of their names beside a saved map. In the temporary folder, a saved project would lose them.
+_BESIDE = {"UNCERTAINTY": "std", "EXCEEDANCE": "exceedance", "OUTPUT_QUANTILE": "quantile"}
 
 
 def read_destinations(
@@ -44,6 +50,8 @@ def read_destinations(
                 continue
             if not target:
                 given, target = {name: _TEMPORARY}, _TEMPORARY
+        if name in _BESIDE and target == _TEMPORARY and (beside := _beside(paths.get("OUTPUT"), _BESIDE[name])):
+            given = {name: _redirected(given[name], beside)}
         if definition.type() == "sink":
             # A layer inside a GeoPackage or database is given as a URI, which is no file and so matches no input.
             sinks[name] = target or None
@@ -72,6 +80,25 @@ def read_destinations(
 def is_saved(path: str) -> bool:
     """Whether it is a file that outlasts the session."""
     return Path(path).is_absolute() and Path(QgsProcessingUtils.tempFolder()) not in Path(path).parents
+
+
+def _beside(main: str | None, ending: str) -> str | None:
+    if main is None or not is_saved(os.path.abspath(main)):
+        return None
+    path = sibling(main, ending)
+    if os.path.lexists(path) and not is_geocovs(path):
+        note(f"{path} is not geocov's, so it stays, and that map is temporary. Give it a file name to keep it.")
+        return None
+    return path
+
+
+def _redirected(given: Any, path: str) -> Any:
+    """Loaded, or not, as `given` would have been."""
+    if not isinstance(given, QgsProcessingOutputLayerDefinition):
+        return path
+    definition = QgsProcessingOutputLayerDefinition(path, given.destinationProject)
+    definition.destinationName = given.destinationName
+    return definition
 
 
 def _target(algorithm: Any, parameters: dict, name: str, context: Any) -> str:

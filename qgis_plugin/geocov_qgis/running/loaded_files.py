@@ -6,7 +6,7 @@ Windows refuses to replace it, and elsewhere the layer would go on showing the o
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent import futures
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,15 +32,30 @@ def on_main_thread() -> bool:
 
 
 @contextmanager
-def released(paths: Sequence[str]) -> Iterator[None]:
-    """The project's layers let go of these files for the block, and then read them afresh. Any thread may call this."""
+def released(paths: Sequence[str]) -> Iterator[bool]:
+    """The project's layers let go of these files for the block, and then read them afresh. Any thread may call this.
+
+    It yields whether there are any.
+    """
     existing = {resolved(path) for path in paths if os.path.isfile(path)}
     reopeners = (existing and _in_main_thread(lambda: _close_layers(existing))) or []
     try:
-        yield
+        yield bool(reopeners)
     finally:
         if reopeners:
             _in_main_thread(lambda: [reopen() for reopen in reopeners], optional=False)
+
+
+def visit_layers(visits: Mapping[str, Callable[[Any], None]]) -> None:
+    """Call each file's function, on the main thread, with every layer of the project that shows it."""
+    by_file = {resolved(path): visit for path, visit in visits.items()}
+
+    def work() -> None:
+        for layer in QgsProject.instance().mapLayers().values():
+            if file_of(layer) and layer.isValid() and (visit := by_file.get(resolved(file_of(layer)))):
+                visit(layer)
+
+    _in_main_thread(work, optional=False)
 
 
 def _close_layers(files: set[Path]) -> list[Callable[[], None]]:

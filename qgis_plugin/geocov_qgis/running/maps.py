@@ -7,28 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from ..core.data.variable import Variable
 from ..core.job.dataset import MapSet
 from ..core.job.dataset.relations import sibling
-from ..core.job.figures import write_figures
+from ..core.job.figures import origins, write_figures
 from ..core.job.order import Job
 from ..core.products.bands import check_band_count
+from ..core.products.classes import parse_levels
 from ..core.products.mapping import MapJob
 from ..core.support.errors import GeocovError
-from ..display.look import Look
 from .arguments import Arguments
 from .jobs import regions
+from .looks import contour_look, raster_look
 from .outcome import Outcome, fit, map_scores, write_documents
-from .periods import periods
 from .raster_files.contours import contour_table
-from .raster_files.geotiff import GeoTiff, write_geotiffs
+from .raster_files.geotiff import write_geotiffs
 from .relay import FeedbackRelay
 
 _EXTRAS = {"UNCERTAINTY": "std", "EXCEEDANCE": "exceedance", "OUTPUT_QUANTILE": "quantile"}
 
 
-def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob, verb: str) -> Outcome:
-    """`plan` was made on the unfitted `job`. The layer is named after the variable and `verb`."""
+def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob) -> Outcome:
+    """`plan` was made on the unfitted `job`."""
     check_band_count(plan.shape[0])
     if plan.grid.geotransform is None:
         remedy = (
@@ -37,6 +36,7 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob,
         raise GeocovError(f"The grid's cells are uneven or curved, which a GeoTIFF cannot hold. {remedy}.")
     if (interval := arguments.get("INTERVAL")) is not None and not interval > 0:
         raise GeocovError(f"--interval must be above zero, but is {interval:g}.")
+    levels = parse_levels(arguments["LEVELS"])
     styling = _styling(arguments, job, plan) if arguments["FIGURE"] else None
     job = fit(job, relay)
     scores = map_scores(job)
@@ -59,16 +59,19 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob,
     plan = replace(plan, wanted=tuple(variables.values()))
     double = plan.seen is not None and not np.array_equal(plan.seen.astype(np.float32), plan.seen, equal_nan=True)
     files = write_geotiffs(plan, {variable: paths[output] for output, variable in variables.items()}, double)
-    name = results[variables["OUTPUT"]][0] if plan.seen is None else arguments["INPUT"].name
+    of_results, attributes, draws = origins(plan), plan.attributes(), plan.ensemble and plan.ensemble.count
     looks = {
-        output: _look(plan, variable, files[variable], verb, None if plan.seen is None else name)
-        for output, variable in variables.items()
+        output: raster_look(of_results[one], attributes[one], plan.steps, draws, files[one].sample, levels)
+        for output, one in variables.items()
     }
+    if plan.seen is not None:
+        # Beside the raster with the gaps, which may have the same title.
+        looks["OUTPUT"] = replace(looks["OUTPUT"], name=f"{looks['OUTPUT'].name}, filled")
     tables = {}
     if arguments.get("CONTOURS"):
-        main = looks["OUTPUT"]
-        tables["CONTOURS"] = contour_table(files[variables["OUTPUT"]].path, main, interval, plan.grid.crs, plan.time)
-        looks = {"CONTOURS": replace(main, name=f"{name} contours", palette="contours")} | looks
+        periods = looks["OUTPUT"].caption.periods
+        tables["CONTOURS"] = contour_table(files[variables["OUTPUT"]], periods, interval, plan.grid.crs, plan.time)
+        looks = {"CONTOURS": contour_look(looks["OUTPUT"])} | looks
     if styling is not None:
         write_figures(plan, arguments["FIGURE"], styling, is_repeat=True)
     write_documents(arguments, relay, job, replace(plan, wanted=None))
@@ -90,25 +93,3 @@ def _results(plan: MapJob) -> dict[str, tuple[str, str]]:
     if isinstance(plan, MapSet):
         return plan.outputs
     return {statistic: (plan.data.observations.name, statistic) for statistic in plan.variables}
-
-
-def _look(plan: MapJob, result: str, file: GeoTiff, verb: str, layer_name: str | None) -> Look:
-    name, variable = _results(plan)[result]
-    data = plan.data
-    if isinstance(plan, MapSet):
-        # A direction, and the wind's components, have no model under their own name.
-        data = plan.plans[name].data if name in plan.plans else replace(data, variable=Variable(name))
-    name, units = layer_name or name, str(plan.attributes()[result].get("units", ""))
-    times = () if plan.ensemble else periods(data.observations, plan.steps)
-    main = Look(f"{name} {verb}", data.variable.quantity, file.low, file.high, name, units, "", times, plan.shape[0])
-    if variable == "std":
-        quantity = f"standard deviation of {name}"
-        return replace(main, name=f"{name} uncertainty", palette="uncertainty", quantity=quantity, hidden=True)
-    if variable == "exceedance":
-        title = f"Probability of {name} above {plan.threshold:g}"
-        return replace(
-            main, name=title, palette="probability", low=0, high=1, quantity="probability", units="", hidden=True
-        )
-    if variable == "quantile":
-        return replace(main, name=f"{name}, {plan.quantile:g} quantile", hidden=True)
-    return main

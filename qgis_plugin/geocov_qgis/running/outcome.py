@@ -5,13 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ..core.job.dataset import save_job, write_reports
 from ..core.job.order import Job
 from ..core.products.mapping import MapJob
 from ..core.products.validation import BASELINE, Validation
-from ..core.support.arrays import Array
 from ..core.support.feedback import progress
 from ..display.look import Look
 from ..scores import MAP_SCORES
@@ -69,8 +66,3 @@ def write_documents(
     if arguments["REPORT"]:
         progress("Writing the report")
         write_reports(job, arguments["REPORT"], (), plan, validation, relay.notes)
-
-
-def span(values: Array) -> tuple[float, float]:
-    known = values[np.isfinite(values)]
-    return float(known.min(initial=np.inf)), float(known.max(initial=-np.inf))

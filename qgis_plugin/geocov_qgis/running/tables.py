@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from qgis.core import (
     QgsPointXY,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QMetaType, QVariant
+from qgis.PyQt.QtCore import QDateTime, QMetaType, QVariant
 
 from ..core.data.observations import Observations
 from ..core.data.steps import Steps
@@ -29,7 +29,7 @@ from ..core.products.validation import Validation
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note
-from ..display.renderers import moment
+from ..display.look import Period
 from .features import Polygons
 
 # The field type for each kind of NumPy array. QGIS 3.38 has moved to another list of types.
@@ -49,6 +49,17 @@ class Table:
     geometry_type: Any
     wkt: str
     rows: Iterator[tuple[QgsGeometry, list]]
+
+    def with_times_as_text(self) -> Table:
+        """For a shapefile, which has no such type. The time slider cannot read the text that QGIS would make."""
+        fields = QgsFields()
+        for field in self.fields:
+            fields.append(QgsField(field.name(), _KINDS["O"], len=19) if field.type() == _KINDS["M"] else field)
+
+        def text(cell: Any) -> Any:
+            return cell.toString("yyyy-MM-ddThh:mm:ss") if isinstance(cell, QDateTime) else cell
+
+        return replace(self, fields=fields, rows=((shape, list(map(text, row))) for shape, row in self.rows))
 
     def write(self, algorithm: Any, parameters: dict, name: str, context: Any) -> str:
         # Zones repeat for each time step, and a GeoPackage refuses a repeated fid.
@@ -125,13 +136,24 @@ def _identities(data: Observations, rows: Array, names: Mapping[str, str]) -> di
     return {"station": data.labels[rows]} | called
 
 
-def zone_table(zones: Polygons, results: Mapping[str, Array], time: Steps | None, steps: Array) -> Table:
+def zone_table(
+    zones: Polygons, results: Mapping[str, Array], time: Steps | None, steps: Array, periods: Sequence[Period]
+) -> Table:
     """The zones once for each step, as the command line orders them."""
     flat = {name: table.T.ravel() for name, table in results.items()}
     columns = with_time(flat, time, np.repeat(steps, len(zones.features)))
+    columns |= period_columns(periods, np.repeat(np.arange(len(steps)), len(zones.features)))
     pairs = zip(zones.features * len(steps), _rows(columns), strict=True)
     features = ((zone.geometry(), [*zone.attributes(), *added]) for zone, added in pairs)
     return Table(_fields(zones.fields, columns), zones.geometry_type, zones.crs, features)
+
+
+def period_columns(periods: Sequence[Period], rows: Array) -> dict[str, Array]:
+    """What the time slider needs, if there are `periods`. Each of `rows` is a position among them."""
+    if not periods:
+        return {}
+    times = np.array(periods, dtype="datetime64[s]")[rows]
+    return {"start": times[:, 0], "end": times[:, 1]}
 
 
 def with_time(columns: dict[str, Array], time: Steps | None, steps: Array) -> dict[str, Array]:
@@ -168,5 +190,6 @@ def _rows(columns: Mapping[str, Array]) -> Iterator[list]:
 
 def _cells(column: Array) -> list:
     if column.dtype.kind == "M":
-        return [moment(when) for when in column.astype("datetime64[s]").tolist()]
+        # In no time zone, as are the times with which the slider filters features.
+        return [QDateTime(when) for when in column.astype("datetime64[s]").tolist()]
     return (column.astype(int) if column.dtype.kind == "b" else column).tolist()

@@ -13,7 +13,6 @@ from ..core.data.aggregating import aggregate_selected
 from ..core.estimators.empirical import LagOptions
 from ..core.geometry.earth import Land
 from ..core.geometry.elevation_bands import Bands
-from ..core.job.dataset import parts_of
 from ..core.job.distance import parse_distance
 from ..core.job.order import Job
 from ..core.job.points import PointValues
@@ -33,8 +32,9 @@ from .arguments import Arguments, given_fields
 from .at_points import read_targets
 from .features import Polygons, read_polygons
 from .jobs import aggregation, data_set_job, grid_choice, mask_of, points_job, raster_job, regions
+from .looks import feature_look, residual_look, table_look
 from .maps import make_map
-from .outcome import Outcome, fit, map_scores, scores_of, span, write_documents
+from .outcome import Outcome, fit, map_scores, scores_of, write_documents
 from .relay import FeedbackRelay
 from .stations import read_stations
 from .tables import health_table, plain_table, record_table, residual_table, site_table, with_time, zone_table
@@ -42,7 +42,7 @@ from .typed_text import chosen_steps
 
 
 def interpolate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
-    return _map_of_points(arguments, relay, "kriged", threshold=arguments["THRESHOLD"], quantile=arguments["QUANTILE"])
+    return _map_of_points(arguments, relay, threshold=arguments["THRESHOLD"], quantile=arguments["QUANTILE"])
 
 
 totals = interpolate
@@ -57,13 +57,14 @@ def points(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         job = fit(draft, relay)
         columns, data = replace(plan, job=job).results(), job.data.observations
         write_documents(arguments, relay, job)
-        table = zone_table(
-            targets,
-            columns,
-            None if plan.repeated_for is None else data.steps,
-            job.steps[:1] if plan.repeated_for is None else job.steps,
-        )
-        return Outcome({"OUTPUT": Look(f"{data.name} at {targets.layer}")}, {"OUTPUT": table}, map_scores(job))
+        ending, repeats = f"at {targets.layer}", plan.repeated_for is not None
+        if "prediction" in columns and (repeats or len(job.steps) == 1):
+            look = feature_look(job.fitted, job.steps, ending, columns, "prediction")
+        else:
+            look = table_look(job.fitted, job.steps, ending)
+        time, steps = (data.steps, job.steps) if repeats else (None, job.steps[:1])
+        table = zone_table(targets, columns, time, steps, look.caption.periods)
+        return Outcome({"OUTPUT": look}, {"OUTPUT": table}, map_scores(job))
 
     draft, targets, polygons = data_set_job(arguments, relay)[0], read_targets(arguments["AT"]), _mask(arguments)
     return relay.compute(work)
@@ -71,14 +72,14 @@ def points(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
 
 def simulate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     ensemble = Ensemble(arguments["COUNT"], arguments["SEED"], arguments["NOISE"] is not False)
-    return _map_of_points(arguments, relay, "simulated", ensemble=ensemble)
+    return _map_of_points(arguments, relay, ensemble=ensemble)
 
 
 def fill(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     def work() -> Outcome:
         job, grid, seen = raster_job(arguments, relay)
         plan = job.gap_map(grid, seen, mask_of(polygons, job))
-        return make_map(arguments, relay, job, plan, "filled")
+        return make_map(arguments, relay, job, plan)
 
     polygons, arguments = _mask(arguments), _with_borders(arguments)
     return relay.compute(work)
@@ -92,7 +93,9 @@ def fillrecords(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         relay.say(": ".join(filled_row(results["filled"], results["std"], data.units)))
         write_documents(arguments, relay, job)
         table = record_table(data, job.steps, results, stations.names)
-        return Outcome({"OUTPUT": Look(f"{data.name} records filled")}, {"OUTPUT": table}, {"FILLED": filled})
+        return Outcome(
+            {"OUTPUT": table_look(job.fitted, job.steps, "records filled")}, {"OUTPUT": table}, {"FILLED": filled}
+        )
 
     draft, stations = points_job(arguments, relay, to_fill=True)
     return relay.compute(work)
@@ -102,13 +105,13 @@ def validate(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     def work() -> Outcome:
         job, (validation,) = _validated(draft, arguments, relay)
         write_documents(arguments, relay, job, validation=validation)
-        scores, data = scores_of(validation), validation.observations
+        scores = scores_of(validation)
         for name, label in SCORES.items():
             if scores[name] is not None:
                 relay.say(f"{label}: {scores[name]:{',' if name == 'COUNT' else '.4g'}}")
         if suspects := [suspect["station"] for suspect in validation.suspects()]:
             note(f"Further from their predictions than chance explains, so worth checking: {listed(suspects)}.")
-        look = Look(f"{data.name} residuals", "residuals", *span(validation.results["prediction"]))
+        look = residual_look(job.fitted, job.steps, validation.results["prediction"])
         return Outcome({"OUTPUT": look}, {"OUTPUT": residual_table(validation, stations.names)}, scores)
 
     draft, stations = data_set_job(arguments, relay)
@@ -165,17 +168,20 @@ def average(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         job = fit(draft, relay)
         scores, results, data = map_scores(job), zone_results(job, areas, ensemble), job.data.observations
         write_documents(arguments, relay, job)
-        name = parts_of(job)[1].names[0]
         if arguments["WIDE"]:
             steps, columns = wide_columns(job, areas, results)
             table = plain_table(with_time(columns, data.steps, steps))
-            return Outcome({"OUTPUT": Look(f"{name} by zone")}, {"OUTPUT": table}, scores)
+            return Outcome({"OUTPUT": table_look(job.fitted, job.steps, "by zone")}, {"OUTPUT": table}, scores)
         columns, column = long_columns(areas, results), column_names(*next(iter(results.items())))[0]
-        look = Look(f"{name} by zone", job.data.variable.quantity, *span(columns[column]), name, data.units, column)
-        rows = (
-            replace(zones, features=[zones.features[row] for row in areas.zones]) if isinstance(areas, Bands) else zones
-        )
-        return Outcome({"OUTPUT": look}, {"OUTPUT": zone_table(rows, columns, data.steps, job.steps)}, scores)
+        if isinstance(areas, Bands):
+            # A zone's bands share its outline, so colours would show only the highest.
+            rows = replace(zones, features=[zones.features[row] for row in areas.zones])
+            look = table_look(job.fitted, job.steps, "by zone and height")
+        else:
+            rows, ending = zones, "by zone, realisation 1" if ensemble else "by zone"
+            look = feature_look(job.fitted, job.steps, ending, columns, column)
+        table = zone_table(rows, columns, data.steps, job.steps, look.caption.periods)
+        return Outcome({"OUTPUT": look}, {"OUTPUT": table}, scores)
 
     draft, zones = data_set_job(arguments, relay)[0], read_polygons(arguments["ZONES"])
     return relay.compute(work)
@@ -209,11 +215,11 @@ def design(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     return relay.compute(work)
 
 
-def _map_of_points(arguments: Arguments, relay: FeedbackRelay, verb: str, **product: Any) -> Outcome:
+def _map_of_points(arguments: Arguments, relay: FeedbackRelay, **product: Any) -> Outcome:
     def work() -> Outcome:
         mask = mask_of(polygons, job)
         plan = job.map(job.grid(grid_choice(arguments, job), mask), mask, arguments["MAX_DISTANCE"], **product)
-        return make_map(arguments, relay, job, plan, verb)
+        return make_map(arguments, relay, job, plan)
 
     job, polygons = data_set_job(arguments, relay)[0], _mask(arguments)
     arguments = _with_borders(arguments)

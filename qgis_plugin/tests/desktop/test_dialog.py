@@ -33,11 +33,16 @@ def test_the_button_and_run_give_a_map_under_the_stations(add_gauges, press, run
     succeeded, log = seen
     assert succeeded and "Method: auto" in log and "not correctly generated" not in log, log
     nodes = project.layerTreeRoot().findLayers()
-    expected = [("gauges", True), ("rain kriged", True), ("rain uncertainty", False), ("cover", True)]
+    expected = [
+        ("gauges", True),
+        ("Rainfall (mm)", True),
+        ("Standard deviation of rainfall (mm)", False),
+        ("cover", True),
+    ]
     assert [(node.name(), node.isVisible()) for node in nodes] == expected
-    assert utils.iface.activeLayer().name() == "rain kriged"
+    assert utils.iface.activeLayer().name() == "Rainfall (mm)"
     legend = utils.iface.layerTreeView().layerTreeModel().layerLegendNodes(nodes[1])
-    assert legend[0].data(0) == "rain (mm)"
+    assert legend[0].data(0) == "mm"
     assert fields(processing.createAlgorithmDialog("geocov:interpolate")) == ["rain (mm)", None]
 
 
@@ -62,7 +67,7 @@ def test_a_rerun_in_the_background_shows_the_new_map(add_gauges, run_dialog, pro
         assert run_dialog(processing.createAlgorithmDialog("geocov:interpolate", common | {"FIELD": field}))[0]
         (layer,) = [layer for layer in project.mapLayers().values() if layer.source().endswith("map.tif")]
         assert low < layer.dataProvider().sample(layer.extent().center(), 1)[0] < high
-        assert layer.name().startswith(field.split()[0]) and utils.iface.activeLayer() is layer
+        assert layer.name().lower().startswith(field.split()[0]) and utils.iface.activeLayer() is layer
 
 
 def test_a_failure_is_the_last_word(add_gauges, run_dialog):

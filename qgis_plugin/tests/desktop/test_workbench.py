@@ -123,8 +123,8 @@ def test_a_suspect_is_marked_zoomed_to_and_left_out_of_the_map(add_gauges, open_
     dialog.close()
     bench.cell_size.setText("2km")
     bench.make.click()
-    wait(lambda: project.mapLayersByName("rain kriged") and bench.make.isEnabled())
-    made = gdal.Open(project.mapLayersByName("rain kriged")[0].source())
+    wait(lambda: project.mapLayersByName("Rainfall (mm)") and bench.make.isEnabled())
+    made = gdal.Open(project.mapLayersByName("Rainfall (mm)")[0].source())
     assert "59 places" in made.GetMetadataItem("geocov_data") and made.GetGeoTransform()[1] == 2000
     command = last_in_history()
     assert "'LEAVE_OUT':'G7'" in command and "'METHOD':'exponential'" in command

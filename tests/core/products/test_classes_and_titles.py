@@ -46,6 +46,7 @@ def test_steps_without_bounds_and_normals():
             "Mean precipitation",
         ),
         ("soil_temp", {}, "temperature", "Soil temp"),
+        ("precip_mm", {"units": "mm"}, "precipitation", "Precipitation (mm)"),
         ("pH", {}, "other", "pH"),
         ("P", {"units": "mg/kg"}, "other", "P (mg/kg)"),
         ("\U0010fffd", {"units": "mm"}, "precipitation", "Precipitation (mm)"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -12,19 +12,22 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...core.data.steps import Steps
 from ...core.support.feedback import note, progress
-from ...display.look import Look
-from ..tables import Table, shape_table, with_time
+from ...display.look import Period
+from ..tables import Table, period_columns, shape_table, with_time
 from .failures import gdal_failures
+from .geotiff import GeoTiff
 
 _USUAL_LEVELS, _MOST_LEVELS = 12, 200
 
 
-def contour_table(path: Path, look: Look, interval: float | None, crs: CRS | None, steps: Steps | None) -> Table:
-    """Every band of the raster at `path` gets the same levels."""
-    levels = _levels(look.low, look.high, interval)
+def contour_table(
+    raster: GeoTiff, periods: Sequence[Period], interval: float | None, crs: CRS | None, steps: Steps | None
+) -> Table:
+    """Every band of the raster gets the same levels."""
+    levels = _levels(raster.low, raster.high, interval)
     lines: list[tuple[int, float, QgsGeometry]] = []
     with gdal_failures("trace the contours"):
-        file = gdal.Open(str(path))
+        file = gdal.Open(str(raster.path))
     try:
         for band in range(file.RasterCount if levels else 0):
             progress("Tracing contours", band / file.RasterCount)
@@ -33,9 +36,7 @@ def contour_table(path: Path, look: Look, interval: float | None, crs: CRS | Non
         file = None
     bands = np.array([line[0] for line in lines], dtype=int)
     columns = with_time({"level": np.array([line[1] for line in lines], dtype=float), "band": bands + 1}, steps, bands)
-    if look.periods:
-        times = np.array(look.periods, dtype="datetime64[s]")[bands]
-        columns |= {"start": times[:, 0], "end": times[:, 1]}
+    columns |= period_columns(periods, bands)
     return shape_table([line[2] for line in lines], QgsWkbTypes.Type.LineString, crs, columns)
 
 

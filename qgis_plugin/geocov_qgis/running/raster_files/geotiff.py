@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,14 @@ from ...core.products.band_periods import period_tags
 from ...core.products.bands import band_labels, file_tags
 from ...core.products.mapping import MapJob
 from ...core.support.arrays import Array
+from ...core.support.errors import GeocovError
 from ...core.support.feedback import checkpoint
 from ...core.support.files import replacing
 from ...core.support.recording import current_record
 from .failures import gdal_failures
 
 _TILES = (16, 32, 64, 128, 256)
+_SAMPLED_VALUES = 200_000
 
 
 def write_geotiffs(job: MapJob, paths: Mapping[str, str], double: bool = False) -> dict[str, GeoTiff]:
@@ -40,6 +43,14 @@ def write_geotiffs(job: MapJob, paths: Mapping[str, str], double: bool = False) 
     return files
 
 
+def is_geocovs(path: str) -> bool:
+    """Whether geocov wrote the file."""
+    with suppress(GeocovError), gdal_failures(f"read {path}"):
+        file = gdal.Open(path)
+        return file is not None and file.GetMetadataItem("geocov_method") is not None
+    return False
+
+
 class GeoTiff:
     """`path` is the draft, which can be read until the run ends. `low` and `high` span every band."""
 
@@ -52,6 +63,13 @@ class GeoTiff:
         self._dtype, self._kind = ("float64", gdal.GDT_Float64) if double else ("float32", gdal.GDT_Float32)
         self._file: Any = None
         self.low, self.high = math.inf, -math.inf
+        self._sampled: list[Array] = []
+        self._random = np.random.default_rng(0)
+
+    @property
+    def sample(self) -> Array:
+        """Values from all bands, with both extremes, from which to choose the legend's classes."""
+        return np.concatenate([[self.low, self.high], *self._sampled])
 
     def write(self, first_band: int, row: int, column: int, values: Array) -> None:
         _, rows, columns = values.shape
@@ -67,6 +85,8 @@ class GeoTiff:
                 band.FlushCache()
         if (known := values[np.isfinite(values)]).size:
             self.low, self.high = min(self.low, float(known.min())), max(self.high, float(known.max()))
+            count = math.ceil(known.size * _SAMPLED_VALUES / math.prod(self._job.shape))
+            self._sampled.append(self._random.choice(known, count) if count < known.size else known)
 
     def close(self) -> None:
         with gdal_failures(f"write {self.path.name}"):
