@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import rasterio
 from pyproj import CRS, Transformer
 
 from geocov.core.geometry import earth
@@ -61,6 +60,7 @@ def test_there_is_no_land_off_the_earth(crs):
 
 
 def test_the_relief_lies_where_a_finer_raster_has_it():
+    rasterio = pytest.importorskip("rasterio")
     with rasterio.open(Path(__file__).parents[3] / "sample_rasters" / "colorado_elevation.tif") as file:
         heights, (rows, columns) = file.read(1).ravel(), np.indices(file.shape).reshape(2, -1)
         x, y = map(np.array, rasterio.transform.xy(file.transform, rows, columns))
