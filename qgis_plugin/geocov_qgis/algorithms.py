@@ -28,7 +28,7 @@ from .parameters import Parameter, boxes, explained, own, raster_output
 from .requirements import load_requirements
 from .scores import MAP_SCORES, SCORES
 
-_STATIONS: tuple[str, ...] = ("INPUT", "FIELD", "TIME_FIELD", "STATION_LIST")
+_STATIONS = ("INPUT", "FIELD", "TIME_FIELD", "STATION_LIST")
 _GRID = without(table.PLACING, "at")
 
 
@@ -62,7 +62,16 @@ class Interpolate(Algorithm):
 class Totals(Interpolate):
     key, title = "totals", "Totals and normals"
     keywords = ("monthly", "annual", "sum", "mean", "climatology", "anomaly", "rainfall", "aggregate")
-    first_screen = (*_STATIONS, "AGGREGATE", "PER", "STEPS", "NORMALS", "UNITS", "RESOLUTION", "OUTPUT")
+    first_screen: tuple[str, ...] = (
+        *_STATIONS,
+        "AGGREGATE",
+        "PER",
+        "STEPS",
+        "NORMALS",
+        "UNITS",
+        "RESOLUTION",
+        "OUTPUT",
+    )
 
     def initAlgorithm(self, configuration: dict | None = None) -> None:
         super().initAlgorithm(configuration)

@@ -98,6 +98,17 @@ def test_so_are_the_tables(repeat, years, delimited, memory, tmp_path, tool, fie
     assert first and others == [pytest.approx(first, rel=1e-3, abs=1e-3)] * 2
 
 
+def test_points_repeat_for_each_step_in_fields_named_after_the_variable(run, years, delimited, memory, project):
+    sites = memory("Point", ["name:string"], [("Point(510000 4410000)", "Mill"), ("Point(520000 4415000)", "Ford")])
+    given = {"INPUT": delimited(years), "FIELD": "rain (mm)", "TIME_FIELD": "year", "METHOD": "exponential"}
+    run("points", load=True, AT=sites, NAMED=True, STEPS="2001, 2002", **given)
+    (layer,) = project.mapLayers().values()
+    rows = list(layer.getFeatures())
+    assert [(row["name"], row["year"]) for row in rows] == [(n, y) for y in (2001, 2002) for n in ("Mill", "Ford")]
+    assert all(row["rain_lower"] < row["rain"] < row["rain_upper"] for row in rows)
+    assert layer.temporalProperties().isActive()
+
+
 def test_the_command_lines_recipe_leaves_columns_to_be_found(run, cli, same, samples, log, tmp_path):
     flags = ["--value", "precip", "--method", "exponential", "--resolution", "0.5", "--mask", "land"]
     files = ["-o", tmp_path / "a.tif", "--save-recipe", tmp_path / "a.toml"]

@@ -59,7 +59,8 @@ def make_map(arguments: Arguments, relay: FeedbackRelay, job: Job, plan: MapJob)
     plan = replace(plan, wanted=tuple(variables.values()))
     double = plan.seen is not None and not np.array_equal(plan.seen.astype(np.float32), plan.seen, equal_nan=True)
     files = write_geotiffs(plan, {variable: paths[output] for output, variable in variables.items()}, double)
-    of_results, attributes, draws = origins(plan), plan.attributes(), plan.ensemble and plan.ensemble.count
+    of_results, attributes = origins(plan), plan.attributes()
+    draws = None if plan.ensemble is None else plan.ensemble.count
     looks = {
         output: raster_look(of_results[one], attributes[one], plan.steps, draws, files[one].sample, levels)
         for output, one in variables.items()
@@ -84,7 +85,7 @@ def _styling(arguments: Arguments, job: Job, plan: MapJob) -> Any:
     from ..core.report.figure import Styling
 
     outlines = None if arguments["BORDERS"] is None else regions(arguments["BORDERS"], job)
-    borders = outlines and Borders([ring for own in outlines.rings for ring in own], outlines.crs)
+    borders = None if outlines is None else Borders([ring for own in outlines.rings for ring in own], outlines.crs)
     return Styling.of(plan.grid.crs, arguments["TITLE"], arguments["LEVELS"], borders)
 
 

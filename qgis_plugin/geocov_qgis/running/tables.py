@@ -30,6 +30,7 @@ from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note
 from ..display.look import Period
+from .at_points import Targets
 from .features import Polygons
 
 # The field type for each kind of NumPy array. QGIS 3.38 has moved to another list of types.
@@ -137,9 +138,9 @@ def _identities(data: Observations, rows: Array, names: Mapping[str, str]) -> di
 
 
 def zone_table(
-    zones: Polygons, results: Mapping[str, Array], time: Steps | None, steps: Array, periods: Sequence[Period]
+    zones: Polygons | Targets, results: Mapping[str, Array], time: Steps | None, steps: Array, periods: Sequence[Period]
 ) -> Table:
-    """The zones once for each step, as the command line orders them."""
+    """The zones or points once for each step, as the command line orders them."""
     flat = {name: table.T.ravel() for name, table in results.items()}
     columns = with_time(flat, time, np.repeat(steps, len(zones.features)))
     columns |= period_columns(periods, np.repeat(np.arange(len(steps)), len(zones.features)))

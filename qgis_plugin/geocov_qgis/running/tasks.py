@@ -58,8 +58,8 @@ def points(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         columns, data = replace(plan, job=job).results(), job.data.observations
         write_documents(arguments, relay, job)
         ending, repeats = f"at {targets.layer}", plan.repeated_for is not None
-        if "prediction" in columns and (repeats or len(job.steps) == 1):
-            look = feature_look(job.fitted, job.steps, ending, columns, "prediction")
+        if "prediction" in (plan.statistics or ["prediction"]) and (repeats or len(job.steps) == 1):
+            look = feature_look(job.fitted, job.steps, ending, columns, next(iter(columns)))
         else:
             look = table_look(job.fitted, job.steps, ending)
         time, steps = (data.steps, job.steps) if repeats else (None, job.steps[:1])
