@@ -45,6 +45,8 @@ class Group(click.Group):
                 stream.reconfigure(encoding=None if is_settled else "utf-8", errors="backslashreplace")
         # There click would also take every argument for a pattern, even --nodata "***". The readers expand their own.
         keywords.setdefault("windows_expand_args", False)
+        if not arguments and keywords.get("args") is None:
+            _spare_imports(sys.argv[1:])
         return super().main(*arguments, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -58,6 +60,16 @@ class Group(click.Group):
         if args and args[0] not in own and not ctx.resilient_parsing:
             raise click.UsageError(slips.in_command(args[0], self.commands), ctx)
         return super().parse_args(ctx, args)
+
+
+def _spare_imports(line: list[str]) -> None:
+    """xarray imports Dask and pint wherever they are installed, which can take as long as a day's map.
+
+    It remembers a package as missing, so this is only for a process that ends with the command.
+    """
+    if not any(word.startswith("--scheduler") for word in line):
+        for name in ("dask", "pint"):
+            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
 @click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -1,6 +1,8 @@
 """How data sets are stored, and what becomes of a Zarr store whose run is interrupted."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -174,6 +176,15 @@ def test_appending_a_day_neither_reads_nor_rewrites_earlier_chunks(expected):
         assert one.read_bytes() == b"unreadable"
         one.write_bytes(content)
     assert_whole("out.zarr", expected)
+
+
+@pytest.mark.parametrize("name", ["out.zarr", pytest.param("out.nc", marks=pytest.mark.slow)])
+def test_the_command_appends_without_loading_dask(name, expected):
+    run(f"{MAP} --select time=2020-01-01..2020-01-02 -o {name}")
+    line = f"-X importtime -m geocov {MAP} --select time=2020-01-03 --append -o {name}"
+    imports = subprocess.run([sys.executable, *line.split()], capture_output=True, check=True).stderr
+    assert b" xarray." in imports and b" dask." not in imports and b" matplotlib." not in imports
+    assert_whole(name, expected.isel(time=slice(3)))
 
 
 def test_a_large_covariate_stack_is_known_by_its_files_without_being_read(monkeypatch):
