@@ -69,14 +69,11 @@ def depart(
     nearest = network.neighbourhoods(seen, heard, SHAPES[1])
     distrusted = _far_from_median(nearest, anomalies, noise, zero_inflated)
     shape = _best_shape(network, anomalies, heard & ~distrusted)
-    near, trusted = nearest if shape == SHAPES[1] else None, heard
+    trusted = heard if shape == SHAPES[1] else heard & ~distrusted
+    near = nearest if shape == SHAPES[1] else network.neighbourhoods(seen, trusted, shape)
     for _ in range(_ROUNDS):
         checkpoint()
-        before, trusted = trusted, heard & ~distrusted
-        if near is None:
-            near = network.neighbourhoods(seen, trusted, shape)
-        else:
-            near = network.revised(near, seen, before, trusted, shape)
+        near, trusted = network.revised(near, seen, trusted, heard & ~distrusted, shape), heard & ~distrusted
         if not len(near.rows):
             return result
         kriged = near.kriged(anomalies)

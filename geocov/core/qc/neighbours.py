@@ -94,6 +94,8 @@ class Network:
     ) -> Neighbours:
         """The same, given those for what was trusted `before`. Only values near a change are solved anew."""
         steps = np.flatnonzero((before != trusted).any(axis=0))
+        if not len(steps):
+            return near
         old, now = (self._chosen(wanted[:, steps], mask[:, steps]) for mask in (before, trusted))
         new = self.neighbourhoods(old != now, trusted[:, steps], shape)
         which, error = near.table(near.which, wanted.shape, -1), near.table(near.error, wanted.shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..data.variable import Variable
-from ..support.arrays import MINIMUM_PLACES, Array
+from ..support.arrays import MINIMUM_PLACES, Array, sampled_indices
 from ..support.feedback import progress
 from .findings import LARGEST_SCORE, Screening, Suspect
 from .notes import note_suspects
@@ -18,6 +18,8 @@ from .values import grossly_negative, outliers, outliers_among_candidates
 
 #: With more places than this, only those that stand out at a quick look are kriged.
 CANDIDATES_ABOVE = 50_000
+#: Steps that are judged again have this many others beside them, to show each station's usual offset and error.
+_FURTHER_STEPS = 400
 
 
 def screen(
@@ -59,7 +61,10 @@ def _examine(tables: Tables) -> list[Suspect]:
     stations = bad_stations(tables, departures)
     if stations:
         # They have blurred what is expected of their neighbours, some of whom may be accused for that alone.
-        departures = tables.departures(barred=Screening(tuple(stations)).named(tables.values.shape))
+        barred = Screening(tuple(stations)).named(tables.values.shape)
+        rows, steps = np.arange(len(barred)), np.flatnonzero(barred.any(axis=0))
+        steps = np.union1d(steps, sampled_indices(barred.shape[1], _FURTHER_STEPS))
+        departures.put(np.ix_(rows, steps), tables.take(rows, steps).departures(barred[:, steps]))
         stations = bad_stations(tables, departures)
     # A station that stays in the map can still have a typo that must not.
     named = Screening(tuple(stations))

@@ -31,8 +31,9 @@ class Data:
 
     def estimable_terms(self) -> Array:
         """The terms with a prior, and those of the others that the places can determine."""
-        considered = np.union1d(0, np.flatnonzero(self.prior == 0))
-        return np.union1d(considered[estimable_terms(self.design[:, considered])], np.flatnonzero(self.prior))
+        kept, considered = self.prior > 0, np.r_[0, 1 + np.flatnonzero(self.prior[1:] == 0)]
+        kept[considered[estimable_terms(self.design[:, considered])] if len(considered) > 1 else 0] = True
+        return np.flatnonzero(kept)
 
 
 class Groups:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import nnls
@@ -11,6 +12,9 @@ from .clock import Clock
 
 #: At least this share of the variance is new in each step, which keeps the weights moderate.
 _LEAST_WHITE = 0.01
+#: The decays' lengths, in steps; and in days, of those in step with the day.
+_SCALES, _DAYS = 2.0 ** np.arange(-1, 10), np.array([0.25, 1, 4, 16])
+_LONGEST_LAG = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +54,14 @@ class Autocorrelation:
         return cls(clock, weights * min(1, (1 - _LEAST_WHITE) / (weights.sum() or 1)))
 
     def correlation(self, lags: Array) -> Array:
-        distinct, which = np.unique(np.abs(lags), return_inverse=True)
-        found = np.where(distinct == 0, 1, _shapes(distinct, self.clock.day) @ self.weights)
-        return found[which].reshape(np.shape(lags))
+        return self._by_lag.take(np.abs(lags), mode="clip")
+
+    @cached_property
+    def _by_lag(self) -> Array:
+        """Up to the record's length, or to where the slowest decay has come to nothing."""
+        span = 0 if self.clock.ticks is None else np.ptp(self.clock.ticks)
+        lags = np.arange(1, min(span, 30 * max(_SCALES[-1], _DAYS[-1] * self.clock.day), _LONGEST_LAG) + 1)
+        return np.r_[1, _shapes(lags, self.clock.day) @ self.weights, 0]
 
     def across_gaps(self, known: Array, wanted: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
         """For each run of `wanted` steps: those, the `known` steps around, simple kriging weights and variances."""
@@ -73,9 +82,9 @@ class Autocorrelation:
 
 
 def _shapes(lags: Array, day: float) -> Array:
-    scaled = lags[:, None] / 2.0 ** np.arange(-1, 10)
+    scaled = lags[:, None] / _SCALES
     shapes = [np.exp(-scaled), (1 + scaled[:, :5]) * np.exp(-scaled[:, :5])]
     for order in (1, 2) if day else ():
-        decays = np.exp(-lags[:, None] / (day * np.array([0.25, 1, 4, 16])))
+        decays = np.exp(-lags[:, None] / (day * _DAYS))
         shapes.append(decays * np.cos(2 * np.pi * order * lags / day)[:, None])
     return np.hstack(shapes)

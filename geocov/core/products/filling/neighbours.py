@@ -4,17 +4,20 @@ If the covariogram were the whole truth, the station's kriging error would be in
 regression on them, shrunk to zero, is the station's measured likeness to each neighbour shrunk to the covariogram.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ...gp.covariograms.base import Covariogram
-from ...support.arrays import Array
+from ...support.arrays import Array, sampled_indices
 from .baseline import Baseline
 
 NEIGHBOURS = 30
 #: A neighbour's contrast beyond this many standard deviations is more likely a fault than weather.
 _FAULT = 6.0
+_STEPS_FOR_COVARIANCE = 500
 
 
 class Neighbours:
@@ -40,7 +43,8 @@ class Neighbours:
 
 
 def _mean(table: Array) -> Array:
-    return np.nansum(table, axis=0) / np.maximum((~np.isnan(table)).sum(axis=0), 1)
+    seen = ~np.isnan(table)
+    return np.where(seen, table, 0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
 
 
 def _centred(table: Array) -> Array:
@@ -48,23 +52,36 @@ def _centred(table: Array) -> Array:
 
 
 def _completed(table: Array, expected: Array) -> Array:
-    """Conditional means for the NaNs, by a few EM steps from a covariance of the shape `expected`."""
-    missing, filled, size = np.isnan(table), np.nan_to_num(table), table.shape[1]
-    counts, spread = missing.sum(axis=1), float(np.mean(_mean(table**2)))
+    """Conditional means for the NaNs, under a covariance that a few EM steps learn from the shape `expected`."""
+    sample, size = table[sampled_indices(len(table), _STEPS_FOR_COVARIANCE)], table.shape[1]
+    spread, used = float(np.mean(_mean(table**2))), (~np.isnan(sample)).any(axis=1).sum()
     if not spread > 0:
-        return filled
+        return np.nan_to_num(table)
     # The ridge keeps a smooth covariogram without a nugget, or a flat one, invertible.
-    expected = spread * (expected / (np.mean(np.diag(expected)) or 1) + 0.01 * np.eye(size))
-    covariance, alike = expected, [np.flatnonzero(counts == count) for count in np.unique(counts) if 0 < count < size]
-    for _ in range(3 if alike else 0):
+    covariance = expected = spread * (expected / (np.mean(np.diag(expected)) or 1) + 0.01 * np.eye(size))
+    for _ in range(2):
         precision, unknown = np.linalg.inv(covariance), np.zeros(size * size)
-        pulls = np.nan_to_num(table) @ precision
-        for rows in alike:
-            gaps = np.nonzero(missing[rows])[1].reshape(len(rows), -1)
-            patterns, which = np.unique(gaps, axis=0, return_inverse=True)
-            cells, which = patterns[:, :, None] * size + patterns[:, None, :], which.ravel()
-            left = np.linalg.inv(precision.ravel()[cells])
-            filled[rows[:, None], gaps] = -np.einsum("tij,tj->ti", left[which], pulls[rows[:, None], gaps])
-            unknown += np.bincount(cells.ravel(), (left * np.bincount(which)[:, None, None]).ravel(), size * size)
-        covariance = (filled.T @ filled + unknown.reshape(size, size) + 10 * expected) / ((counts < size).sum() + 10)
+        for _, gaps in _by_count(sample):
+            cells = gaps[:, :, None] * size + gaps[:, None]
+            unknown += np.bincount(cells.ravel(), np.linalg.inv(precision.take(cells)).ravel(), size * size)
+        filled = _conditional_means(sample, precision)
+        covariance = (filled.T @ filled + unknown.reshape(size, size) + 10 * expected) / (used + 10)
+    return _conditional_means(table, np.linalg.inv(covariance))
+
+
+def _conditional_means(table: Array, precision: Array) -> Array:
+    filled = np.where(np.isnan(table), 0, table)
+    pulls = filled @ precision
+    for rows, gaps in _by_count(table):
+        among = precision.take(gaps[:, :, None] * len(precision) + gaps[:, None])
+        filled[rows, gaps] = -np.linalg.solve(among, pulls[rows, gaps, None])[..., 0]
     return filled
+
+
+def _by_count(table: Array) -> Iterator[tuple[Array, Array]]:
+    """A column of the rows with equally many NaNs, and the columns of those. Full and empty rows are left out."""
+    missing = np.isnan(table)
+    counts = missing.sum(axis=1)
+    for count in np.unique(counts[(counts > 0) & (counts < table.shape[1])]):
+        rows = np.flatnonzero(counts == count)
+        yield rows[:, None], np.nonzero(missing[rows])[1].reshape(len(rows), count)

@@ -1,6 +1,7 @@
 """The filled record, and predictions that agree with it at the stations' own places."""
 
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -17,7 +18,7 @@ from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ...support.feedback import counted, note, progress
 from ...support.narrowing import required
-from ...support.parallel import single_threaded_blas
+from ...support.parallel import parallel_map, single_threaded_blas
 from .baseline import Baseline
 from .clock import Clock
 from .neighbours import Neighbours
@@ -178,8 +179,11 @@ def _refined(gaps: Gaps, sites: Sites, steps: Array) -> Distribution:
     predicted, stations = gaps.fit.posterior.predict(sites, steps), _stations_under(gaps.fit, sites)
     mean, variance, rows = predicted.location, predicted.variance, np.flatnonzero(stations >= 0)
     rows = rows[np.isnan(gaps.fit.values[np.ix_(stations[rows], steps)]).any(axis=1)]
-    for done, row in enumerate(rows):
+    # The first station learns what all share.
+    wanted = stations[rows].tolist()
+    found = chain(map(gaps.latent, wanted[:1]), parallel_map(gaps.latent, wanted[1:], lazily=True))
+    for done, (row, latent) in enumerate(zip(rows, found, strict=True)):
         progress("Filling the gaps", done / len(rows))
-        own = gaps.latent(int(stations[row]))[:, steps]
+        own = latent[:, steps]
         mean[row], variance[row] = np.where(np.isnan(own), [mean[row], variance[row]], own)
     return predicted
