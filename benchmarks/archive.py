@@ -12,7 +12,7 @@ from .harness import Cost, Setting, against_release, command, in_turns, run_part
 from .ratios import with_gstat
 
 YEARS, FIRST_DAY = 20, "2001-01-01"
-#: 79 x 76 cells.
+#: 93 x 66 cells.
 CROATIA = ("--bounds", 13.4, 42.3, 19.5, 46.6, "--resolution", 0.066)
 #: Stations miss this share of their days, beside the years before they open and after they close.
 SCATTERED_GAPS = 0.1
@@ -96,8 +96,9 @@ def one_day(setting: Setting) -> None:
         run("fit", before, "--value", "precip", "-o", model)
         print(f"{name}: the model file has {model.stat().st_size / 1e6:.1f} MB")
         if released:
-            return partial(run, "interpolate", last, "--value", "precip", "--model", model, *CROATIA, "-o", store)
-        command("interpolate", model, *CROATIA, "--named", "-o", store)
+            day = setting.scratch / "day.nc"
+            return partial(run, "interpolate", last, "--value", "precip", "--model", model, *CROATIA, "-o", day)
+        command("interpolate", "--model", model, *CROATIA, "--named", "-o", store)
 
         def appended() -> Cost:
             shutil.rmtree(copy := setting.scratch / "copy.zarr", ignore_errors=True)

@@ -9,6 +9,7 @@ from ..estimators.station_effects import censored_two_way
 from ..gp.likelihoods import Censored, PseudoObservations, first_guess, propagate
 from ..gp.terms import Solver, Term, TermData, TermPosterior
 from ..support.arrays import Array, spread_indices
+from ..support.feedback import portion
 from ..support.narrowing import required
 from .design import Design, Response
 from .sampling import ENOUGH_VALUES
@@ -20,6 +21,8 @@ _INFORMATIVE_SHARE = 0.15
 _LEARNING_ROUNDS = 4
 #: A long record gets fewer rounds. After two, a prediction is within a tenth of its standard deviation of the eighth's.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 8
+#: A long record is taken in blocks of at least this size, to save memory. Steps share only their scales' mean.
+_VALUES_AT_ONCE, _STEPS_AT_ONCE = 250_000, 365
 _MOST_ROOM = 5.0
 
 
@@ -53,7 +56,16 @@ def pseudo_observations(design: Design, response: Response, term: Term) -> Pseud
     rescale = not design.data.options.is_given
     share = ENOUGH_VALUES / np.isfinite(response.z).sum() if response.z.shape[1] > 1 else 1
     rounds = int(np.clip(round(_MOST_ROUNDS * share), _FEWEST_ROUNDS, _MOST_ROUNDS))
-    pseudo = _with_known_noise(_propagated(design, response, term, _independent(response), rounds, rescale), response)
+    pseudo, count = _independent(response), response.z.shape[1]
+    blocks = np.array_split(np.arange(count), min(response.z.size // _VALUES_AT_ONCE, count // _STEPS_AT_ONCE) or 1)
+    for index, steps in enumerate(blocks):
+        start = PseudoObservations(pseudo.values[:, steps], pseudo.noise[:, steps], pseudo.scales[steps])
+        if np.isnan(start.values).all():
+            continue
+        with portion(index / len(blocks), (index + 1) / len(blocks)):
+            found = _propagated(design, response.at_steps(steps), term, start, rounds, rescale)
+        pseudo.values[:, steps], pseudo.noise[:, steps], pseudo.scales[steps] = found.values, found.noise, found.scales
+    pseudo = _with_known_noise(pseudo, response)
     if rounds == _MOST_ROUNDS:
         return pseudo
     # Their further digits mean nothing, and would double the size of a model file.

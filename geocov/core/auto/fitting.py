@@ -56,9 +56,9 @@ def fit_observations(observations: Observations, options: Options, rasters: Rast
 def fit_new(data: Prepared) -> Fit:
     data = with_built_in(data, ())
     with collecting() as notes, single_threaded_blas():
-        with portion(0, 0.06):
+        with portion(0, 0.3):
             screened = _Screened.of(data, data.options.is_given)
-        with portion(0.06, 0.1, "Fitting the variogram"):
+        with portion(0.3, 0.35, "Fitting the variogram"):
             values = np.where(screened.training, screened.varying, np.nan)
             steps = sampled_steps(values)
             transform, design = choose_transforms(data, _with_extremes(values, steps))
@@ -66,7 +66,7 @@ def fit_new(data: Prepared) -> Fit:
         parts, one_reading = screened.decomposed(design, likelihood)
         design = replace(design, data=offered(data))
         # The shares of the time that long fits take. Station effects are one column, and so quick.
-        marks = [*(0.1, 0.2)[: len(parts.responses)], 0.95 if parts.responses[-1].censoring is None else 0.7]
+        marks = [*(0.35, 0.4)[: len(parts.responses)], 0.95 if parts.responses[-1].censoring is None else 0.5]
         terms = []
         for response, start, end in zip(parts.responses, marks, marks[1:], strict=False):
             with portion(start, end):

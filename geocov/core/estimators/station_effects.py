@@ -6,10 +6,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..gp.likelihoods import SCALE_PRIOR, standardised_errors
-from ..support.arrays import Array, spread_indices
+from ..support.arrays import Array, slices, spread_indices
 from ..support.feedback import checkpoint
+from ..support.parallel import parallel_map
 
 _TWO_WAY_ROUNDS = 40
+#: So that the working arrays stay in the processor's cache.
+_VALUES_AT_ONCE = 60_000
 
 
 def station_effects(values: Array) -> Array:
@@ -47,20 +50,34 @@ def censored_two_way(z: Array, censoring: Array, with_effects: bool) -> tuple[Ar
     squares = np.nansum((z - means) ** 2, axis=0) / by_step
     usual = float(squares[seen.any(axis=0)].mean()) or 1.0
     spreads, effects = np.sqrt(squares + 0.3 * usual), np.zeros(len(z))
+    uncensored, counts, used = (seen & (censoring == 0)).sum(axis=0), seen.sum(axis=0), seen.any(axis=0)
+    blocks = [
+        (steps, np.ascontiguousarray(z[:, steps]), np.ascontiguousarray(censoring[:, steps]))
+        for steps in slices(z.shape[1], _VALUES_AT_ONCE // len(z))
+    ]
+
+    def sums(block: tuple[slice, Array, Array]) -> tuple[Array, Array]:
+        """The scores and informations of its steps and of the stations."""
+        steps, values, sides = block
+        expected = means[steps] + spreads[steps] * effects[:, None]
+        error, square = standardised_errors(values, sides, expected, spreads[steps] ** 2)
+        information, missing = 1 - (square - error**2), np.isnan(values)
+        for table in (error, square, information):
+            np.copyto(table, 0, where=missing)
+        of_steps = error.sum(axis=0), information.sum(axis=0), square.sum(axis=0) + effects @ error
+        return np.array(of_steps), np.array([error.sum(axis=1), information.sum(axis=1)])
+
     for _ in range(_TWO_WAY_ROUNDS):
-        checkpoint()
-        error, square = map(
-            np.nan_to_num, standardised_errors(z, censoring, means + spreads * effects[:, None], spreads**2)
-        )
+        of_steps, of_stations = zip(*parallel_map(sums, blocks), strict=True)
+        score, information, squares = np.hstack(of_steps)
         # Newton steps: with nine gauges in ten dry, plain EM would need hundreds of rounds.
-        information = np.where(seen, 1 - (square - error**2), 0)
-        means = means + 0.8 * spreads * error.sum(axis=0) / (information.sum(axis=0) + 0.3)
+        means = means + 0.8 * spreads * score / (information + 0.3)
         logs = np.log(spreads)
-        pull = (logs - logs[seen.any(axis=0)].mean()) * 4 / SCALE_PRIOR**2
-        slope = (square + error * effects[:, None]).sum(axis=0) - seen.sum(axis=0) - pull
-        spreads = spreads * np.exp(np.clip(slope / (4 * (seen & (censoring == 0)).sum(axis=0) + 12), -0.3, 0.3))
+        pull = (logs - logs[used].mean()) * 4 / SCALE_PRIOR**2
+        spreads = spreads * np.exp(np.clip((squares - counts - pull) / (4 * uncensored + 12), -0.3, 0.3))
         if with_effects:
-            effects += 0.5 * (error.sum(axis=1) - effects) / (information.sum(axis=1) + 1)
+            score, information = np.sum(of_stations, axis=0)
+            effects += 0.5 * (score - effects) / (information + 1)
             effects -= effects[by_station > 0].mean()
     return np.where(by_station > 0, effects, np.nan), means, spreads
 

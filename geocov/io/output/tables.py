@@ -58,6 +58,10 @@ def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
                 cells[risky] = "'" + cells[risky]
                 table.isetitem(position, cells)
                 guarded += int(risky.sum())
+        elif column.dtype == np.float64:
+            # Most of the time goes into spelling numbers, and coordinates and readings recur.
+            codes, numbers = pd.factorize(column)
+            table.isetitem(position, np.array([*map(repr, numbers.tolist()), ""], dtype=object)[codes])
     guarded += sum(_is_formula(name) for name in table.columns)
     table.columns = [f"'{name}" if _is_formula(name) else name for name in table.columns]
     table.to_csv(path, index=False, mode="a" if append else "w", header=not append, encoding="utf-8")

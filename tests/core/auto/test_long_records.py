@@ -12,6 +12,8 @@ def as_if_long(monkeypatch):
     def shorten():
         for module in (sampling, censoring):
             monkeypatch.setattr(module, "ENOUGH_VALUES", 2400)
+        monkeypatch.setattr(censoring, "_VALUES_AT_ONCE", 2400)
+        monkeypatch.setattr(censoring, "_STEPS_AT_ONCE", 100)
 
     return shorten
 

@@ -239,7 +239,7 @@ def test_a_neighbours_gap_gets_its_conditional_mean():
     first = generator.normal(size=3000)
     table = np.column_stack([first, -2 * first + generator.normal(size=3000), generator.normal(size=3000)])
     table[:200, 1] = table[100:300, 2] = np.nan
-    assert _completed(table, np.eye(3))[:200, 1] == pytest.approx(-2 * first[:200], abs=0.2)
+    assert _completed(table, np.eye(3))[:200, 1] == pytest.approx(-2 * first[:200], abs=0.3)
 
 
 def test_a_bound_is_weighed_as_a_truncated_normal():

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...support.arrays import Array, slices
 from ...support.linear_algebra import row_squares, whitened_squares
-from ...support.narrowing import required
 from ...support.parallel import parallel_map
 from .envelope import Envelope
 from .expansion import Box, Expansion, Expansions
@@ -18,6 +17,7 @@ from .system import System
 #: Numbers in the largest working array, so that it stays in the processor's cache.
 _WORKING_SIZE = 300_000
 _CACHE_BYTES = 12e6
+_BOXES_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +74,10 @@ class Batch:
             weights = self._weights if variance else self._weights[: self._steps]
             store(rows, weights @ covariances.T, self._unexplained(covariances) if variance else None)
 
-        def expanded(task: tuple[Box, Array]) -> Array:
+        def expanded(task: tuple[_Reduced | None, Array]) -> Array:
             """Returns the rows that need the exact form."""
-            box, rows = task
-            if (reduced := self._reduce(required(expansions), box)) is None:
+            reduced, rows = task
+            if reduced is None:
                 return rows
             accurate = np.empty(len(rows), dtype=bool)
             for part in slices(len(rows), max(_WORKING_SIZE // max(reduced.weights.shape), 256)):
@@ -93,8 +93,11 @@ class Batch:
 
         rest = np.arange(len(targets))
         if expansions is not None:
-            tasks, outside = expansions.boxes.divide(targets)
-            rest = np.concatenate([outside, *parallel_map(expanded, tasks)])
+            tasks, rest = expansions.boxes.divide(targets)
+            for part in slices(len(tasks), _BOXES_AT_ONCE):
+                boxes, rows = zip(*tasks[part], strict=True)
+                reduced_tasks = list(zip(self._reduce(expansions, boxes), rows, strict=True))
+                rest = np.concatenate([rest, *parallel_map(expanded, reduced_tasks)])
         size = max(_WORKING_SIZE // max(self._weights.shape), 256)
         list(parallel_map(exactly, [rest[part] for part in slices(len(rest), size)]))
         return means, variances
@@ -145,26 +148,40 @@ class Batch:
                 found.append((np.array(own[part]), stack, is_downdate))
         return found
 
-    def _reduce(self, expansions: Expansions, box: Box) -> _Reduced | None:
-        key = expansions.area, box
-        if (reduced := self._reduced.get(key)) is not None:
-            return reduced
-        if (expansion := expansions.of(box)) is None:
-            return None
-        directions = expansion.directions
-        losses = np.empty((len(self._members), len(directions), len(directions)), dtype=self._envelope.dtype)
-        for members, factors, is_downdate in self._factors:
-            parts = directions.astype(losses.dtype) @ factors
-            squares = parts @ parts.transpose(0, 2, 1)
-            losses[members] = squares if is_downdate else np.eye(len(directions), dtype=losses.dtype) - squares
-        missed = expansion.misses(self._weights[: self._steps])
-        reduced = _Reduced(expansion, expansion.reduce(self._weights), losses, missed)
-        with self._lock:
-            self._reduced[key] = reduced
-            # Windows come row by row, so the oldest box is the least likely to be needed again.
-            while len(self._reduced) > 1 and sum(map(_size, self._reduced.values())) > _CACHE_BYTES:
-                del self._reduced[next(iter(self._reduced))]
-        return reduced
+    def _reduce(self, expansions: Expansions, boxes: Sequence[Box]) -> list[_Reduced | None]:
+        found = {box: self._reduced.get((expansions.area, box)) for box in boxes}
+        wanted = [box for box, reduced in found.items() if reduced is None]
+        new = [expansion for expansion in parallel_map(expansions.of, wanted) if expansion is not None]
+
+        def reduce(task: tuple[Expansion, Array]) -> _Reduced:
+            expansion, losses = task
+            missed = expansion.misses(self._weights[: self._steps])
+            return _Reduced(expansion, expansion.reduce(self._weights), losses, missed)
+
+        for reduced in parallel_map(reduce, list(zip(new, self._losses(new), strict=True))):
+            with self._lock:
+                found[reduced.expansion.box] = self._reduced[expansions.area, reduced.expansion.box] = reduced
+                # Windows come row by row, so the oldest box is the least likely to be needed again.
+                while len(self._reduced) > 1 and sum(map(_size, self._reduced.values())) > _CACHE_BYTES:
+                    del self._reduced[next(iter(self._reduced))]
+        return list(found.values())
+
+    def _losses(self, expansions: list[Expansion]) -> list[Array]:
+        """For several boxes at once, as reading the members' factors takes longer than one box's product."""
+        if not expansions:
+            return []
+        ranks, dtype = [len(expansion.directions) for expansion in expansions], self._envelope.dtype
+        directions = np.concatenate([expansion.directions for expansion in expansions], dtype=dtype)
+        losses = [np.empty((len(self._members), rank, rank), dtype=dtype) for rank in ranks]
+
+        def fill(stack: tuple[Array, Array, bool]) -> None:
+            members, factors, is_downdate = stack
+            for own, parts in zip(losses, np.split(directions @ factors, np.cumsum(ranks[:-1]), axis=1), strict=True):
+                squares = parts @ parts.transpose(0, 2, 1)
+                own[members] = squares if is_downdate else np.eye(own.shape[1], dtype=dtype) - squares
+
+        list(parallel_map(fill, self._factors))
+        return losses
 
 
 def _size(reduced: _Reduced) -> int:

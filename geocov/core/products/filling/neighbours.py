@@ -17,7 +17,7 @@ from .baseline import Baseline
 NEIGHBOURS = 30
 #: A neighbour's contrast beyond this many standard deviations is more likely a fault than weather.
 _FAULT = 6.0
-_STEPS_FOR_COVARIANCE = 500
+_STEPS_FOR_COVARIANCE = 1000
 
 
 class Neighbours:

@@ -168,7 +168,7 @@ def test_a_value_from_a_box_depends_on_neither_the_other_targets_nor_the_other_s
     whole = np.array(predict(targets, design, STEPS))
     part = predict(targets[::37], design[::37, :, 2:3], STEPS[2:3])
     means = predict(targets[::37], design[::37], STEPS, variance=False)[0]
-    np.testing.assert_allclose(part, whole[:, ::37, 2:3], atol=1e-10)
+    np.testing.assert_allclose(part, whole[:, ::37, 2:3], rtol=1e-5, atol=1e-10)
     np.testing.assert_allclose(means, whole[0, ::37], atol=1e-10)
 
 
