@@ -5,6 +5,7 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
+import pyarrow as pa
 import xarray as xr
 
 from ...core.data import names
@@ -36,4 +37,8 @@ def read_stations(
         wanted = replace(wanted, value=value, where=where)
         return observations_of(table, station_list_of(table, FORMATS), wanted, series)
     table = with_heights(split_multipoints(open_table(data, options, FORMATS, wanted)), [value, *covariates])
-    return read_observations(table, station_list_of(table, FORMATS), wanted)
+    observations = read_observations(table, station_list_of(table, FORMATS), wanted)
+    # Arrow would keep the memory of the text, which is several times that of the numbers, for a use that never comes.
+    del table
+    pa.default_memory_pool().release_unused()
+    return observations
