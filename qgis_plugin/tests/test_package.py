@@ -47,8 +47,8 @@ def test_the_zip_keeps_the_plugin_repositorys_rules(archive):
     assert metadata["general"]["version"] == __version__ and f"geocov_qgis/{metadata['general']['icon']}" in files
     allowed = {*sys.stdlib_module_names, "qgis", "processing", "osgeo", "numpy", "scipy", "pyproj", "matplotlib"}
     allowed.add("mpl_toolkits")  # Part of Matplotlib.
-    # Core imports the last two only if they are there, or on request.
-    allowed = allowed - {"subprocess", "multiprocessing", "pickle"} | {"threadpoolctl", "gstools"}
+    # Core imports the last three only if they are there, or on request.
+    allowed = allowed - {"subprocess", "multiprocessing", "pickle"} | {"threadpoolctl", "gstools", "charset_normalizer"}
     for name, source in files.items():
         if name.endswith(".py"):
             imported = set(re.findall(r"^\s*(?:from (?=\S+ import)|import )(\w+)", source, re.M))
