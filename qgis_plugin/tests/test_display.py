@@ -67,9 +67,9 @@ def colour(layer, value):
 
 
 def test_rain_is_blue_where_wet_and_clear_where_dry(load, gauges, memory):
-    rows = [(f"Point({x} {y})", max(rain - 56, 0)) for x, y, rain in gauges]
-    layer = load("interpolate", INPUT=memory("Point", ["precip_mm:double"], rows), FIELD="precip_mm", RESOLUTION="1km")
-    layer = layer["Precipitation (mm)"]
+    rows = [(f"Point({x} {y})", max(rain - 50, 0)) for x, y, rain in gauges]
+    points = memory("Point", ["precip_mm:double"], rows)
+    layer = load("interpolate", INPUT=points, FIELD="precip_mm", LEVELS="1,5,10,20", **QUICK)["Precipitation (mm)"]
     assert [colour(layer, value).alpha() for value in (0, 0.005, 2)] == [0, 0, 255]
     wettest = colour(layer, 99)
     assert wettest.blue() > 2 * wettest.red() and wettest.lightness() < colour(layer, 2).lightness()
@@ -165,7 +165,7 @@ def catchment(memory):
 
 @pytest.mark.parametrize(
     ("zone", "name", "is_added_again"),
-    [("MST7", None, False), ("MST7", "a.gpkg", False), ("JST-9", "a.gpkg", True), ("JST-9", "a.shp", False)],
+    [("MST7", None, False), ("JST-9", "a.gpkg", False), ("JST-9", "a.gpkg", True), ("JST-9", "a.shp", False)],
 )
 def test_zones_draw_one_step(load, delimited, years, catchment, tmp_path, request, zone, name, is_added_again):
     request.addfinalizer(time.tzset)
@@ -179,7 +179,7 @@ def test_zones_draw_one_step(load, delimited, years, catchment, tmp_path, reques
         layer = QgsVectorLayer(str(tmp_path / name)) if is_added_again else layer
         (step,) = layer.renderer().rootRule().children()
         shades = {rule.label(): rule.symbol().color().name() for rule in step.children()}
-        means = {row["year"]: row["prediction"] for row in layer.getFeatures()}
+        means = {int(row["year"]): row["prediction"] for row in layer.getFeatures()}
         seen = {year: drawn(layer, f"{year}-01-01", f"{year + 1}-01-01")[90, 75] for year in means}
         assert (drawn(layer)[90, 75] == seen[2001]).all() and step.label().startswith("2001")
         assert not drawn(layer, "2004-01-01", "2005-01-01").any()

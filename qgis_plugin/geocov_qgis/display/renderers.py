@@ -69,11 +69,10 @@ def set_time(layer: Any, periods: Sequence[Period]) -> None:
     time = layer.temporalProperties()
     ranges = [QgsDateTimeRange(moment(start), moment(end), True, False) for start, end in periods]
     if ranges and not isinstance(layer, QgsRasterLayer):
-        # A shapefile holds its times as text.
-        time.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
+        time.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromFields)
         time.setLimitMode(Qgis.VectorTemporalLimitMode.IncludeBeginExcludeEnd)
-        time.setStartExpression('to_datetime("start")')
-        time.setEndExpression('to_datetime("end")')
+        time.setStartField("start")
+        time.setEndField("end")
     elif ranges and PER_BAND is not None:
         time.setMode(PER_BAND)
         time.setFixedRangePerBand(dict(enumerate(ranges, start=1)))

@@ -86,9 +86,11 @@ class SliderLink(QObject):
         super().__init__(iface.mainWindow())
         self._iface, self._canvas, self._model = iface, iface.mapCanvas(), iface.layerTreeView().layerTreeModel()
         self._is_reading = False
+        self._added: list[str] = []
+        self._overtaken: set[str] = set()
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._label)
+        self._soon.timeout.connect(self._catch_up)
         for signal, slot in self._signals():
             signal.connect(slot)
         self._soon.start(0)
@@ -103,12 +105,13 @@ class SliderLink(QObject):
         project = QgsProject.instance()
         return [
             (self._canvas.temporalRangeChanged, self._follow),
+            (self._canvas.mapCanvasRefreshed, self._draw_again),
             # A legend is built anew whenever its layer is added, moved or restyled.
             (self._model.rowsInserted, self._label_soon),
             (project.layerLoaded, self._start_reading),
             (project.readProject, self._stop_reading),
             (project.cleared, self._stop_reading),
-            (project.layerWasAdded, self._welcome),
+            (project.layerWasAdded, self._welcome_soon),
         ]
 
     def _start_reading(self, *_: Any) -> None:
@@ -117,10 +120,21 @@ class SliderLink(QObject):
     def _stop_reading(self, *_: Any) -> None:
         self._is_reading = False
 
+    def _welcome_soon(self, layer: Any) -> None:
+        """QGIS may read a layer's style file only after adding it. A project has its own times."""
+        if not self._is_reading:
+            self._added.append(layer.id())
+            self._soon.start(0)
+
+    def _catch_up(self) -> None:
+        while self._added:
+            self._welcome(QgsProject.instance().mapLayer(self._added.pop()))
+        self._label()
+
     def _welcome(self, layer: Any) -> None:
-        """QGIS ignores the times in the style file of a result that the user adds. A project has its own."""
+        """QGIS ignores the times in the style file of a result that the user adds."""
         caption = caption_of(layer)
-        if caption and caption.periods and not self._is_reading:
+        if caption and caption.periods:
             set_time(layer, caption.periods)
             reach = self._canvas.temporalController().temporalExtents()
             if not self._canvas.mapSettings().isTemporal() or _step_at(caption.periods, reach) is None:
@@ -136,7 +150,15 @@ class SliderLink(QObject):
                     renderer = layer.renderer()
                     getattr(renderer, "setInputBand", renderer.setBand)(step + 1)
                     layer.triggerRepaint()
+                    if self._canvas.isDrawing():
+                        self._overtaken.add(layer.id())
         self._label()
+
+    def _draw_again(self) -> None:
+        """A drawing that was under way leaves the earlier band in the canvas's cache, as if it were the new one."""
+        while self._overtaken:
+            if (layer := QgsProject.instance().mapLayer(self._overtaken.pop())) is not None:
+                layer.triggerRepaint()
 
     def _label_soon(self, *_: Any) -> None:
         self._soon.start(0)

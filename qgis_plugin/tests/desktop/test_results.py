@@ -84,8 +84,10 @@ def drawn_value(layer, wait):
     canvas = utils.iface.mapCanvas()
     canvas.setExtent(canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()))
     canvas.refresh()
-    wait()
-    wait(lambda: not canvas.isDrawing())
+    # A drawing that the slider overtook is followed by another.
+    for _ in range(2):
+        wait()
+        wait(lambda: not canvas.isDrawing())
     image = canvas.grab().toImage()
     return value_of(image.pixel(image.width() // 2, image.height() // 2), layer)
 
