@@ -30,6 +30,7 @@ from ..core.job.dataset import (
 )
 from ..core.job.dataset.settings import BY_NAME
 from ..core.job.order import Job, reusable
+from ..core.reading.heights import naming_heights
 from ..core.reading.sharing import sharing_reads
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, listed
@@ -39,7 +40,7 @@ from ..io.rasters import Layout, RasterData
 from .engines import find_engine
 from .keywords import selection, take, take_covariates
 from .points import PointJob
-from .sources import Source, is_word, naming_heights, paths_among, read_covariates, read_normals, read_source
+from .sources import Source, is_word, paths_among, read_covariates, read_normals, read_source
 from .steps import bands_as_times, names_time, select_steps
 from .surface import Surface
 from .targets import TargetOptions, Targets, read_mask

@@ -6,22 +6,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from pyproj import CRS
 
-from ..core.data import vocabulary
-from ..core.data.names import ANY_HEIGHT, key
+from ..core.data.names import ANY_HEIGHT
 from ..core.data.observations import Observations
-from ..core.data.units import conversion
 from ..core.geometry.raster import Raster
 from ..core.geometry.raster_stack import RasterStack
-from ..core.geometry.terrain import ELEVATION, is_terrain
 from ..core.job.point_covariates import at_points
-from ..core.support.arrays import Array
+from ..core.reading.heights import own_heights
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import collecting, note, progress, silenced
 from ..core.support.files import split_name
@@ -29,14 +25,12 @@ from ..io.options import ReadOptions
 from ..io.rasters import RasterData, is_array_file, is_gridded, open_array, read_covariate, read_raster
 from ..io.rasters.files import array_files, opened
 from ..io.rasters.variables import BAND_NAMES, PICKS, gridded_names, matching
-from ..io.stations import Points, is_station_data, read_stations
+from ..io.stations import is_station_data, read_stations
 
-Placed = TypeVar("Placed", Observations, Points)
 _POINT_FILES = (
     *(".csv", ".tsv", ".txt", ".dat", ".gz", ".zip", ".parquet", ".xlsx", ".xls", ".json", ".geojson", ".gpkg"),
     *(".shp", ".fgb", ".kml"),
 )
-_HEIGHT_RASTERS = vocabulary.ELEVATION | {"dem", "dtm", "orography"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,45 +200,3 @@ def _own_covariate(given: Any, data: Any, name: str, value: str | None, options:
         own = dataset.copy()
     own.encoding = {**own.encoding, PICKS: (name,)}
     return own
-
-
-def own_heights(covariates: Iterable[str]) -> list[str]:
-    """With a raster of heights, a table's column of them counts whatever it is called. This asks a reader for it."""
-    return [ANY_HEIGHT] if any(is_terrain(name) or key(name) in _HEIGHT_RASTERS for name in covariates) else []
-
-
-def naming_heights(places: Placed, rasters: Mapping[str, Raster | RasterStack], has_terrain: bool) -> Placed:
-    """With the own heights of `places` under the name of the raster that they stand in for, if they do."""
-    columns, units = dict(places.covariates), dict(places.covariate_units)
-    own, unit = columns.pop(ANY_HEIGHT, None), units.pop(ANY_HEIGHT, "")
-    name, *others = [ELEVATION] if has_terrain else [name for name in rasters if key(name) in _HEIGHT_RASTERS] or [""]
-    if own is not None and not others and name not in columns:
-        # A raster of heights that states no unit is in metres.
-        wanted = "m" if has_terrain else rasters[name].units or "m"
-        if (change := conversion(unit, wanted)) is not None and not change.is_identity:
-            note(f"Converted the column of heights from {unit} to {wanted}.")
-            own = change(own)
-        if has_terrain or _stands_in(own, places, rasters[name], name):
-            columns = {name: own} | columns
-    return replace(places, covariates=columns, covariate_units=units)
-
-
-def _stands_in(own: Array, places: Observations | Points, raster: Raster | RasterStack, name: str) -> bool:
-    are_stations = isinstance(places, Observations)
-    is_value = isinstance(places, Observations) and np.array_equal(own, places.values[:, 0], equal_nan=True)
-    if not isinstance(raster, Raster) or own.ndim > 1 or is_value:
-        return False
-    sampled = raster.sample(places.x, places.y, places.crs)
-    both, whose = np.isfinite(own + sampled), "stations'" if are_stations else "points'"
-    if not both.any():
-        return False
-    # A few points may be summits far above their cells. A factor of 3.3 means feet, and a tiny one a sensor's height.
-    ratio = (np.abs(own[both]).mean() + 10) / (np.abs(sampled[both]).mean() + 10)
-    if ratio < 0.4 or (ratio > 2.5 if are_stations else 2.9 < ratio < 3.7):
-        note(
-            f"The {whose} own heights are far from the raster {name}, so its values were used. To use theirs, give "
-            f"them in its unit, in a column named {name}."
-        )
-        return False
-    note(f"Took the {whose} {name} from their own column of heights. To use the raster's values, rename that column.")
-    return True

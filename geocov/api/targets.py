@@ -17,13 +17,14 @@ from ..core.job.dataset.settings import chosen_statistics
 from ..core.job.distance import parse_distance
 from ..core.job.grid_choice import GridChoice, mask_window
 from ..core.job.order import Job
+from ..core.reading.heights import naming_heights, own_heights
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import note
 from ..io.options import ReadOptions
 from ..io.polygons import read_polygons
 from ..io.rasters import Layout, read_layout
 from ..io.stations import Points, read_points
-from .sources import is_word, naming_heights, own_heights, paths_among
+from .sources import is_word, paths_among
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from .arranging import arrange
 from .recipes.buttons import add_recipe_buttons
 from .requirements import load_requirements
 
+_TYPING_PAUSE_MS = 300
 _under_construction: list[str] = []
 
 
@@ -54,9 +55,15 @@ class Preselection(QObject):
         self._soon.timeout.connect(self._guess)
         self._boxes["INPUT"].widgetValueHasChanged.connect(lambda _: self._soon.start(0))
         self._boxes["TIME_FIELD"].widgetValueHasChanged.connect(lambda _: self._drop_guessed_parts())
+        self._typed = QTimer(self)
+        self._typed.setSingleShot(True)
+        self._typed.timeout.connect(self._offer_fields_of_files)
+        self._boxes["FILES"].widgetValueHasChanged.connect(lambda _: self._typed.start(_TYPING_PAUSE_MS))
         dialog.setParameters = self._take
-        # QGIS offers the active layer, or else just any. After a run the active one is the map.
-        if not _holds_stations(utils.iface.activeLayer()) and _shown_stations() and not load_requirements():
+        if _holds_stations(active := utils.iface.activeLayer()):
+            self._boxes["INPUT"].setParameterValue(active.id(), self._context)
+        elif _shown_stations() and not load_requirements():
+            # After a run the active layer is the map.
             from .running.guessing import likely_input
 
             self._boxes["INPUT"].setParameterValue(likely_input(_shown_stations()).id(), self._context)
@@ -68,11 +75,14 @@ class Preselection(QObject):
                 self._boxes["AT"].setParameterValue(others[0].id(), self._context)
 
     def _take(self, parameters: dict) -> None:
-        if parameters.get("FIELD"):
+        # An empty value field is a choice too.
+        has_fields = any(name in parameters for name in ("FIELD", "VALUE_NAME"))
+        if has_fields:
+            self._boxes["FIELD"].setParameterValue(None, self._context)
             self._set_time([])
             self._set_list(None)
         self._set_parameters(parameters)
-        if not parameters.get("FIELD"):
+        if not has_fields:
             self._guess()
         elif (layer := self._layer()) is not None:
             self._guessed_for = layer.source()
@@ -84,6 +94,23 @@ class Preselection(QObject):
         layer = QgsProcessingUtils.mapLayerFromString(given, self._context) if isinstance(given, str) else given
         return layer if isinstance(layer, QgsVectorLayer) else None
 
+    def _offer_fields_of_files(self) -> None:
+        """The boxes for fields need a layer, so one of the files stands for all."""
+        if not (files := self._boxes["FILES"].parameterValue()) or load_requirements():
+            return
+        from .running.guessing import typical_file
+
+        if not self._is_among_files(self._layer()):
+            self._boxes["INPUT"].setParameterValue(typical_file(files), self._context)
+
+    def _is_among_files(self, layer: Any) -> bool:
+        from .running.arguments import is_among
+        from .running.guessing import nearby_tables
+        from .running.loaded_files import file_of
+
+        files = self._boxes["FILES"].parameterValue()
+        return bool(files) and layer is not None and is_among(file_of(layer), nearby_tables(files))
+
     def _guess(self) -> None:
         layer = self._layer()
         if layer is None or layer.source() == self._guessed_for or load_requirements():
@@ -91,10 +118,12 @@ class Preselection(QObject):
         from .running.guessing import likely_fields, likely_station_list
 
         self._guessed_for = layer.source()
-        value, time = likely_fields(layer)
+        if not (is_among_files := self._is_among_files(layer)):
+            self._boxes["FILES"].setParameterValue("", self._context)
+        self._set_list(likely_station_list(layer, _shown_stations(), layer.source() if is_among_files else ""))
+        value, time = likely_fields(layer, self._layer("STATION_LIST"))
         self._boxes["FIELD"].setParameterValue(value, self._context)
         self._set_time(time)
-        self._set_list(likely_station_list(layer, _shown_stations()))
 
     def _set_list(self, stations: Any) -> None:
         """A list that the user chose stays."""

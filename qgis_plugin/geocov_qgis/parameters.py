@@ -30,6 +30,8 @@ from .core.job.option_table import named, without
 
 POINTS, POLYGONS = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon
 LINES, TABLES = QgsProcessing.SourceType.TypeVectorLine, QgsProcessing.SourceType.TypeVector
+#: With POINTS beside TABLES, QGIS would list point layers alone.
+_LAYERS = {"table": TABLES, "polygons": POLYGONS, "at": POINTS}
 _MODEL_FILES = "geocov models (*.json)"
 RECIPE_FILES = "geocov recipes (*.toml)"
 _ALIASES = {"false": "no", "true": "yes", "box-cox": "boxcox", ".": "point", ",": "comma"}
@@ -85,14 +87,17 @@ def boxes(*options: Option) -> list[Parameter]:
             parameters.append(explained(_parameter(option, option.box), option.box.help or option.text))
         if option.name in WORD_BOXES:
             parameters += boxes(WORD_BOXES[option.name])
+        if option.name == "per":
+            parameters += boxes(
+                own("per_hours", "integer", "Or per this many hours", "In place of that period.", least=1)
+            )
     return parameters
 
 
 def _parameter(option: Option, box: Box) -> Parameter:
     names, kind = (option.parameter, box.label), box.kind or option.kind
     default = option.default if box.default is None else box.default
-    # Every algorithm needs its value field, which the other front ends can guess.
-    optional = not option.required and option.name != "value"
+    optional = not option.required
     if (option.choices or box.choices) and kind == "text":
         return Choice(*names, [*filter(None, [box.unset]), *(box.choices or option.choices)], default)
     if kind == "yes_no" and default is None:
@@ -109,9 +114,11 @@ def _parameter(option: Option, box: Box) -> Parameter:
             *names, parentLayerParameterName="INPUT", allowMultiple=option.repeatable, optional=optional
         )
     if kind in ("table", "polygons"):
-        return QgsProcessingParameterFeatureSource(*names, [POINTS if kind == "table" else POLYGONS], optional=optional)
+        return QgsProcessingParameterFeatureSource(*names, [_LAYERS.get(option.name, _LAYERS[kind])], optional=optional)
     if kind == "raster" and option.repeatable:
         return QgsProcessingParameterMultipleLayers(*names, QgsProcessing.SourceType.TypeRaster, optional=optional)
+    if kind == "folder":
+        return QgsProcessingParameterFile(*names, QgsProcessingParameterFile.Behavior.Folder, optional=optional)
     if kind == "model":
         return QgsProcessingParameterFile(*names, optional=optional, fileFilter=_MODEL_FILES)
     plain = {
@@ -144,11 +151,17 @@ WORD_BOXES = {
 
 def stations(*unwanted: str) -> list[Parameter]:
     """The measurements and how to read them, but for the options called `unwanted`."""
-    # With POINTS beside it, QGIS would list point layers alone.
-    data = QgsProcessingParameterFeatureSource("INPUT", "Points, or a table of measurements", [TABLES])
+    data = "The measurements. A table without coordinates needs a station list."
+    files = (
+        "Its tables are read as one, such as a file for each station or day. Or type a pattern, or the path of a ZIP "
+        "or a workbook. The layer above then only offers the names of their fields."
+    )
+    value = "In place of the value field: precip for the fields precip_1991, precip_1992 and so on, or for rows of it."
     return [
-        explained(data, "The measurements. A table without geometry needs a station list."),
         *boxes(
+            own("input", "table", "Points, or a table of measurements", data),
+            own("files", "folder", "Folder of files, in place of one layer", files),
+            own("value_name", "text", "Name of the value, if it is not one field", value),
             *without(named("value") + table.AGGREGATING + table.TIMING + table.SELECTING, *unwanted),
             own("leave_out", "text", "Stations to leave out", "As the log names them, separated by semicolons."),
             own(

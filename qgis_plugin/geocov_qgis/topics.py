@@ -13,8 +13,10 @@ def _names(*options: Option | str) -> tuple[str, ...]:
 
 
 _TOPICS = {
-    "Reading the data": _names("TIME_PARTS", *table.READING, *table.MEANING, *table.RECORDS, "LEAVE_OUT"),
-    "Times, totals and normals": _names(*table.SELECTING, *table.AGGREGATING, *table.TIMING),
+    "Reading the data": _names(
+        "FILES", "VALUE_NAME", "TIME_PARTS", *table.READING, *table.MEANING, *table.RECORDS, "LEAVE_OUT"
+    ),
+    "Times, totals and normals": _names(*table.SELECTING, *table.AGGREGATING, "PER_HOURS", *table.TIMING),
     "Anomalies": _names(*table.ANOMALIES, "REFERENCE_YEARS"),
     "Several variables": _names("MORE_FIELDS", *table.RELATING, *table.NAMING),
     "Terrain and covariates": _names(

@@ -11,8 +11,6 @@ from .choices import choice_label
 from .core.job.wording import Mention, as_box, in_dialog
 from .parameters import WORD_BOXES
 
-#: The options that a layer itself holds.
-_OF_THE_LAYER = {"crs": "the layer's properties", "x": "the layer's X field", "y": "the layer's Y field"}
 #: Where the data are a raster, it holds the values, the times and the extent.
 _IN_A_RASTER = ("value", "time", "select", "bounds")
 
@@ -25,9 +23,9 @@ def _in_terms_of(algorithm: Any, mention: Mention) -> str | None:
     """A flag that the table of options lacks is a parameter's own name, as --leave-out is LEAVE_OUT."""
     name = mention.option.name if mention.option else mention.flag[2:].replace("-", "_")
     key, equals, value = "".join(mention.values).partition("=")
-    if name in _OF_THE_LAYER:
-        return mention.after_verb(_OF_THE_LAYER[name])
-    if name == "select" and equals:
+    if name == "crs" and (key == "local" or algorithm.parameterDefinition("CRS") is None):
+        return mention.after_verb("a layer of points without a CRS" if key == "local" else "the layer's properties")
+    if name == "select" and equals and algorithm.parameterDefinition("STEPS") is None:
         kept = f'"{key[:-1]}" IS NULL OR "{key[:-1]}" <>' if key.endswith("!") else f'"{key}" ='
         return mention.after_verb(f"the layer filter {kept} '{value}'")
     if mention.option and name in WORD_BOXES and re.fullmatch(mention.option.words, key):

@@ -44,7 +44,7 @@ def test_too_few_points(refusal, memory, count, sentence):
 
 
 def test_a_table_needs_places_and_one_quantity(refusal, memory, gauges):
-    assert "as the “Station list”" in refusal(
+    assert "coordinates with “Station list”" in refusal(
         "validate", INPUT=memory("None", ["rain:double"], [("", 1)]), FIELD="rain"
     )
     rows = [(f"Point({x} {y})", element, rain) for x, y, rain in gauges for element in ("PRCP", "TMAX")]

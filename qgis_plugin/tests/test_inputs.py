@@ -25,7 +25,7 @@ def test_text_nulls_codes_and_missing_geometry(mapped, points, gauges, memory, l
     np.testing.assert_allclose(mapped(memory("Point", ["rain:string"], [*rows, ("", "5")])), mapped(points), rtol=1e-5)
     for message in (
         "Dropped 4 stations",
-        "1 feature without a geometry",
+        "1 row with missing or impossible coordinates",
         "'broken'",
         "Set “Missing-value codes” to nan",
     ):
@@ -182,7 +182,7 @@ def test_a_variogram_as_text_and_censored_cells(mapped, gauges, memory, log):
     limit = round(float(np.median([rain for _, _, rain in gauges])))
     rows = [(f"Point({x} {y})", f"<{limit}" if rain < limit else str(rain)) for x, y, rain in gauges]
     cells = mapped(memory("Point", ["rain:string"], rows), GIVEN_VARIOGRAM="1 nugget + 100 Sph(20km)")
-    assert "1 nugget + 100 spherical 20000m" in log and "values censored" in log and cells.min() < limit - 1
+    assert "1 nugget + 100 spherical 20000m" in log and "beyond a limit" in log and cells.min() < limit - 1
 
 
 def test_a_figure_is_drawn_with_its_borders(run, points, memory, tmp_path, log):

@@ -124,7 +124,6 @@ def test_the_command_lines_recipe_leaves_columns_to_be_found(run, cli, same, sam
     ("line", "sentence"),
     [
         ("append = true", "sets append, which “Make a map (kriging)” has no box for"),
-        ('aggregate = "sum"\nper = "36h"', "sets per = 36h"),
         ('resolutoin = "2km"', "Did you mean 'resolution'"),
         ("resolution = 2km", "not a recipe in TOML"),
     ],

@@ -44,16 +44,21 @@ DATA = (
                 "layer, here and wherever else a raster or polygons are named.", python_only=True),
     Option("value", "column", "NAME", "The column, variable or band to map, if there are several. Repeat it for one "
            "data set of several.",
-           Box("Value field", "What was measured. Numbers stored as text are read; empty rows are left out.", "FIELD"),
+           Box("Value field", "What was measured. Leave it empty if there is a field for each date or station.",
+               "FIELD"),
            more="In Python, also a list.", by_variable=True, everyday=True),
 )
 
 #: `ReadOptions` that hold for any input, the points to predict at included.
 READING = (
     Option("x", "column", "NAME", "The column of longitudes or eastings. By default found by name.",
+           Box("X or longitude field", "By default the points, or in a table found by its name.", kind="text"),
            everyday=True),
-    Option("y", "column", "NAME", "The column of latitudes or northings.", everyday=True),
+    Option("y", "column", "NAME", "The column of latitudes or northings.",
+           Box("Y or latitude field", kind="text"),
+           everyday=True),
     Option("crs", "crs", "CRS", "The input's CRS, such as EPSG:32613, or 'local' for a plane in unknown units.",
+           Box("CRS of the coordinates", "For a table whose coordinates are not longitude and latitude."),
            more="In Python, anything that pyproj takes.", everyday=True),
     Option("time", "column", "NAME", "The column or dimension of time, or 'none'. By default found by name.",
            Box("Time field", "For one row per place and time: a year, date or label.", "TIME_FIELD"),
@@ -62,8 +67,10 @@ READING = (
            choices=("dmy", "mdy", "ymd")),
     Option("station", "column", "NAME", "The column of ids, or DATA_COLUMN=LIST_COLUMN with a station list.",
            Box("Station id field", "By default found by name or overlap. With a list: FIELD=LIST_FIELD.", kind="text")),
-    Option("layer", "text", "NAME", "The layer of a GIS file, the sheet of a workbook, or the group of a NetCDF file."),
-    Option("encoding", "text", "NAME", "The text encoding, such as cp1252."),
+    Option("layer", "text", "NAME", "The layer of a GIS file, the sheet of a workbook, or the group of a NetCDF file.",
+           Box("Sheet or layer of the files")),
+    Option("encoding", "text", "NAME", "The text encoding, such as cp1252.",
+           Box("Encoding of the files, such as cp1252")),
     Option("decimal", "text", "", "The decimal mark, which settles text such as 1,250.",
            Box("Decimal mark", choices=("point", "comma")), choices=(".", ",")),
     Option("nodata", "text", "CODE", "A number or text that marks missing values.",
@@ -86,8 +93,8 @@ MEANING = (
 RECORDS = (
     Option("station_list", "table", "FILE", "A table or layer with the stations' coordinates and covariates, joined "
            "on the station id.",
-           Box("Station list, for a table", "The stations as points, joined on their ids. Its fields can pair with "
-               "covariates too."), everyday=True),
+           Box("Station list, for a table", "The stations as points or a table, joined on their ids. Its fields can "
+               "pair with covariates too."), everyday=True),
     Option("error", "column", "NAME", "The column with each measurement's own standard error, in its units.",
            Box("Standard error field"), more=_EACH, by_variable=True, hint=_BY_NAME),
 )
@@ -96,8 +103,8 @@ SELECTING = (
     Option("select", "text", "NAME=VALUE", "Keep these rows, or produce these steps while the model learns from all: "
            "year=1990, month=10, season=JJA, time=2020-07, time=A..B. flag!=8 leaves out.",
            Box("Time steps to compute, such as 2013-09",
-               "Such as 1990, 2020-07, 1991..2020 or month=10. By default all. The model "
-               "learns from every step either way.", "STEPS"),
+               "Such as 1990, 2020-07, 1991..2020 or month=10. By default all. The model learns from every step "
+               "either way. FIELD=VALUE keeps rows, and FIELD!=VALUE leaves them out.", "STEPS"),
            more='In Python, also a dictionary such as `{"year": [1990, 1991]}`.',
            repeatable=True, everyday=True, hint="Mapping[str, Any] | str | Sequence[str]"),
 )

@@ -13,7 +13,7 @@ from ..data import names
 from ..support.arrays import Array, spread_indices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, listed, note
-from ..tables.cells import Cells, CodedCells
+from ..tables.cells import ArrayCells, Cells, CodedCells
 from ..tables.columns import as_text
 from ..tables.measurements import Measurements, Spelling, read_measurements
 from ..tables.parsing import is_missing
@@ -40,6 +40,12 @@ class Table:
     legends: dict[str, dict[str, Any]] = field(default_factory=dict)
     station_list: "Table | None" = None
     added: tuple[str, ...] = ()
+
+    @classmethod
+    def of_arrays(cls, columns: Mapping[str, Array | Sequence[Any]], length: int | None = None) -> "Table":
+        """From numbers, texts, dates or None. Only a table without columns needs its `length`."""
+        lines = np.arange(len(next(iter(columns.values()))) if length is None else length) + 1
+        return cls({name: ArrayCells(cells) for name, cells in columns.items()}, lines, ReadOptions())
 
     @classmethod
     def of_records(cls, records: Sequence[Mapping[str, str]], options: ReadOptions, **more: Any) -> "Table":

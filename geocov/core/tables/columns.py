@@ -1,13 +1,11 @@
 """Named columns of cells: what the rules for times, joins and codes need of a table, whoever has read it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..support.arrays import Array, spread_indices
-from .parsing import is_missing, readings
+from ..support.arrays import Array
+from .parsing import readings
 
 
 class Columns(Protocol):
@@ -27,36 +25,6 @@ class Columns(Protocol):
     def plain_numbers(self, column: str) -> Array | None:
         """The column as floats, NaN where blank, if it is quick to tell that no cell needs interpreting."""
         ...
-
-
-@dataclass(frozen=True, eq=False)
-class ArrayColumns:
-    """`Columns` from arrays of numbers, texts, dates or None."""
-
-    cells: Mapping[str, Array]
-    _texts: dict[str, tuple[Array, Array]] = field(default_factory=dict)
-
-    @property
-    def columns(self) -> list[str]:
-        return list(self.cells)
-
-    def __len__(self) -> int:
-        return len(next(iter(self.cells.values()), ()))
-
-    def texts(self, column: str) -> tuple[Array, Array]:
-        if column not in self._texts:
-            seen: dict[str, int] = {}
-            codes = np.array([seen.setdefault(as_text(cell), len(seen)) for cell in self.cells[column]], dtype=int)
-            self._texts[column] = np.array(list(seen), dtype=object), codes
-        return self._texts[column]
-
-    def sample(self, column: str, most: int = 200) -> list[Any]:
-        return [cell for cell in self.cells[column][spread_indices(len(self), most)] if not is_missing(cell)]
-
-    def plain_numbers(self, column: str) -> Array | None:
-        cells = self.cells[column]
-        typed = cells.dtype.kind in "biuf" or all(cell is None or isinstance(cell, int | float) for cell in cells)
-        return cells.astype(float) if typed else None
 
 
 def as_text(cell: Any) -> str:

@@ -19,10 +19,11 @@ from ..core.job.figures import is_figure
 from ..core.job.option import Option
 from ..core.job.option_table import LAGS, OPTIONS
 from ..core.job.recipe import Recipe
+from ..core.reading.files import LAYERS, input_files
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note
 from ..parameters import WORD_BOXES
-from ..running.guessing import likely_fields
+from ..running.guessing import likely_fields, typical_file
 
 _COMMANDS = ("interpolate", "check", "fit", "validate", "fill", "simulate", "average", "design", "variogram")
 #: They change nothing in a result's values.
@@ -119,32 +120,65 @@ def _outputs(algorithm: Any, command: str, settings: dict[str, Any]) -> dict[str
 def _inputs(algorithm: Any, settings: dict[str, Any]) -> dict[str, Any]:
     """Takes the input, and what says how to open it, out of `settings`."""
     data = settings.pop("data")
-    if not isinstance(data, str) or not os.path.isfile(os.path.expanduser(data).partition("::")[0]):
-        raise GeocovError(f"The recipe's input is not one file: {data}.")
+    if not isinstance(data, str) or not input_files(data.partition("::")[0]):
+        raise GeocovError(f"The recipe's input is not one file, folder or pattern: {data}.")
     if algorithm.name() == "fill":
         file, _, band = data.rpartition("::")
         return {"INPUT": _raster(file), "BAND": int(band)} if band.isdecimal() else {"INPUT": _raster(data)}
     placing = {name: settings[name] for name in ("x", "y", "crs") if name in settings}
     found: dict[str, Any] = {}
-    found["INPUT"], layer = _table(data + (f"::{settings.pop('layer')}" if "layer" in settings else ""), **placing)
+    if "at" in settings:
+        found["AT"] = _table(settings.pop("at"), **placing)[0]
+    source, layer = _table(data + (f"::{settings['layer']}" if "layer" in settings else ""), **placing)
+    value, time = likely_fields(layer) if os.path.isfile(os.path.expanduser(data).partition("::")[0]) else (None, [])
+    if value is None or "encoding" in settings or not _is_whole_layer(data, layer, settings.get("value", value)):
+        return found | _files(data, settings)
+    found["INPUT"] = source
+    settings.pop("layer", None)
     places = layer
     if "station_list" in settings:
         found["STATION_LIST"], places = _table(settings.pop("station_list"), **placing)
     if places.providerType() == "delimitedtext":
-        # Any other layer has not heeded them, so they stay, to be refused.
+        # Any other layer has not heeded them, so they stay for their boxes.
         for name in placing:
             del settings[name]
-    if "at" in settings:
-        found["AT"] = _table(settings.pop("at"), **placing)[0]
-    if "bounds" in settings:
-        crs = settings.get("out_crs") or places.crs().authid()
-        found["EXTENT"] = "{0},{2},{1},{3} [{4}]".format(*settings.pop("bounds"), crs)
-    value, time = likely_fields(layer)
+    found |= _extent(settings, places.crs().authid())
     settings.setdefault("value", value)
     if (given := settings.pop("time", None)) is not None:
         time = [] if given == "none" else given.split("+")
     found |= {"TIME_FIELD": next(iter(time), None), "TIME_PARTS": time[1:]}
     return found | _left_out(settings, layer.fields().names())
+
+
+def _is_whole_layer(data: str, layer: Any, values: str | list[str]) -> bool:
+    """Whether QGIS opens all of the input as one layer, with a field for each of the values."""
+    named = all(
+        names.matching(layer.fields().names(), one) for one in (values if isinstance(values, list) else [values])
+    )
+    return named and Path(data.partition("::")[0]).suffix.lower() in (*_TEXTS, *LAYERS)
+
+
+def _files(data: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """An input that only geocov's own reader opens. One of its files gives the dialog the names of fields."""
+    data, _, layer = os.path.expanduser(data).partition("::")
+    file, values = typical_file(data), settings.pop("value", None)
+    first, *others = values if isinstance(values, list) else [values]
+    time = settings.pop("time", "").split("+")
+    found = {
+        "FILES": data,
+        "INPUT": file,
+        "FIELD": None,
+        "VALUE_NAME": first,
+    }
+    found |= {"TIME_FIELD": time[0] or None, "TIME_PARTS": time[1:]} | ({"MORE_FIELDS": others} if others else {})
+    return found | _extent(settings, "") | ({"LAYER": layer} if layer else {})
+
+
+def _extent(settings: dict[str, Any], data_crs: str) -> dict[str, str]:
+    if "bounds" not in settings:
+        return {}
+    crs = settings.get("out_crs") or data_crs
+    return {"EXTENT": "{0},{2},{1},{3}".format(*settings.pop("bounds")) + (f" [{crs}]" if crs else "")}
 
 
 def _table(path: str, x: str | None = None, y: str | None = None, crs: str | None = None) -> tuple[str, Any]:
@@ -183,6 +217,8 @@ def _parameters(algorithm: Any, option: Option, value: Any) -> dict[str, Any]:
         return {"STATISTICS": list(chosen_statistics(value) or ())}
     if name == "method" and value not in option.choices:
         return {"GIVEN_VARIOGRAM": value}
+    if name == "per" and option.box and value not in option.box.choices and (hours := re.fullmatch(r"(\d+) ?h", value)):
+        return {"PER_HOURS": int(hours[1])}
     if (definition := algorithm.parameterDefinition(option.parameter)) is None:
         return {}
     kind = definition.type()

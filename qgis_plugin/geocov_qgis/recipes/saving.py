@@ -32,6 +32,8 @@ from ..running.arguments import (
     as_keyword,
     read_arguments,
     split_list,
+    time_of,
+    value_of,
     vector_layer,
     wkt,
 )
@@ -64,7 +66,7 @@ def recipe_text(algorithm: Any, parameters: dict, context: Any, path: str) -> st
     layers = {
         name: vector_layer(algorithm, parameters, name, context)
         for name, source in arguments.items()
-        if hasattr(source, "sourceName")
+        if hasattr(source, "sourceName") and not (name == "INPUT" and arguments["FILES"])
     }
     for name, layer in layers.items():
         _require_whole_file(layer, parameters[name], arguments)
@@ -75,7 +77,7 @@ def recipe_text(algorithm: Any, parameters: dict, context: Any, path: str) -> st
                 "Save it with Export > Save As, and choose that file."
             )
     command, given = _settings(algorithm.name(), arguments, {name: _file(one) for name, one in layers.items()})
-    if layers.get("INPUT") is not None:
+    if "FIELD" in arguments:
         given |= {name: one for name, one in _placing(layers).items() if not given.get(name)}
         given["covariates"] = _covariates(arguments, given["covariates"])
         given["select"] += _left_out(arguments)
@@ -96,13 +98,14 @@ def _settings(algorithm: str, arguments: Arguments, files: dict[str, str]) -> tu
     # The dialog fills in every box, and beside a saved model even a default would be refused.
     defaults = {one.name: one.default for one in fields(Options)} | {"method": "auto", "nugget": True}
     given |= {one.name: None for one in MODELLING if given[one.name] == defaults.get(one.name)}
-    given["data"] = named("INPUT", arguments.get("INPUT")) + (f"::{band}" if (band := arguments.get("BAND")) else "")
+    given["data"] = arguments.get("FILES") or named("INPUT", arguments.get("INPUT"))
+    given["data"] += f"::{band}" if (band := arguments.get("BAND")) else ""
+    if "FIELD" in arguments:
+        given |= {"value": value_of(arguments), "time": time_of(arguments)}
     given["value"] = [given["value"], *arguments["MORE_FIELDS"]] if arguments.get("MORE_FIELDS") else given["value"]
     given["covariates"] = {layer.name: named("", layer) for layer in arguments.get("COVARIATES") or ()}
     if (points := arguments.get("COVARIATE_POINTS")) is not None:
         given["covariates"][arguments["COVARIATE_POINTS_FIELD"]] = named("COVARIATE_POINTS", points)
-    if "TIME_FIELD" in arguments:
-        given["time"] = "+".join(filter(None, [given["time"], *arguments["TIME_PARTS"]])) or "none"
     given["reference"] = given["reference"] or arguments.get("REFERENCE_YEARS")
     word = arguments.get("BUILT_IN_TERRAIN")
     given["terrain"] = given["terrain"] or (word if word in TERRAINS else None)
@@ -113,7 +116,8 @@ def _settings(algorithm: str, arguments: Arguments, files: dict[str, str]) -> tu
     given["nodata"] = [code for text in given["nodata"] or () for code in re.split(r"\s+|,\s+|,(?=-)", text) if code]
     given["units"] = split_list(given["units"]) if ";" in (given["units"] or "") else given["units"]
     given["limits"] = given["limits"] and Options(limits=given["limits"]).limits
-    given["out_crs"] = given["out_crs"] and _crs_text(QgsCoordinateReferenceSystem.fromWkt(given["out_crs"]))
+    for name in ("crs", "out_crs"):
+        given[name] = given[name] and _crs_text(QgsCoordinateReferenceSystem.fromWkt(given[name]))
     given["statistics"] = given["statistics"] or None
     if algorithm == "validate":
         given["methods"] = given.pop("method")
@@ -171,8 +175,8 @@ def _states_crs(layer: Any) -> bool:
 
 def _placing(layers: dict[str, Any]) -> dict[str, str]:
     """What QGIS was told of the stations' coordinates, which a recipe says once for all its tables."""
-    stations = layers.get("STATION_LIST", layers["INPUT"])
-    if not stations.isSpatial():
+    stations = layers.get("STATION_LIST", layers.get("INPUT"))
+    if stations is None or not stations.isSpatial():
         return {}
     for name, layer in layers.items():
         is_unread = name == "INPUT" and layer is not stations
@@ -198,9 +202,8 @@ def _covariates(arguments: Arguments, files: dict[str, str]) -> dict[str, str | 
 def _left_out(arguments: Arguments) -> list[str]:
     if not (stations := split_list(arguments["LEAVE_OUT"])):
         return []
-    ids = (arguments["STATION"] or "").partition("=")[0] or next(
-        iter(names.station_columns(arguments["INPUT"].fields().names())), None
-    )
+    known = [] if arguments["INPUT"] is None else names.station_columns(arguments["INPUT"].fields().names())
+    ids = (arguments["STATION"] or "").partition("=")[0] or next(iter(known), None)
     if ids is None:
         raise GeocovError("A recipe leaves out stations by their ids. Name the field of ids under --station.")
     return [f"{ids}!={station}" for station in stations]

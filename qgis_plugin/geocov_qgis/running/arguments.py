@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -11,11 +13,14 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
     QgsRasterLayer,
+    QgsRectangle,
+    QgsWkbTypes,
 )
 
 from ..core.auto.options import parse_tuning
 from ..core.job.option import Option
 from ..core.job.option_table import OPTIONS
+from ..core.reading.files import input_files
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed
 from .loaded_files import file_of
@@ -55,14 +60,53 @@ class Origins:
 
 
 def read_arguments(algorithm: Any, parameters: dict, context: Any) -> tuple[Arguments, Origins]:
+    if algorithm.parameterDefinition("FILES") is not None and _is_folder_of_tables(parameters.get("INPUT")):
+        # GDAL would open the folder too, and give the first of its files.
+        parameters = parameters | {"INPUT": None, "FILES": parameters["INPUT"]}
     reader = _Reader(algorithm, parameters, context)
     inputs = [definition for definition in algorithm.parameterDefinitions() if not definition.isDestination()]
     arguments = {definition.name(): reader.value(definition) for definition in inputs}
     if variogram := arguments.pop("GIVEN_VARIOGRAM", None):
         arguments["METHOD"] = variogram
+    if hours := arguments.pop("PER_HOURS", None):
+        arguments["PER"] = f"{hours}h"
+    if "FILES" in arguments:
+        reader.files += _files_to_read(arguments, reader.by_name.get("INPUT"))
+    if reader.extent_crs:
+        arguments["OUT_CRS"] = reader.extent_crs
     return arguments, Origins(
         reader.files, reader.layer_ids.get("STATION_LIST") or reader.layer_ids.get("INPUT"), reader.by_name
     )
+
+
+def _is_folder_of_tables(given: Any) -> bool:
+    return isinstance(given, str) and os.path.isdir(given) and not given.lower().rstrip("/\\").endswith(".gdb")
+
+
+def _files_to_read(arguments: Arguments, layer_file: str | None) -> list[str]:
+    """Beside files, the layer only offers the names of their fields."""
+    if arguments["INPUT"] is None and arguments["FILES"] is None:
+        raise GeocovError("There are no measurements. Choose a layer in the first box, or a --files.")
+    found = input_files(arguments["FILES"])
+    if found and arguments["INPUT"] is not None and not is_among(layer_file, found):
+        raise GeocovError("The layer in the first box is not from the --files. Clear one of the two.")
+    return found
+
+
+def is_among(file: str | None, files: list[str]) -> bool:
+    return file is not None and os.path.realpath(file) in map(os.path.realpath, files)
+
+
+def value_of(arguments: Arguments) -> str | None:
+    """What --value would say."""
+    return arguments.get("VALUE_NAME") or arguments["FIELD"]
+
+
+def time_of(arguments: Arguments) -> str | None:
+    """What --time would say. Beside a layer's value field, an empty box means no time. Otherwise the reader looks."""
+    fields = dict.fromkeys(filter(None, [arguments["TIME_FIELD"], *arguments["TIME_PARTS"]]))
+    is_explicit = arguments["FIELD"] and not (arguments["VALUE_NAME"] or arguments["FILES"])
+    return "+".join(fields) or ("none" if is_explicit else None)
 
 
 def vector_layer(algorithm: Any, parameters: dict, name: str, context: Any) -> Any:
@@ -117,6 +161,8 @@ class _Reader:
         self.files: list[str] = []
         self.layer_ids: dict[str, str] = {}
         self.by_name: dict[str, str] = {}
+        #: The extent's own CRS, where it has to be the output's because the data's is not known before they are read.
+        self.extent_crs = ""
 
     def value(self, definition: Any) -> Any:
         name, kind = definition.name(), definition.type()
@@ -131,6 +177,8 @@ class _Reader:
         if kind == "extent":
             return self._extent()
         if kind == "crs":
+            if name == "CRS" and self.parameters.get(name) == "local":
+                return "local"
             crs = self._get("Crs", name)
             if not crs.isValid() and self._is_given(name) and isinstance(self.parameters[name], str):
                 raise GeocovError(f"{self.parameters[name]!r} is not a known CRS. Give a code such as EPSG:4326.")
@@ -149,9 +197,18 @@ class _Reader:
 
     def _extent(self) -> tuple[float, float, float, float] | None:
         """In the output CRS."""
-        crs = self._get("Crs", "OUT_CRS")
         places = self._get("Source", "STATION_LIST" if self._is_given("STATION_LIST") else "INPUT")
-        box = self._get("Extent", "EXTENT", crs if crs.isValid() else places.sourceCrs())
+        known = [
+            self._get("Crs", "OUT_CRS"),
+            self._get("Crs", "CRS"),
+            *([places.sourceCrs()] if places is not None else []),
+        ]
+        crs = next((one for one in known if one.isValid()), known[0])
+        box, given = self._get("Extent", "EXTENT", crs), self.parameters.get("EXTENT")
+        is_table = places is None or places.wkbType() == QgsWkbTypes.Type.NoGeometry
+        is_bare = type(given) is QgsRectangle or (isinstance(given, str) and re.fullmatch(r"[-+\d.,eE\s]+", given))
+        if is_table and not (crs.isValid() or box.isNull() or is_bare or self._is_given("CRS")):
+            self.extent_crs = wkt(self._get("ExtentCrs", "EXTENT"))
         if box.isNull():
             if isinstance(self.parameters.get("EXTENT"), str) and self._is_given("EXTENT"):
                 raise GeocovError("The --extent is not understood. Give xmin,xmax,ymin,ymax [EPSG:code].")

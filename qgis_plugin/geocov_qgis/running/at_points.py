@@ -51,7 +51,7 @@ class Targets:
 
 
 def read_targets(source: Any) -> Targets:
-    rows, fields, features = read_rows(source, with_places=True), source.fields(), []
+    rows, fields, features = read_rows(source), source.fields(), []
     by_id = {feature.id(): feature for feature in source.getFeatures()}
     for feature_id, x, y in zip(rows.feature_ids.tolist(), rows.x, rows.y, strict=True):
         features.append(QgsFeature(by_id[feature_id]))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from qgis.core import QgsFeatureRequest, QgsGeometry, QgsProcessingFeatureSource
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QVariant
 
 from ..core.data import names
+from ..core.reading.coordinates import locate
+from ..core.reading.table import Table
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
-from ..core.support.feedback import checkpoint, counted, listed, note, progress
-from ..core.tables.columns import ArrayColumns
+from ..core.support.feedback import checkpoint, counted, listed, note, progress, silenced
 from .arguments import wkt
 
 _FEATURES_PER_UPDATE = 2000
@@ -23,17 +25,15 @@ _ZONE_NAMES = ("name", "zone", "label", "id", "code")
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A row for each feature, or for each point of a multipoint. x and y are NaN where it has none, and cells None."""
+    """A row for each feature, or for each point of a multipoint. x and y are NaN where it has none. NULL is blank."""
 
     x: Array
     y: Array
     crs: str
-    table: ArrayColumns
+    table: Table
     feature_ids: Array
-
-    def take(self, rows: Array) -> Rows:
-        table = ArrayColumns({field: cells[rows] for field, cells in self.table.cells.items()})
-        return Rows(self.x[rows], self.y[rows], self.crs, table, self.feature_ids[rows])
+    layer: str
+    has_points: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +49,30 @@ class Polygons:
     geometry_type: Any
 
 
-def read_rows(source: Any, with_places: bool) -> Rows:
-    layer, request = source.sourceName(), QgsFeatureRequest()
-    if not with_places:
+def read_rows(source: Any, has_other_places: bool = False) -> Rows:
+    """Lines and polygons are a mere table, if a station list or some fields place their rows."""
+    layer, request, kinds = source.sourceName(), QgsFeatureRequest(), QgsWkbTypes.GeometryType
+    kind = QgsWkbTypes.geometryType(source.wkbType())
+    has_points = kind == kinds.PointGeometry or not (kind == kinds.NullGeometry or has_other_places)
+    if not has_points:
         request.setFlags(QgsFeatureRequest.Flag.NoGeometry)
-    elif source.wkbType() == QgsWkbTypes.Type.NoGeometry:
+    rows = rows_of(_features(source, request), source.fields().names(), wkt(source.sourceCrs()), layer, has_points)
+    if has_points and has_other_places and np.isnan(rows.x).all():
+        rows = replace(rows, has_points=False)
+    if np.isnan(rows.x).all() if rows.has_points else not (len(rows.x) and rows.table.columns):
         raise GeocovError(
-            f"The layer {layer} has no geometry. Give a point layer of its stations as the --station-list, or add the "
-            "table again with its X and Y fields."
+            f"The layer {layer} has no {'points' if has_points else 'rows'}. Check its filter and its selection."
         )
-    features = _features(source, request)
-    rows = rows_of(features, source.fields().names(), wkt(source.sourceCrs()), layer, with_places)
-    if np.isnan(rows.x).all() if with_places else not len(rows.x):
-        raise GeocovError(
-            f"The layer {layer} has no {'points' if with_places else 'rows'}. Check its filter and its selection."
-        )
+    return rows
+
+
+def with_table_places(rows: Rows, table: Table) -> Rows:
+    """A layer without points at the places that the reader finds in its `table`, if it finds any."""
+    if len(rows.x) and not rows.has_points and table.has_coordinates():
+        with silenced(), suppress(GeocovError):
+            places, (x, y) = locate(table), np.full((2, len(rows.x)), np.nan)
+            x[table.lines - 1], y[table.lines - 1] = places.x, places.y
+            return replace(rows, x=x, y=y, crs="" if places.crs is None else places.crs.to_wkt())
     return rows
 
 
@@ -83,9 +92,9 @@ def rows_of(features: Iterable[Any], fields: list[str], crs: str, layer: str, wi
     if several:
         note(f"Split {counted(several, 'multipoint')} into points that share their values.")
     cells = np.array(rows, dtype=object).reshape(len(rows), len(fields))
-    table = ArrayColumns(dict(zip(fields, cells.T, strict=True)))
+    table = Table.of_arrays(dict(zip(fields, cells.T, strict=True)), len(rows))
     x, y = np.array(places).reshape(-1, 2).T
-    return Rows(x, y, crs, table, np.array(ids, dtype=int))
+    return Rows(x, y, crs, table, np.array(ids, dtype=int), layer, with_places)
 
 
 def read_polygons(source: Any) -> Polygons:
@@ -137,5 +146,5 @@ def _plain(cell: Any) -> Any:
     if isinstance(cell, int | float | str):
         return cell
     if isinstance(cell, QDate | QDateTime | QTime):
-        return cell.toString(Qt.DateFormat.ISODate) or None
-    return None if isinstance(cell, QVariant) or cell is None else str(cell)
+        return cell.toString(Qt.DateFormat.ISODate)
+    return "" if isinstance(cell, QVariant) or cell is None else str(cell)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pyproj import Transformer
 
 from ..core.auto.covariates import Rasters
 from ..core.auto.fit import Fit
@@ -38,7 +39,7 @@ from ..core.storage.model_file import load_model
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed, note
-from .arguments import Arguments, given_fields, split_list
+from .arguments import Arguments, given_fields, split_list, value_of
 from .covariates import Covariate, pair_covariates, read_covariates, read_terrain
 from .features import Polygons
 from .overlays import overlay_crs
@@ -61,7 +62,9 @@ def points_job(arguments: Arguments, relay: FeedbackRelay, to_fill: bool = False
 def data_set_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Stations]:
     """As `points_job`, but of all value fields, and with directions on the circle. The stations are the first's."""
     wish, saved = DataSetOptions(**given_fields(arguments, DataSetOptions)), None
-    names = variable_names([arguments["FIELD"] or "", *arguments.get("MORE_FIELDS", [])], wish.wind_direction)
+    names = variable_names(
+        [*filter(None, [value_of(arguments)]), *arguments.get("MORE_FIELDS", [])], wish.wind_direction
+    )
     if arguments.get("MODEL") is not None:
         opened = relay.compute(lambda: open_model(arguments["MODEL"]))
         saved, names, wish = reused(opened, names, wish, _changed_options(arguments))
@@ -71,11 +74,12 @@ def data_set_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Stati
         "cumulative": arguments["CUMULATIVE"],
     }
     settings = split_settings(_given_options(arguments) | reading, names, wish.wind_direction)
-    needed = _needed(saved and saved.fitted, arguments)
+    needed = _needed(None if saved is None else saved.fitted, arguments)
 
     def read(name: str) -> Stations:
         own = {key.upper(): settings[name].pop(key, None) for key in reading}
-        return read_stations(arguments | own | {"FIELD": name}, relay, needed)
+        own["VALUE_NAME" if name == arguments["VALUE_NAME"] else "FIELD"] = name or None
+        return read_stations(arguments | {"FIELD": None, "VALUE_NAME": None} | own, relay, needed)
 
     def work() -> Job:
         _anomaly(arguments, every[0].data).refuse_with(False, wish.match_totals)
@@ -83,7 +87,7 @@ def data_set_job(arguments: Arguments, relay: FeedbackRelay) -> tuple[Job, Stati
         options = saved or [Options(**own) for own in settings.values()]
         return check_variables([one.data for one in every], options, check, aggregation(arguments), wish)
 
-    every, dense = list(for_each(names, read).values()), _covariate_at_points(arguments, relay)
+    every, dense = list(for_each(list(settings), read).values()), _covariate_at_points(arguments, relay)
     return relay.compute(work), every[0]
 
 
@@ -97,6 +101,8 @@ def _covariate_at_points(arguments: Arguments, relay: FeedbackRelay) -> Rasters:
     own |= dict.fromkeys(
         ("STATION_LIST", "STATION", "ERROR", "UNITS", "CATEGORICAL", "LEAVE_OUT", "CUMULATIVE", "TERRAIN")
     )
+    own |= dict.fromkeys(("FILES", "VALUE_NAME", "STEPS", "X", "Y", "LAYER"))
+    own |= {"CRS": None} if layer.sourceCrs().isValid() else {}
     if arguments["TIME_FIELD"] not in layer.fields().names():
         own |= {"TIME_PARTS": []} | dict.fromkeys(("TIME_FIELD", "STAMP", "DAY_START", "YEAR_START"))
         if arguments["TIME_FIELD"]:
@@ -105,7 +111,8 @@ def _covariate_at_points(arguments: Arguments, relay: FeedbackRelay) -> Rasters:
 
 
 def _anomaly(arguments: Arguments, data: Observations) -> Anomaly:
-    layer, years = arguments.get("REFERENCE"), arguments.get("REFERENCE_YEARS")
+    layer: Any = arguments.get("REFERENCE")
+    years = arguments.get("REFERENCE_YEARS")
     if not names_years(years) or (layer and years):
         raise GeocovError("Give --reference-years such as 1991-2020, or else a raster as the --reference.")
 
@@ -186,6 +193,14 @@ def aggregation(arguments: Arguments) -> Aggregation:
 def grid_choice(arguments: Arguments, job: Job) -> GridChoice:
     like = arguments["LIKE"] and RasterFile(arguments["LIKE"]).grid(job.data.observations.crs)
     return GridChoice(arguments["RESOLUTION"], arguments["EXTENT"], arguments["OUT_CRS"], like, bool(arguments["CROP"]))
+
+
+def data_bounds(arguments: Arguments, job: Job) -> tuple[float, float, float, float] | None:
+    """The extent in the data's CRS."""
+    extent, given, crs = arguments["EXTENT"], arguments.get("OUT_CRS"), job.data.observations.crs
+    if extent is None or given is None or crs is None:
+        return extent
+    return Transformer.from_crs(given, crs, always_xy=True).transform_bounds(*extent)
 
 
 def mask_of(given: Polygons | Land | None, job: Job) -> Mask | None:

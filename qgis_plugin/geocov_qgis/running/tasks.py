@@ -31,7 +31,7 @@ from ..scores import SCORES
 from .arguments import Arguments, given_fields
 from .at_points import read_targets
 from .features import Polygons, read_polygons
-from .jobs import aggregation, data_set_job, grid_choice, mask_of, points_job, raster_job, regions
+from .jobs import aggregation, data_bounds, data_set_job, grid_choice, mask_of, points_job, raster_job, regions
 from .looks import feature_look, residual_look, table_look
 from .maps import make_map
 from .outcome import Outcome, fit, map_scores, scores_of, write_documents
@@ -204,7 +204,7 @@ def check(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
 
 def design(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
     def work() -> Outcome:
-        siting = draft.siting(arguments["ADD"], mask_of(polygons, draft), arguments["EXTENT"])
+        siting = draft.siting(arguments["ADD"], mask_of(polygons, draft), data_bounds(arguments, draft))
         job = fit(draft, relay)
         sites, data = siting.choose(job.fitted), job.data.observations
         relay.say(sites.describe(data.units))

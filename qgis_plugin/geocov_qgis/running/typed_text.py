@@ -11,7 +11,7 @@ from ..core.data.observations import Observations
 from ..core.data.steps import Steps
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import counted, listed, note
-from ..core.tables.choosing import choose_steps, names_time
+from ..core.tables.choosing import choose_steps
 from ..core.tables.measurements import Spelling
 from .arguments import Arguments, split_list
 
@@ -51,18 +51,28 @@ def coordinates_of(data: Observations, row: int) -> str:
     return replace(data, labels=None).label(row)
 
 
-def chosen_steps(steps: Steps | None, wanted: str | None) -> tuple[int, ...] | None:
-    """The steps that a list such as "1990, 1991", "1991..2020" or "month=10" names."""
-    if wanted is None:
-        return None
-    if steps is None:
-        raise GeocovError("--steps needs data with times. Set --time, or clear it.")
+def selection(wanted: str | None) -> dict[str, list[str]]:
+    """The entries such as "month=10" and "flag!=8", which may be about rows as well as steps."""
     where: dict[str, list[str]] = {}
-    for entry in [wanted] if wanted in steps.labels else re.split(r"\s*[,;]\s*", wanted.strip(" ,;")):
-        part, _, text = ("", "", entry) if entry in steps.labels else entry.rpartition("=")
-        if part and not names_time(steps, part.strip()):
-            raise GeocovError(
-                f"The times have no part called {part.strip()}. Give --steps some of {listed(steps.labels)}."
-            )
-        where.setdefault(part.strip() or steps.name, []).append(text.strip())
+    for name, equals, text in (entry.partition("=") for entry in _entries(wanted)):
+        if equals:
+            where.setdefault(name.strip(), []).append(text.strip())
+    return where
+
+
+def _entries(wanted: str | None) -> list[str]:
+    return list(filter(None, re.split(r"\s*[,;]\s*", (wanted or "").strip())))
+
+
+def chosen_steps(steps: Steps | None, wanted: str | None) -> tuple[int, ...] | None:
+    """The steps that a list such as "1990, 1991", "1991..2020" or "month=10" names. The reader has chosen the rows."""
+    is_label = steps is not None and wanted in steps.labels
+    bare = [wanted] if wanted and is_label else [entry for entry in _entries(wanted) if "=" not in entry]
+    if steps is None:
+        if bare:
+            raise GeocovError("--steps needs data with times. Set --time, or clear it.")
+        return None
+    where = {} if is_label else selection(wanted)
+    if bare:
+        where[steps.name] = [*where.get(steps.name, ()), *bare]
     return choose_steps(steps, where)

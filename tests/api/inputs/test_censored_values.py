@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import geocov
 from geocov.core.gp.likelihoods import truncated_quantile
-from geocov.core.tables.columns import ArrayColumns
+from geocov.core.reading.table import Table
 from geocov.core.tables.measurements import Spelling, read_covariate, read_measurements
 
 pytestmark = pytest.mark.usefixtures("heard")
@@ -32,11 +32,11 @@ def written(table, sign, limit):
 
 def test_cells_give_their_limit_and_side(heard):
     cells = np.array(["12,5", "<0,5", "≤ 2", "＞9999", ">=7", "<LOD", "3", "<5"], dtype=object)
-    found = read_measurements(ArrayColumns({"v": cells}), ["v"], "v", Spelling(nodata_texts=["<5"]))
+    found = read_measurements(Table.of_arrays({"v": cells}), ["v"], "v", Spelling(nodata_texts=["<5"]))
     np.testing.assert_array_equal(found.values[:, 0], [12.5, 0.5, 2, 9999, 7, np.nan, 3, np.nan])
     assert found.censoring[:, 0].tolist() == [0, -1, -1, 1, 1, 0, 0, 0]
     assert "4 values of 'v' as censored" in heard() and "write the limit itself" in heard()
-    covariate = read_covariate(ArrayColumns({"v": np.array(["1", "2", "<3"], dtype=object)}), "v", Spelling())
+    covariate = read_covariate(Table.of_arrays({"v": np.array(["1", "2", "<3"], dtype=object)}), "v", Spelling())
     assert np.isnan(covariate).tolist() == [False, False, True]
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from geocov.core.reading.table import Table
 from geocov.core.support.errors import GeocovError
 from geocov.core.support.feedback import collecting
-from geocov.core.tables.columns import ArrayColumns
 from geocov.core.tables.identifiers import match_ids
 from geocov.core.tables.joining import join
 
@@ -16,7 +16,7 @@ def notes():
 
 
 def table(**columns):
-    return ArrayColumns({name: np.array(list(cells), dtype=object) for name, cells in columns.items()})
+    return Table.of_arrays({name: np.array(list(cells), dtype=object) for name, cells in columns.items()})
 
 
 def test_spellings_of_an_id():
