@@ -34,7 +34,15 @@ _GRID = without(table.PLACING, "at")
 
 class Interpolate(Algorithm):
     key, title = "interpolate", "Make a map (kriging)"
-    keywords = ("interpolate points", "surface", "exceedance", "probability", "contours", "isohyets", "radar")
+    keywords: tuple[str, ...] = (
+        "interpolate points",
+        "surface",
+        "exceedance",
+        "probability",
+        "contours",
+        "isohyets",
+        "radar",
+    )
     first_screen: tuple[str, ...] = (*_STATIONS, "UNITS", "RESOLUTION", "MASK", "TERRAIN", "OUTPUT", "UNCERTAINTY")
     scores = MAP_SCORES
 
@@ -62,16 +70,7 @@ class Interpolate(Algorithm):
 class Totals(Interpolate):
     key, title = "totals", "Totals and normals"
     keywords = ("monthly", "annual", "sum", "mean", "climatology", "anomaly", "rainfall", "aggregate")
-    first_screen: tuple[str, ...] = (
-        *_STATIONS,
-        "AGGREGATE",
-        "PER",
-        "STEPS",
-        "NORMALS",
-        "UNITS",
-        "RESOLUTION",
-        "OUTPUT",
-    )
+    first_screen = (*_STATIONS, "AGGREGATE", "PER", "STEPS", "NORMALS", "UNITS", "RESOLUTION", "OUTPUT")
 
     def initAlgorithm(self, configuration: dict | None = None) -> None:
         super().initAlgorithm(configuration)
