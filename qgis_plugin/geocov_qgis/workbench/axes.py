@@ -9,6 +9,8 @@ from qgis.PyQt.QtCore import QPointF, QRectF, QSize, Qt
 from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
+from ..core.support.narrowing import required
+
 ALERT = "#d7191c"
 _ALIGN = Qt.AlignmentFlag
 
@@ -56,8 +58,7 @@ class Axes(QWidget):
 
     def pixels(self, x: Any, y: Any) -> tuple[Any, Any]:
         """For numbers or arrays."""
-        assert self.limits is not None
-        left, right, bottom, top = self.limits
+        left, right, bottom, top = required(self.limits)
         across, up = (x - left) / (right - left), (y - bottom) / (top - bottom)
         return self.area.left() + across * self.area.width(), self.area.bottom() - up * self.area.height()
 
@@ -69,26 +70,29 @@ class Axes(QWidget):
 
     def paintEvent(self, event: Any) -> None:
         with QPainter(self) as painter:
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setPen(self.ink(0.2))
-            painter.setBrush(self.palette().base())
-            painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 3, 3)
-            line, bold, small = self.fontMetrics().height(), QFont(self.font()), QFont(self.font())
-            bold.setBold(True)
-            small.setPointSizeF(0.88 * self.fontInfo().pointSizeF())
-            painter.setFont(bold)
-            painter.setPen(self.ink())
-            title = painter.fontMetrics().elidedText(self.title, Qt.TextElideMode.ElideRight, self.width() - line)
-            painter.drawText(QPointF(0.6 * line, 1.25 * line), title)
-            painter.setFont(small)
-            if self.limits is None:
-                painter.setPen(self.ink(0.6))
-                room = QRectF(self.rect()).adjusted(line, line, -line, -line)
-                painter.drawText(room, int(_ALIGN.AlignCenter) | int(Qt.TextFlag.TextWordWrap), self.message)
-                return
-            self._draw_frame(painter, QFontMetricsF(small), *self.limits)
-            painter.setClipRect(self.area.adjusted(-5, -5, 5, 5))
-            self.draw(painter)
+            self.paint(painter, self.title)
+
+    def paint(self, painter: QPainter, title: str) -> None:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(self.ink(0.2))
+        painter.setBrush(self.palette().base())
+        painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 3, 3)
+        line, bold, small = self.fontMetrics().height(), QFont(self.font()), QFont(self.font())
+        bold.setBold(True)
+        small.setPointSizeF(0.88 * self.fontInfo().pointSizeF())
+        painter.setFont(bold)
+        painter.setPen(self.ink())
+        title = painter.fontMetrics().elidedText(title, Qt.TextElideMode.ElideRight, self.width() - line)
+        painter.drawText(QPointF(0.6 * line, 1.25 * line), title)
+        painter.setFont(small)
+        if self.limits is None:
+            painter.setPen(self.ink(0.6))
+            room = QRectF(self.rect()).adjusted(line, line, -line, -line)
+            painter.drawText(room, int(_ALIGN.AlignCenter) | int(Qt.TextFlag.TextWordWrap), self.message)
+            return
+        self._draw_frame(painter, QFontMetricsF(small), *self.limits)
+        painter.setClipRect(self.area.adjusted(-5, -5, 5, 5))
+        self.draw(painter)
 
     def _draw_frame(self, painter: QPainter, font: QFontMetricsF, *limits: float) -> None:
         left, right, bottom, top = limits

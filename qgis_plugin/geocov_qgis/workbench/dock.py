@@ -3,31 +3,36 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from html import escape
+from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProcessing, QgsProcessingOutputLayerDefinition, QgsProject
+from qgis.core import Qgis, QgsApplication, QgsProject
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import (
     QComboBox,
+    QFileDialog,
     QHBoxLayout,
     QLabel,
-    QLineEdit,
     QPlainTextEdit,
     QProgressBar,
     QPushButton,
-    QSizePolicy,
     QSplitter,
     QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
+from ..core.support.errors import GeocovError
+from ..core.support.narrowing import required
 from .charts import AgreementChart, VariogramChart
-from .fitting import ALGORITHM, Trial
-from .form import DataForm
+from .fitting import Trial
+from .form import DataForm, MapForm
 from .link import CanvasLink
 from .lists import MethodTable, SuspectList
+from .mapping import MapRun
+from .saving import FORMATS, save_charts
 from .stations import Station
 from .study import Study
 from .verdict import verdict
@@ -46,8 +51,9 @@ class Workbench(QgsDockWidget):
         self.methods, self.suspects, self.tabs = MethodTable(), SuspectList(), QTabWidget()
         self.model, self.notes = QPlainTextEdit(), QPlainTextEdit()
         self.status, self.bar, self.stop = QLabel(), QProgressBar(), QPushButton()
-        self.cell_size, self.make = QLineEdit(), QPushButton()
-        self.dialog: Any = None
+        self.map_form, self.save, self.make = MapForm(), QPushButton("Save the charts…"), QPushButton()
+        self.run: MapRun | None = None
+        self._messages = iface.messageBar()
         self._stations: dict[str, Station] = {}
         self._lay_out()
         self._connect()
@@ -57,36 +63,67 @@ class Workbench(QgsDockWidget):
         self.study.pause()
         for source in (self, self.form, self.study):
             source.blockSignals(True)
+        if self.run is not None:
+            self.run.cancel()
+            self.run.blockSignals(True)
         self.link.remove()
 
     def make_map(self) -> None:
-        """Processing's own dialog runs it, unseen unless it fails, so that the run is in the history."""
-        import processing
-
-        choices, trial = self.study.choices, self.study.current
-        assert choices is not None and trial is not None
-        parameters = choices.parameters(trial.method) | {"RESOLUTION": self.cell_size.text()}
-        for name in ("OUTPUT", "UNCERTAINTY"):
-            parameters[name] = QgsProcessingOutputLayerDefinition(QgsProcessing.TEMPORARY_OUTPUT, QgsProject.instance())
-        self.dialog = processing.createAlgorithmDialog(ALGORITHM, parameters)
-        self.dialog.algorithmFinished.connect(self._map_made)
+        trial = required(self.study.current)
+        parameters = required(self.study.choices).parameters(trial.method) | self.map_form.parameters()
+        self.run = MapRun(parameters, trial.notes)
+        self.run.staged.connect(self._show_map_stage)
+        self.run.progressChanged.connect(self._show_progress)
+        self.run.noted.connect(self._warn)
+        self.run.ended.connect(self._map_made, _LATER)
         self._refresh()
-        self.dialog.runButton().click()
+        self.run.start()
 
-    def _map_made(self, succeeded: bool) -> None:
-        dialog, self.dialog = self.dialog, None
-        dialog.algorithmFinished.disconnect(self._map_made)
-        # A dialog that ends unseen deletes itself.
-        if not succeeded:
-            dialog.show()
+    def _map_made(self, error: str) -> None:
+        self.run = None
+        if error:
+            self._fail(error)
         self._refresh()
+
+    def _save_charts(self) -> None:
+        suggested = Path(QgsProject.instance().homePath() or Path.home(), "charts.png")
+        path, kind = QFileDialog.getSaveFileName(self, "Save the Charts", str(suggested), FORMATS)
+        if path and (trial := self.study.current) is not None:
+            # Not every system's dialog adds the ending.
+            path += "" if Path(path).suffix else f".{kind[:3].lower()}"
+            try:
+                save_charts(self.variogram, self.agreement, trial.method, path)
+            except GeocovError as error:
+                self._fail(str(error))
+            else:
+                self._messages.pushSuccess("geocov", escape(f"Saved {path}"))
+
+    def _warn(self, note: str) -> None:
+        self._messages.pushMessage("geocov", escape(note, quote=False), Qgis.MessageLevel.Warning, 0)
+
+    def _fail(self, error: str) -> None:
+        self._messages.pushMessage("geocov", escape(error, quote=False), Qgis.MessageLevel.Critical, 0)
+
+    def _show_map_stage(self, stage: str) -> None:
+        self.status.setText(f"Map: {stage}")
+
+    def _show_progress(self, percent: float) -> None:
+        self.bar.setValue(round(percent))
+
+    def _stop_or_resume(self) -> None:
+        if self.run is not None:
+            self.run.cancel()
+        elif self.study.is_paused:
+            self.study.resume()
+        else:
+            self.study.pause()
 
     def _lay_out(self) -> None:
         self.headline.setWordWrap(True)
         self.headline.setTextFormat(Qt.TextFormat.RichText)
         self.headline.setMinimumHeight(5 * self.fontMetrics().height() // 2)
         self.status.setTextFormat(Qt.TextFormat.PlainText)
-        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.status.setWordWrap(True)
         self.bar.setTextVisible(False)
         self.bar.setFixedSize(5 * self.fontMetrics().height(), self.fontMetrics().height() // 2)
         self.component.addItems(["stations' means", "departures"])
@@ -96,11 +133,8 @@ class Workbench(QgsDockWidget):
         corner = QVBoxLayout(self.variogram)
         corner.setContentsMargins(4, 4, 4, 4)
         corner.addWidget(self.component, 0, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignTop)
-        self.cell_size.setPlaceholderText("Cell size: auto")
-        self.cell_size.setToolTip("Such as 2km or 0.05deg")
-        self.cell_size.setMaximumWidth(7 * self.fontMetrics().height())
         self.make.setIcon(QgsApplication.getThemeIcon("/mActionStart.svg"))
-        self.make.setToolTip("Runs Interpolate points with these choices. Processing > History can repeat the run.")
+        self.make.setToolTip("Runs “Make a map” with these choices. Processing > History can repeat the run.")
         for page in (self.suspects, self.model, self.notes):
             self.tabs.addTab(page, "Model")
         for text in (self.model, self.notes):
@@ -111,20 +145,24 @@ class Workbench(QgsDockWidget):
             body.addWidget(part)
         body.setChildrenCollapsible(False)
         body.setSizes([4400, 3000, 2300])
-        footer = _side_by_side(self.stop, self.bar, self.status, self.cell_size, self.make)
-        footer.setStretchFactor(self.status, 1)
+        progress, buttons = _side_by_side(self.status, self.bar, self.stop), _side_by_side(self.save, self.make)
+        progress.setStretchFactor(self.status, 1)
+        # Without it the charts would jump whenever Cancel appears.
+        progress.addStrut(self.stop.sizeHint().height())
+        buttons.insertStretch(1)
         self.setWidget(QWidget())
         column = QVBoxLayout(self.widget())
-        for part, stretch in ((self.form, 0), (self.headline, 0), (body, 1)):
+        for part, stretch in ((self.form, 0), (self.headline, 0), (body, 1), (self.map_form, 0)):
             column.addWidget(part, stretch)
-        column.addLayout(footer)
+        column.addLayout(buttons)
+        column.addLayout(progress)
 
     def _connect(self) -> None:
         self.form.changed.connect(self._take_choices)
         self.visibilityChanged.connect(self._take_visibility)
         self.study.changed.connect(self._refresh)
         self.study.staged.connect(self.status.setText)
-        self.study.progressed.connect(lambda percent: self.bar.setValue(round(percent)))
+        self.study.progressed.connect(self._show_progress)
         self.link.data_changed.connect(self._take_edits)
         self.link.selection_changed.connect(self._show_selection)
         self.agreement.picked.connect(self._pick)
@@ -133,15 +171,16 @@ class Workbench(QgsDockWidget):
         self.methods.chosen.connect(self.study.prefer, _LATER)
         self.suspects.ticked.connect(self._leave_out, _LATER)
         self.suspects.chosen.connect(self._go_to)
-        self.stop.clicked.connect(lambda: self.study.resume() if self.study.is_paused else self.study.pause())
+        self.stop.clicked.connect(self._stop_or_resume)
+        self.save.clicked.connect(self._save_charts)
         self.make.clicked.connect(self.make_map)
 
     def _take_choices(self) -> None:
         choices, old = self.form.choices(), self.study.choices
         if choices and old and (choices.layer, choices.field) == (old.layer, old.field):
-            choices = replace(choices, left_out=old.left_out)
+            choices = replace(choices, left_out=old.left_out, corrected=old.corrected)
         if choices != old:
-            self.link.follow(choices.layer if choices else "")
+            self.link.follow(*((choices.layer, choices.station_list) if choices else ()))
             self.study.ask(choices)
             self._take_visibility(self.isVisible())
 
@@ -164,7 +203,7 @@ class Workbench(QgsDockWidget):
     def _go_to(self, key: str) -> None:
         station, trial = self._stations[key], self.study.current
         self.link.zoom_to(station)
-        if trial is not None and station in trial.suspects:
+        if trial is not None and station in (*trial.suspects, *trial.corrected):
             self.link.select(trial, [station.row])
 
     def _leave_out(self, key: str, is_left_out: bool) -> None:
@@ -178,24 +217,27 @@ class Workbench(QgsDockWidget):
     def _refresh(self) -> None:
         study, trial = self.study, self.study.current
         suspects, left_out = trial.suspects if trial else [], study.choices.left_out if study.choices else ()
-        self._stations = {station.key: station for station in (*suspects, *left_out)}
+        corrected = trial.corrected if trial else []
+        self._stations = {station.key: station for station in (*suspects, *corrected, *left_out)}
         self.headline.setText(verdict(study))
         self.methods.fill(study.ranking, study.ticked, study.errors, trial.method if trial else "")
-        self.suspects.fill(suspects, left_out)
-        self.link.mark(suspects, left_out)
+        self.suspects.fill(suspects, left_out, corrected)
+        self.link.mark(trial, left_out)
         self.model.setPlainText("\n".join(f"{label}: {text}" for label, text in trial.summary) if trial else "")
         self.notes.setPlainText("\n\n".join(trial.notes) if trial else "")
         self.tabs.setTabText(0, f"Suspect stations ({len(suspects):,})" if trial else "Suspect stations")
         self.tabs.setTabText(2, f"Notes ({len(trial.notes)})" if trial else "Notes")
         self._draw(trial)
-        self.stop.setText("Resume" if study.is_paused else "Cancel")
-        self.stop.setVisible(bool(study.pending))
-        self.bar.setVisible(bool(study.pending) and not study.is_paused)
+        is_mapping = self.run is not None
+        self.stop.setText("Resume" if study.is_paused and not is_mapping else "Cancel")
+        self.stop.setVisible(bool(study.pending) or is_mapping)
+        self.bar.setVisible((bool(study.pending) and not study.is_paused) or is_mapping)
         if study.task is None:
             self.bar.reset()
-            self.status.setText("Making the map…" if self.dialog else "")
+            self.status.setText("Making the map…" if is_mapping else "")
+        self.save.setEnabled(trial is not None)
         self.make.setText(f"Make the map with {trial.method}" if trial else "Make the map")
-        self.make.setEnabled(trial is not None and self.dialog is None)
+        self.make.setEnabled(trial is not None and not is_mapping)
 
     def _draw(self, trial: Trial | None) -> None:
         self.component.setVisible(trial is not None and len(trial.variograms) > 1)

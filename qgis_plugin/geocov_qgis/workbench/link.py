@@ -6,14 +6,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsRectangle, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsProject,
+    QgsRectangle,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..core.support.arrays import Array
 from .fitting import Trial
 from .stations import Marks, Station, on_canvas
 
-#: A zoom shows this share of the layer's width, so that the station's neighbours stay in view.
+#: A zoom shows this share of the network's width, so that the station's neighbours stay in view.
 _ZOOM_SHARE = 0.3
 
 
@@ -23,18 +30,21 @@ class CanvasLink(QObject):
 
     def __init__(self, canvas: Any, parent: QObject) -> None:
         super().__init__(parent)
-        self._canvas, self._layer_id = canvas, ""
+        self._canvas = canvas
+        self._layer_ids: list[str] = []
+        self._crs, self._extent = QgsCoordinateReferenceSystem(), QgsRectangle()
         self.marks = Marks(canvas)
 
     @property
     def layer(self) -> Any:
-        """None once it has left the project."""
-        return QgsProject.instance().mapLayer(self._layer_id)
+        """The one that places the stations. None once it has left the project."""
+        return QgsProject.instance().mapLayer("".join(self._layer_ids[-1:]))
 
-    def follow(self, layer_id: str) -> None:
+    def follow(self, *layer_ids: str) -> None:
+        """The measurements, and then their station list if they have one."""
         for theirs, ours in self._signals():
             theirs.disconnect(ours)
-        self._layer_id = layer_id
+        self._layer_ids = list(dict.fromkeys(filter(None, layer_ids)))
         for theirs, ours in self._signals():
             theirs.connect(ours)
 
@@ -47,26 +57,36 @@ class CanvasLink(QObject):
         if self.layer is not None:
             self.layer.selectByIds(trial.feature_ids[np.isin(trial.feature_rows, rows)].tolist(), how)
 
-    def mark(self, suspects: Sequence[Station], left_out: Sequence[Station]) -> None:
-        self.marks.mark(suspects, left_out, QgsCoordinateReferenceSystem() if self.layer is None else self.layer.crs())
+    def mark(self, trial: Trial | None, left_out: Sequence[Station]) -> None:
+        """A table has no CRS or extent, so they come from the last fit."""
+        if trial is not None:
+            data, self._crs = trial.validation.observations, QgsCoordinateReferenceSystem.fromWkt(trial.crs)
+            self._extent = QgsRectangle(data.x.min(), data.y.min(), data.x.max(), data.y.max())
+        self.marks.mark(trial.suspects if trial else [], left_out, self._crs)
 
     def zoom_to(self, station: Station) -> None:
-        if self.layer is None or (centre := on_canvas(station, self.layer.crs(), self._canvas)) is None:
+        if (centre := on_canvas(station, self._crs, self._canvas)) is None:
             return
-        whole = self._canvas.mapSettings().layerExtentToOutputExtent(self.layer, self.layer.extent())
+        onto = QgsCoordinateTransform(self._crs, self._canvas.mapSettings().destinationCrs(), QgsProject.instance())
+        try:
+            whole = onto.transformBoundingBox(self._extent)
+        except QgsCsException:
+            whole = self._canvas.extent()
         side = _ZOOM_SHARE * max(whole.width(), whole.height())
         self._canvas.setExtent(QgsRectangle.fromCenterAndSize(centre, side, side))
         self._canvas.refresh()
 
     def remove(self) -> None:
-        self.follow("")
+        self.follow()
         self._canvas.scene().removeItem(self.marks)
 
     def _signals(self) -> list[tuple[Any, Any]]:
-        if (layer := self.layer) is None:
-            return []
-        edits = (layer.dataChanged, layer.layerModified, layer.subsetStringChanged, layer.crsChanged)
-        return [(layer.selectionChanged, self._selected), *((signal, self._edited) for signal in edits)]
+        layers = [one for one in map(QgsProject.instance().mapLayer, self._layer_ids) if one is not None]
+        edits = ("dataChanged", "layerModified", "subsetStringChanged", "crsChanged")
+        return [
+            *((layer.selectionChanged, self._selected) for layer in layers),
+            *((getattr(layer, name), self._edited) for layer in layers for name in edits),
+        ]
 
     def _selected(self, *_: Any) -> None:
         self.selection_changed.emit()

@@ -134,15 +134,15 @@ class SuspectList(TickList):
         if not self._has_ticked:
             self._choose(row, column)
 
-    def fill(self, suspects: Sequence[Station], left_out: Sequence[Station]) -> None:
+    def fill(self, suspects: Sequence[Station], left_out: Sequence[Station], corrected: Sequence[Station]) -> None:
         self._has_ticked = False
         with QSignalBlocker(self):
             self.clear()
-            for station in [*left_out, *suspects[:MOST_SHOWN]]:
+            for station in [*left_out, *corrected, *suspects[:MOST_SHOWN]]:
                 out = station in left_out
                 words = [f"{station.label} {station.name}".strip(), station.when, "left out" if out else station.reason]
                 self.add_row(station.key, [*words, short(station.observed), short(station.expected)], out, faint=out)
-        self.setColumnHidden(1, not any(station.when for station in [*left_out, *suspects]))
+        self.setColumnHidden(1, not any(station.when for station in [*left_out, *corrected, *suspects]))
 
 
 def _figure(score: float | None, typical: float | None) -> str:

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform, QgsCsException, QgsPointXY, QgsProject
 from qgis.gui import QgsMapCanvasItem
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, QPen
 
 from ..core.auto.fit import Fit
+from ..core.data.observations import Observations
 from ..core.products.comparison import suspects_of
 from ..core.products.validation import Validation
+from ..core.support.arrays import Array
+from ..running.stations import Stations
 from ..running.typed_text import coordinates_of
 from .axes import ALERT, short
 
@@ -30,6 +34,25 @@ _REASONS = {
     "early": "dated too early",
     "late": "dated too late",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The values at one place as the layer has them, before any totals: (rows, steps)."""
+
+    steps: Sequence[str]
+    values: Array
+
+    @classmethod
+    def at(cls, data: Observations, x: float, y: float) -> Readings:
+        return cls(_step_labels(data), data.values[(data.x == x) & (data.y == y)])
+
+    def agree_with(self, other: Readings) -> bool:
+        """At the steps that both have, so that a filter on the time changes nothing."""
+        _, ours, theirs = np.intersect1d(self.steps, other.steps, return_indices=True)
+        if not len(ours):
+            return bool(len(other.values))
+        return np.array_equal(self.values[:, ours], other.values[:, theirs], equal_nan=True)
 
 
 @dataclass(frozen=True)
@@ -47,31 +70,58 @@ class Station:
     observed: float
     expected: float
     reason: str
+    step_label: str
+    readings: Readings = field(compare=False)
+
+    def is_edited(self, data: Observations) -> bool:
+        """Whether `data`, as read, have another value for it, or no longer have it at its place."""
+        return not self.readings.agree_with(Readings.at(data, self.x, self.y))
+
+    def corrected(self, validation: Validation, read: Observations) -> Station | None:
+        """With its value in a later fit, if that has it."""
+        data, steps = validation.observations, _step_labels(validation.observations)
+        rows = [row for row in range(len(data)) if self.key in (data.label(row), coordinates_of(data, row))]
+        if not rows or self.step_label not in steps:
+            return None
+        row, step = rows[0], steps.index(self.step_label)
+        moved = replace(self, row=row, step=step, x=float(data.x[row]), y=float(data.y[row]))
+        return replace(
+            moved,
+            observed=float(data.values[row, step]),
+            expected=float(validation.results["prediction"][row, step]),
+            reason="corrected",
+            readings=Readings.at(read, moved.x, moved.y),
+        )
 
 
-def suspect_stations(fit: Fit, validation: Validation, names: Mapping[str, str]) -> list[Station]:
+def suspect_stations(fit: Fit, validation: Validation, read: Stations) -> list[Station]:
     """Each with its worst finding, the worst first."""
     data, stations = validation.observations, {}
     namesakes = Counter(() if data.labels is None else map(str, data.labels))
     for suspect in suspects_of(fit, validation):
         row, label = suspect.row, data.label(suspect.row)
         if row not in stations:
-            key = label if namesakes[label] == 1 and ";" not in label else coordinates_of(data, row)
-            reason = _REASONS.get(suspect.reason, suspect.reason) + (", so dropped" if suspect.dropped else "")
-            place, when = (float(data.x[row]), float(data.y[row])), suspect.when(data) or ""
+            x, y = float(data.x[row]), float(data.y[row])
             stations[row] = Station(
-                key,
-                label,
-                names.get(label, ""),
-                row,
-                suspect.first,
-                *place,
-                when,
-                suspect.observed,
-                suspect.expected,
-                reason,
+                key=label if namesakes[label] == 1 and ";" not in label else coordinates_of(data, row),
+                label=label,
+                name=read.names.get(label, ""),
+                row=row,
+                step=suspect.first,
+                x=x,
+                y=y,
+                when=suspect.when(data) or "",
+                observed=suspect.observed,
+                expected=suspect.expected,
+                reason=_REASONS.get(suspect.reason, suspect.reason) + (", so dropped" if suspect.dropped else ""),
+                step_label=_step_labels(data)[suspect.first],
+                readings=Readings.at(read.data, x, y),
             )
     return list(stations.values())
+
+
+def _step_labels(data: Observations) -> Sequence[str]:
+    return [""] if data.steps is None else data.steps.labels
 
 
 def on_canvas(station: Station, crs: QgsCoordinateReferenceSystem, canvas: Any) -> QgsPointXY | None:

@@ -11,6 +11,7 @@ from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 from ..core.job.option_table import USUAL_METHODS
 from ..core.products.comparison import ranked
 from ..core.products.validation import Scores
+from ..core.support.narrowing import required
 from .fitting import Choices, FitTask, Trial
 from .stations import Station
 
@@ -76,9 +77,10 @@ class Study(QObject):
         self.changed.emit()
 
     def leave_out(self, station: Station, is_left_out: bool) -> None:
-        assert self.choices is not None
-        others = tuple(one for one in self.choices.left_out if one.key != station.key)
-        self.ask(replace(self.choices, left_out=others + (station,) * is_left_out))
+        choices = required(self.choices)
+        others = tuple(one for one in choices.left_out if one.key != station.key)
+        corrected = tuple(one for one in choices.corrected if one.key != station.key)
+        self.ask(replace(choices, left_out=others + (station,) * is_left_out, corrected=corrected))
 
     def pause(self) -> None:
         self.is_paused = True
@@ -115,6 +117,7 @@ class Study(QObject):
 
         task.fitted.connect(if_current(self._keep))
         task.failed.connect(if_current(self._fail))
+        task.outdated.connect(if_current(self._take_back))
         task.staged.connect(if_current(lambda stage: self.staged.emit(stage)))
         task.progressChanged.connect(if_current(lambda percent: self.progressed.emit(percent)))
         task.taskCompleted.connect(if_current(lambda: self._end(self.resume)))
@@ -124,6 +127,11 @@ class Study(QObject):
     def _keep(self, trial: Trial) -> None:
         self.trials[trial.method] = trial
         self.changed.emit()
+
+    def _take_back(self, edited: tuple[Station, ...]) -> None:
+        choices, keys = required(self.choices), {station.key for station in edited}
+        left_out = tuple(station for station in choices.left_out if station.key not in keys)
+        self.ask(replace(choices, left_out=left_out, corrected=choices.corrected + edited))
 
     def _fail(self, method: str, message: str) -> None:
         self.errors[method] = message

@@ -12,7 +12,7 @@ from .study import Study
 def verdict(study: Study) -> str:
     """As HTML: how good the current fit is, or why there is none."""
     if study.choices is None:
-        return "Choose a point layer and the field to map."
+        return "Add points or a table of measurements to the project."
     if (trial := study.current) is None:
         if not study.ticked:
             return "Tick a method to fit it."

@@ -1,5 +1,7 @@
 """The workbench, driven with the mouse."""
 
+import csv
+import json
 import threading
 
 import numpy as np
@@ -7,10 +9,17 @@ import processing
 import pytest
 from osgeo import gdal
 from qgis import utils
-from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsCoordinateTransform
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import QPoint, Qt
-from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtGui import QColor, QImage
 from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QFileDialog
 
 LEFT, PLAIN, SHIFT = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
 AUTOMATIC = {"TREND": "auto", "TRANSFORM": "auto", "ANISOTROPY": "auto"}
@@ -115,13 +124,11 @@ def test_a_suspect_is_marked_zoomed_to_and_left_out_of_the_map(add_gauges, open_
     wait(lambda: not bench.study.pending)
     assert len(bench.agreement.measured) == 59 and bad["rain (mm)"] not in bench.agreement.measured
     assert column(bench.suspects, 2)[0] == "left out"
-    bench.cell_size.setText("fine")
+    bench.map_form.cell_size.setText("fine")
     bench.make.click()
-    dialog = bench.dialog
     wait(bench.make.isEnabled)
-    assert dialog.isVisible() and "'fine' is not understood" in dialog.findChild(object, "txtLog").toPlainText()
-    dialog.close()
-    bench.cell_size.setText("2km")
+    assert "'fine' is not understood" in last_message()
+    bench.map_form.cell_size.setText("2km")
     bench.make.click()
     wait(lambda: project.mapLayersByName("Rainfall (mm)") and bench.make.isEnabled())
     made = gdal.Open(project.mapLayersByName("Rainfall (mm)")[0].source())
@@ -137,6 +144,105 @@ def test_a_suspect_is_marked_zoomed_to_and_left_out_of_the_map(add_gauges, open_
     assert len(bench.agreement.measured) == 60
 
 
+def last_message():
+    return utils.iface.messageBar().currentItem().text()
+
+
+@pytest.fixture
+def tables(add_gauges, project, tmp_path):
+    """The gauges in three years as a table without places, and their list as a table with lon and lat."""
+    gauges = add_gauges(years=[2001, 2002, 2003])
+    rows = [(row["station"], row["x"], row["y"], row["year"], row["rain (mm)"]) for row in gauges.getFeatures()]
+    project.removeMapLayer(gauges)
+    places = [(name, -105 + (x - 500_000) / 85_000, 40 + (y - 4_400_000) / 111_000) for name, x, y, *_ in rows[:60]]
+    files = {
+        "list": [("station", "lon", "lat"), *places],
+        "records": [("station", "year", "rain (mm)"), *((name, *rest) for name, _, _, *rest in rows)],
+    }
+    for name, lines in files.items():
+        with (tmp_path / f"{name}.csv").open("w", newline="") as file:
+            csv.writer(file).writerows(lines)
+    return [project.addMapLayer(QgsVectorLayer(str(tmp_path / f"{name}.csv"), name)) for name in files]
+
+
+def test_a_table_gives_a_saved_map_of_totals_with_terrain_and_a_mask(
+    tables, open_bench, click, wait, project, tmp_path
+):
+    (stations, records), degrees = tables, QgsCoordinateReferenceSystem("EPSG:4326")
+    dem = gdal.GetDriverByName("GTiff").Create(str(tmp_path / "dem.tif"), 30, 30, 1, gdal.GDT_Float32)
+    dem.SetGeoTransform((-105.1, 0.02, 0, 40.4, 0, -0.02))
+    dem.SetProjection(degrees.toWkt())
+    dem.WriteArray(900 + 200 * np.sin(np.arange(30) / 4) * np.ones((30, 1)))
+    del dem
+    ring = [[-105, 40], [-104.7, 40], [-105, 40.25], [-105, 40]]
+    (tmp_path / "mask.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    terrain = project.addMapLayer(QgsRasterLayer(str(tmp_path / "dem.tif"), "dem"))
+    mask = project.addMapLayer(QgsVectorLayer(str(tmp_path / "mask.geojson"), "mask"))
+    wait()
+    project.setCrs(degrees)
+    bench = open_bench(settle=False)
+    form = bench.form
+    assert [box.currentText() for box in (form.layer, form.station_list, form.time)] == ["records", "list", "year"]
+    QTest.keyClicks(form.aggregate, "Total")
+    QTest.keyClicks(form.per, "Whole")
+    form.terrain.setLayer(terrain)
+    wait(lambda: not bench.study.pending)
+    rain = [float(row["rain (mm)"]) for row in records.getFeatures()]
+    assert sorted(bench.agreement.measured) == pytest.approx(sorted(np.reshape(rain, (3, 60)).sum(axis=0)))
+    click(bench.suspects, "G7")
+    (bad,) = stations.selectedFeatures()
+    assert utils.iface.mapCanvas().center().distance(float(bad["lon"]), float(bad["lat"])) < 1e-6
+
+    bench.map_form.mask_layer.setLayer(mask)
+    QTest.keyClicks(bench.map_form.cell_size, "0.01deg")
+    QTest.keyClicks(bench.map_form.file.lineEdit(), str(tmp_path / "total"))
+    for _ in range(2):
+        bench.make.click()
+        wait(bench.make.isEnabled)
+    wait()
+    assert utils.iface.activeLayer().source() == str(tmp_path / "total.tif") and len(project.mapLayers()) == 6
+    assert (tmp_path / "total_std.tif").is_file() and "2001" in utils.iface.activeLayer().name()
+    made = gdal.Open(str(tmp_path / "total.tif")).ReadAsArray()
+    given = {"INPUT": records, "STATION_LIST": stations, "FIELD": "rain (mm)", "TIME_FIELD": "year", "MASK": mask}
+    given |= {"AGGREGATE": "sum", "PER": "all", "TERRAIN": terrain, "METHOD": "exponential", "RESOLUTION": "0.01deg"}
+    expected = processing.run("geocov:interpolate", given | AUTOMATIC | {"OUTPUT": "TEMPORARY_OUTPUT"})
+    np.testing.assert_array_equal(made, gdal.Open(expected["OUTPUT"]).ReadAsArray())
+    assert 0.4 < np.isnan(made).mean() < 0.7 and "dem.tif" in last_in_history()
+
+
+def test_a_corrected_value_is_shown_and_used(tables, open_bench, click, wait):
+    records, bench = tables[1], open_bench()
+    click(bench.suspects, "G7", tick=True)
+    wait(lambda: not bench.study.pending)
+    ids = {(row["station"], row["year"]): row.id() for row in records.getFeatures()}
+    records.startEditing()
+    try:
+        for station, finding, count in (("G8", "left out", 177), ("G7", "corrected", 180)):
+            value = float(records.getFeature(ids[station, "2002"])["rain (mm)"])
+            records.changeAttributeValue(ids[station, "2003"], 2, str(value))
+            wait(lambda: not bench.study.pending)
+            assert bench.suspects.row("G7").text(2) == finding and len(bench.agreement.measured) == count
+        row = bench.suspects.row("G7")
+        assert float(row.text(3)) == value and row.checkState(0) == Qt.CheckState.Unchecked
+    finally:
+        records.rollBack()
+
+
+def test_the_charts_are_saved_with_a_key(add_gauges, open_bench, tmp_path, monkeypatch):
+    from geocov_qgis.workbench.charts import colour_of
+
+    add_gauges()
+    bench = open_bench()
+    for name in ("charts", "charts.svg", "absent/charts.png"):
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, name=name: (str(tmp_path / name), "PNG (*.png)"))
+        bench.save.click()
+    assert "absent" in last_message() and "Saved" not in last_message()
+    image, drawing = QImage(str(tmp_path / "charts.png")), (tmp_path / "charts.svg").read_text()
+    column = [image.pixel(image.width() // 4, y) for y in range(image.height())]
+    assert image.width() > 2000 and colour_of("exponential").rgb() in column
+    assert ">exponential<" in drawing and "Measured (mm)" in drawing
+
+
 def last_in_history():
     from qgis.gui import QgsGui
 
@@ -147,7 +253,7 @@ def last_in_history():
     return ProcessingLog.getLogEntries()[-1].text
 
 
-def test_a_fit_leaves_the_window_alive_and_can_be_cancelled(add_gauges, open_bench, wait, monkeypatch):
+def test_a_fit_leaves_the_window_alive_and_can_be_cancelled(add_gauges, open_bench, wait, monkeypatch, project):
     from geocov_qgis.core.job.order import Job
     from geocov_qgis.core.support.feedback import checkpoint
 
@@ -164,11 +270,20 @@ def test_a_fit_leaves_the_window_alive_and_can_be_cancelled(add_gauges, open_ben
         bench = open_bench(settle=False)
         wait(lambda: threads)
         assert bench.bar.isVisible() and not bench.make.isEnabled()
+        bench.study.staged.emit("exponential: Choosing the transform, the trend and the anisotropy of the values")
+        wait()
+        assert bench.status.wordWrap() and bench.status.heightForWidth(bench.status.width()) <= bench.status.height()
         bench.stop.click()
         wait(lambda: not threads[0].is_alive() and not QgsApplication.taskManager().countActiveTasks())
     assert bench.headline.text() == "Cancelled." and bench.stop.text() == "Resume"
     bench.stop.click()
     wait(bench.make.isEnabled)
+    monkeypatch.setattr(Job, "fit", endless)
+    bench.make.click()
+    wait(lambda: len(threads) == 2)
+    bench.stop.click()
+    wait(bench.make.isEnabled)
+    assert not threads[1].is_alive() and len(project.mapLayers()) == 1
 
 
 def test_years_have_two_variograms_and_a_filter_refits(add_gauges, open_bench, wait):
@@ -187,7 +302,7 @@ def test_years_have_two_variograms_and_a_filter_refits(add_gauges, open_bench, w
 
 def test_bad_choices_and_a_vanishing_layer_get_a_sentence(add_gauges, open_bench, wait, project):
     bench = open_bench()
-    assert bench.headline.text() == "Choose a point layer and the field to map."
+    assert bench.headline.text() == "Add points or a table of measurements to the project."
     layer = add_gauges()
     wait(bench.make.isEnabled)
     bench.form.time.setField("rain (mm)")
@@ -197,7 +312,7 @@ def test_bad_choices_and_a_vanishing_layer_get_a_sentence(add_gauges, open_bench
     wait(lambda: bench.study.task is not None)
     project.removeMapLayer(layer)
     wait(lambda: not QgsApplication.taskManager().countActiveTasks())
-    assert bench.headline.text().startswith("Choose a point layer") and not bench.link.marks.marks
+    assert bench.headline.text().startswith("Add points") and not bench.link.marks.marks
 
 
 def test_a_closed_workbench_does_nothing(add_gauges, open_bench, wait):
