@@ -3,12 +3,16 @@
 import shutil
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from pyproj import Transformer
 
-from .harness import Cost, Setting, against_release, command, in_turns, run_parts, target
+import geocov
+from geocov.core.auto import censoring, sampling
+
+from .harness import Cost, Setting, against_release, command, in_turns, rmse, run_parts, target
 from .ratios import with_gstat
 
 YEARS, FIRST_DAY = 20, "2001-01-01"
@@ -126,6 +130,33 @@ def temperature(setting: Setting) -> None:
     target("Fill: speed / the release's", released.seconds / ours.seconds, low=4)
 
 
+def scores(setting: Setting) -> None:
+    """At a fifth of the stations, held out: learning from a sample of the steps, against learning from all."""
+    for value, table in (("precip", rain_archive(setting.folder, 4)), ("tmax", australian_archive(setting.folder, 4))):
+        table = table[["station", "lon", "lat", "time", value]].dropna()
+        held = table.station.isin(table.station.drop_duplicates().sample(frac=0.2, random_state=0))
+        places, found = table[held].drop_duplicates("station")[["station", "lon", "lat"]], []
+        truth = table[held].assign(time=pd.to_datetime(table.time))[["station", "time", value]]
+        for enough in (sampling.ENOUGH_VALUES, 10**9):
+            with patch.object(sampling, "ENOUGH_VALUES", enough), patch.object(censoring, "ENOUGH_VALUES", enough):
+                found.append(truth.merge(geocov.fit(table[~held], value).predict(at=places), on=["station", "time"]))
+        sampled, whole = found
+        shift = np.abs(sampled.prediction - whole.prediction) / np.maximum(whole["std"], 0.01)
+        print(f"{value}: predictions differ by {rmse(shift, 0):.3f} std (RMS), 99 % by {shift.quantile(0.99):.2f}")
+        errors, intervals = (
+            [rmse(one.prediction, one[value]) for one in found],
+            [_interval_score(one, value) for one in found],
+        )
+        target(f"{value}: RMSE / that from all steps", errors[0] / errors[1], high=1.005)
+        target(f"{value}: interval score / that from all steps", intervals[0] / intervals[1], high=1.005)
+
+
+def _interval_score(found: pd.DataFrame, value: str) -> float:
+    """Of the 95 % interval (Gneiting and Raftery 2007)."""
+    outside = np.maximum(found.lower - found[value], 0) + np.maximum(found[value] - found.upper, 0)
+    return float((found.upper - found.lower + 40 * outside).mean())
+
+
 def data_set(setting: Setting) -> None:
     source, store = _saved(setting, "three", australian_archive(setting.folder, YEARS)), setting.scratch / "three.zarr"
     values = "--value", "tmin", "--value", "tmax", "--value", "precip"
@@ -136,4 +167,4 @@ def data_set(setting: Setting) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in (rain, one_day, temperature, data_set)})
+    run_parts(__doc__, {part.__name__: part for part in (rain, one_day, temperature, scores, data_set)})

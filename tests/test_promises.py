@@ -21,7 +21,7 @@ from geocov.core.auto.options import Options
 from geocov.core.estimators.empirical.options import CHOICES
 
 RELEASED = Path(__file__).parent / "data" / "released"
-SECOND = RELEASED.with_name("released-2")
+SECOND, THIRD = (RELEASED.with_name(f"released-{version}") for version in (2, 3))
 INTERFACE, SECOND_INTERFACE = (json.loads((folder / "interface.json").read_text()) for folder in (RELEASED, SECOND))
 INTERFACES = {"2f3e0c9": INTERFACE, "2c7f111": SECOND_INTERFACE}
 MAPS = json.loads((RELEASED / "maps.json").read_text())
@@ -122,6 +122,16 @@ def test_format_2_files_give_their_maps_once_saved_anew(name, tmp_path, heard):
         assert set(layers) == set(expected)
         for variable, layer in layers.items():
             assert_close(variable, layer, expected)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in THIRD.glob("*.npz")))
+def test_format_3_files_give_their_maps(name, tmp_path, heard):
+    (tmp_path / "model.json").write_bytes(gzip.decompress((THIRD / f"{name}.json.gz").read_bytes()))
+    layers = runpy.run_path(str(THIRD / "record.py"))["results"](geocov.load(tmp_path / "model.json"))
+    with np.load(THIRD / f"{name}.npz") as expected:
+        assert set(layers) == set(expected) and len(layers) >= 4
+        for variable, layer in layers.items():
+            np.testing.assert_allclose(layer, expected[variable], rtol=1e-3, atol=1e-3, err_msg=variable)
 
 
 @pytest.mark.parametrize("name", ["log", "rain"])
