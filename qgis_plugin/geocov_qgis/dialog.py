@@ -71,8 +71,9 @@ class Preselection(QObject):
         if "AT" in self._boxes:
             # QGIS offers the active layer here too, which holds the measurements.
             stations = (self._layer(), self._layer("STATION_LIST"))
-            if others := [layer for layer in _shown_stations() if layer.isSpatial() and layer not in stations]:
-                self._boxes["AT"].setParameterValue(others[0].id(), self._context)
+            if others := [layer for layer in _shown_stations() if layer not in stations]:
+                likeliest = min(others, key=lambda layer: not layer.isSpatial())
+                self._boxes["AT"].setParameterValue(likeliest.id(), self._context)
 
     def _take(self, parameters: dict) -> None:
         # An empty value field is a choice too.

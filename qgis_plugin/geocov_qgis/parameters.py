@@ -31,7 +31,7 @@ from .core.job.option_table import named, without
 POINTS, POLYGONS = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon
 LINES, TABLES = QgsProcessing.SourceType.TypeVectorLine, QgsProcessing.SourceType.TypeVector
 #: With POINTS beside TABLES, QGIS would list point layers alone.
-_LAYERS = {"table": TABLES, "polygons": POLYGONS, "at": POINTS}
+_LAYERS = {"table": TABLES, "polygons": POLYGONS}
 _MODEL_FILES = "geocov models (*.json)"
 RECIPE_FILES = "geocov recipes (*.toml)"
 _ALIASES = {"false": "no", "true": "yes", "box-cox": "boxcox", ".": "point", ",": "comma"}
@@ -114,7 +114,7 @@ def _parameter(option: Option, box: Box) -> Parameter:
             *names, parentLayerParameterName="INPUT", allowMultiple=option.repeatable, optional=optional
         )
     if kind in ("table", "polygons"):
-        return QgsProcessingParameterFeatureSource(*names, [_LAYERS.get(option.name, _LAYERS[kind])], optional=optional)
+        return QgsProcessingParameterFeatureSource(*names, [_LAYERS[kind]], optional=optional)
     if kind == "raster" and option.repeatable:
         return QgsProcessingParameterMultipleLayers(*names, QgsProcessing.SourceType.TypeRaster, optional=optional)
     if kind == "folder":

@@ -98,6 +98,17 @@ def test_so_are_the_tables(repeat, years, delimited, memory, tmp_path, tool, fie
     assert first and others == [pytest.approx(first, rel=1e-3, abs=1e-3)] * 2
 
 
+def test_a_table_of_sites_is_placed_as_on_the_command_line(repeat, refusal, years, delimited, log, tmp_path):
+    (sites := tmp_path / "sites.csv").write_text("name,lon,lat\nMill,-104.9,39.85\nLost,,\nFord,-104.8,39.9\n")
+    given = {"INPUT": delimited(years), "FIELD": "rain (mm)", "TIME_FIELD": "year", "METHOD": "exponential"}
+    layers = [QgsVectorLayer(str(file)) for file in repeat("points", ".gpkg", AT=sites, STEPS="2001", **given)]
+    first, *others = ([row["prediction"] or 0 for row in layer.getFeatures()] for layer in layers)
+    assert np.flatnonzero(first).tolist() == [0, 2] and others == [pytest.approx(first, rel=1e-3)] * 2
+    assert "No prediction for 1 row of sites" in log
+    (names := tmp_path / "names.csv").write_text("name,owner\nMill,Council\n")
+    assert "Found no coordinates" in refusal("points", AT=names, **given)
+
+
 def test_points_repeat_for_each_step_in_fields_named_after_the_variable(run, years, delimited, memory, project):
     sites = memory("Point", ["name:string"], [("Point(510000 4410000)", "Mill"), ("Point(520000 4415000)", "Ford")])
     given = {"INPUT": delimited(years), "FIELD": "rain (mm)", "TIME_FIELD": "year", "METHOD": "exponential"}

@@ -128,7 +128,10 @@ def _inputs(algorithm: Any, settings: dict[str, Any]) -> dict[str, Any]:
     placing = {name: settings[name] for name in ("x", "y", "crs") if name in settings}
     found: dict[str, Any] = {}
     if "at" in settings:
-        found["AT"] = _table(settings.pop("at"), **placing)[0]
+        # The CRS is the stations', and suits these points only if they have the same columns of coordinates.
+        fields = QgsVectorLayer(_vector(at := settings.pop("at"))).fields().names()
+        is_alike = placing.get("x") in fields and placing.get("y") in fields
+        found["AT"] = _table(at, **placing)[0] if is_alike else _vector(at)
     source, layer = _table(data + (f"::{settings['layer']}" if "layer" in settings else ""), **placing)
     value, time = likely_fields(layer) if os.path.isfile(os.path.expanduser(data).partition("::")[0]) else (None, [])
     if value is None or "encoding" in settings or not _is_whole_layer(data, layer, settings.get("value", value)):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsWkbTypes
 
 from ..core.auto.covariates import in_units, note_units
@@ -14,6 +15,8 @@ from ..core.geometry.terrain import ELEVATION, height_column, is_terrain
 from ..core.job.covariates import require_terrain
 from ..core.job.order import Job
 from ..core.products.network.variance import Places
+from ..core.reading.coordinates import locate
+from ..core.support.feedback import counted, note
 from ..core.tables.measurements import covariate_units, read_covariate
 from .arguments import Arguments
 from .features import Rows, read_rows
@@ -50,8 +53,16 @@ class Targets:
         return Places(rows.x, rows.y, overlay_crs(rows.crs, rows.x[known], rows.y[known], self.layer, data.crs), own)
 
 
-def read_targets(source: Any) -> Targets:
+def read_targets(arguments: Arguments, data_crs: CRS | None) -> Targets:
+    source = arguments["AT"]
     rows, fields, features = read_rows(source), source.fields(), []
+    if not rows.has_points:
+        # The stations' fields of coordinates count here too, if the table has them.
+        axes = {axis: arguments[axis.upper()] for axis in "xy" if arguments[axis.upper()] in rows.table.columns}
+        places = locate(replace(rows.table, options=replace(rows.table.options, **axes)), data_crs)
+        rows = replace(rows, x=places.x, y=places.y, crs="" if places.crs is None else places.crs.to_wkt())
+    if unplaced := int(np.isnan(rows.x).sum()):
+        note(f"No prediction for {counted(unplaced, 'row')} of {rows.layer} without a place.")
     by_id = {feature.id(): feature for feature in source.getFeatures()}
     for feature_id, x, y in zip(rows.feature_ids.tolist(), rows.x, rows.y, strict=True):
         features.append(QgsFeature(by_id[feature_id]))

@@ -66,7 +66,8 @@ def points(arguments: Arguments, relay: FeedbackRelay) -> Outcome:
         table = zone_table(targets, columns, time, steps, look.caption.periods)
         return Outcome({"OUTPUT": look}, {"OUTPUT": table}, map_scores(job))
 
-    draft, targets, polygons = data_set_job(arguments, relay)[0], read_targets(arguments["AT"]), _mask(arguments)
+    draft, polygons = data_set_job(arguments, relay)[0], _mask(arguments)
+    targets = read_targets(arguments, draft.data.observations.crs)
     return relay.compute(work)
 
 
