@@ -30,6 +30,15 @@ SENTENCES = [
 ]
 
 
+def test_no_flag_reaches_the_log_of_any_tool():
+    from geocov_qgis.core.job.option_table import OPTIONS
+    from geocov_qgis.wording import in_dialog_terms
+
+    for tool in QgsApplication.processingRegistry().providerById("geocov").algorithms():
+        for flag in (flag for option in OPTIONS.values() for flag in option.flags):
+            assert "--" not in in_dialog_terms(tool, f"It is wrong ({flag}). Give {flag} another.")
+
+
 @pytest.mark.parametrize(("parameters", "sentence"), SENTENCES)
 def test_bad_parameters(refusal, points, tmp_path, monkeypatch, parameters, sentence):
     monkeypatch.chdir(tmp_path)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 #: Each kind of value, with its usual type in Python.
@@ -37,7 +37,8 @@ class Box:
     help: str = ""
     name: str = ""
     kind: str = ""
-    default: Any = None
+    # It may be a list, and options are keys where messages are worded.
+    default: Any = field(default=None, hash=False)
     choices: tuple[str, ...] = ()
     unset: str = ""
 
