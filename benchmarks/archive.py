@@ -118,6 +118,15 @@ def one_day(setting: Setting) -> None:
     target("Speed / the release's", released.seconds / ours.seconds, low=4)
     target(f"Time after {YEARS} years / after one", ours.seconds / short.seconds, high=1.25)
 
+    def stored_day(name: str, **code: Path) -> Cost:
+        model, day = setting.scratch / f"model{name}.json", setting.scratch / "day.nc"
+        return command("interpolate", "--model", model, "--select", "time=2010-06-01", *CROATIA, "-o", day, **code)
+
+    sides = partial(stored_day, str(YEARS)), partial(stored_day, f"{YEARS}-released", code=setting.release)
+    ours, released = in_turns(setting.repeats, *sides)
+    print(f"A day that the model holds: geocov {ours}; the release {released}")
+    target("Speed / the release's", released.seconds / ours.seconds, low=4)
+
 
 def temperature(setting: Setting) -> None:
     gaps, full = (_saved(setting, str(one), australian_archive(setting.folder, YEARS, one)) for one in (True, False))

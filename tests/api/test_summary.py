@@ -65,3 +65,11 @@ def test_it_says_when_a_map_is_not_the_prediction(run, stations):
 def test_it_says_when_a_flag_has_no_effect(run, stations):
     said = run(f"validate stations.csv --value precip --folds 10 -o a.csv -o b.csv {QUICK}").stderr
     assert "only the last counts: -o b.csv" in said and "give --scheme kfold" in said
+
+
+def test_the_terrains_gain_is_measured_only_where_the_model_is_learned(run, stations):
+    stations[["lon", "lat", "tmax"]][:60].to_csv("bare.csv", index=False)
+    assert "less error" in lines(run("fit bare.csv --value tmax -o model.json"))["Terrain"]
+    for data in ("", "bare.csv --value tmax"):
+        said = lines(run(f"interpolate {data} --model model.json --resolution 1 -o a.tif"))["Terrain"]
+        assert "relief" in said and "error" not in said

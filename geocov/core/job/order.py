@@ -73,6 +73,7 @@ class Job:
 
     `saved` is a fit to apply to these data in place of a new one, and `combining` how they were aggregated.
     `records` are stations to fill, before cleaning merged or dropped any.
+    `is_learned` if the model was learned here, and not taken from a file.
     """
 
     data: Prepared
@@ -81,6 +82,7 @@ class Job:
     saved: Fit | None = None
     combining: Combining | None = None
     records: Observations | None = None
+    is_learned: bool = False
 
     @classmethod
     def of(cls, fit: Fit) -> "Job":
@@ -91,7 +93,8 @@ class Job:
         return required(self.result)
 
     def with_fit(self, fit: Fit) -> "Job":
-        return Job(fit.data, self.rasters, fit, records=self.records)
+        is_learned = self.is_learned or (self.result is None and self.saved is None)
+        return Job(fit.data, self.rasters, fit, records=self.records, is_learned=is_learned)
 
     @classmethod
     def check(
@@ -206,7 +209,7 @@ class Job:
         if error is None:
             rows += lines.pattern_rows(fit)
         else:
-            rows += lines.pattern_rows(fit, self._gain if any(map(is_built_in, fit.observations.covariates)) else "")
+            rows += lines.pattern_rows(fit, self._gain)
             rows.append(
                 lines.accuracy_row(error, fit.observations.units, lines.held_out(fit), self._raster_height_factor)
             )
@@ -214,6 +217,9 @@ class Job:
 
     @cached_property
     def _gain(self) -> str:
+        """It takes a second fit, which would undo what a saved model saves."""
+        if not (self.is_learned and any(map(is_built_in, self.fitted.observations.covariates))):
+            return ""
         return built_in_gain(self.fitted, required(self.error)["rmse"])
 
     @cached_property

@@ -101,10 +101,11 @@ class Extrapolation:
 def _outside(name: str, side: str, known: Array) -> str:
     if side == "class":
         return f"{name} has a class that no station has, which gets the classes' average and a wider interval."
+    unit = ""
     if name == RELIEF:
-        name, known = "the built-in relief", known.round()
+        name, known, unit = "the built-in relief", known.round(), " m"
     edge = f"highest station's {known.max():.6g}" if side == "above" else f"lowest station's {known.min():.6g}"
-    return f"{name} is {side} the {edge}, so its effect there is a guess. The uncertainty map shows how rough."
+    return f"{name} is {side} the {edge}{unit}, so its effect there is a guess. The uncertainty map shows how rough."
 
 
 class Reach:
