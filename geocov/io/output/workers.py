@@ -80,9 +80,10 @@ def _on_cluster(
     client: Any, job: MapJob, function: Callable[[MapJob, Part], Result], parts: Sequence[Part], most_per_task: int
 ) -> Iterator[Result]:
     """`function` of each part, in order."""
-    from distributed import KilledWorker
-    from distributed.client import ClosedClientError
+    import distributed
 
+    # Older releases have no class for this error.
+    closed = getattr(distributed.client, "ClosedClientError", ConnectionError)
     token, started = uuid.uuid4().hex, deque[Any]()
     try:
         with warnings.catch_warnings():
@@ -98,7 +99,7 @@ def _on_cluster(
                 yield from _awaited(started.popleft())
         while started:
             yield from _awaited(started.popleft())
-    except (KilledWorker, CancelledError, ClosedClientError, ConnectionError) as error:
+    except (distributed.KilledWorker, CancelledError, closed, ConnectionError) as error:
         raise _failure(error) from error
 
 

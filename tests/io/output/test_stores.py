@@ -183,7 +183,8 @@ def test_the_command_appends_without_loading_dask(name, expected):
     run(f"{MAP} --select time=2020-01-01..2020-01-02 -o {name}")
     line = f"-X importtime -m geocov {MAP} --select time=2020-01-03 --append -o {name}"
     imports = subprocess.run([sys.executable, *line.split()], capture_output=True, check=True).stderr
-    assert b" xarray." in imports and b" dask." not in imports and b" matplotlib." not in imports
+    # An attempt that fails, as rioxarray's at dask.array, is listed too.
+    assert b" xarray." in imports and b" dask.base" not in imports and b" matplotlib." not in imports
     assert_whole(name, expected.isel(time=slice(3)))
 
 
