@@ -17,6 +17,18 @@ from .table import Table
 from .wide import split_date
 
 
+class SharedTexts:
+    """One copy of each text that the files have in common, such as their dates."""
+
+    def __init__(self) -> None:
+        self._texts: dict[str, str] = {}
+
+    def share(self, cells: CodedCells) -> CodedCells:
+        texts = cells.distinct.tolist()
+        shared = np.fromiter(map(self._texts.setdefault, texts, texts), object, len(texts))
+        return CodedCells(shared, cells.codes).compact()
+
+
 @dataclass(eq=False)
 class Part:
     """The table of one file. `about` is that table without its rows."""
@@ -35,11 +47,11 @@ class Part:
     workbook: str | None = None
 
     @classmethod
-    def of(cls, table: Table, name: str, value: str | None, others: Collection[str]) -> "Part":
+    def of(cls, table: Table, name: str, value: str | None, others: Collection[str], texts: SharedTexts) -> "Part":
         placed = table.has_coordinates()
         if table.geometry is not None:
             table = _with_coordinate_columns(table)
-        columns = {column: table.cells[column].coded().compact() for column in _needed(table, value, others)}
+        columns = {column: texts.share(table.cells[column].coded()) for column in _needed(table, value, others)}
         lines = np.asarray(table.lines if table.lines.dtype.kind in "iu" else np.arange(len(table)), dtype=np.int32)
         return cls(name, columns, lines, replace(table, cells={}, lines=()), placed, list(table.added))
 
@@ -119,7 +131,9 @@ def concatenate(parts: Sequence[Part], stations: Sequence[Part] = ()) -> Table:
         pieces = [part.columns.pop(column, CodedCells.constant("", part.length)) for part in parts]
         columns[column] = CodedCells.end_to_end(pieces)
     station_list = concatenate(stations) if stations else None
-    if lists := [Part.of(part.stations, part.name, None, ()) for part in parts if part.stations is not None]:
+    if lists := [
+        Part.of(part.stations, part.name, None, (), SharedTexts()) for part in parts if part.stations is not None
+    ]:
         station_list = concatenate(lists)
     return replace(
         parts[0].about,

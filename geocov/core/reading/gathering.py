@@ -14,7 +14,7 @@ from ..support.errors import GeocovError
 from ..support.feedback import collecting, counted, listed, note, progress, silenced
 from ..support.files import split_name
 from ..tables.dates import date_readings, is_year
-from .concatenating import Part, concatenate
+from .concatenating import Part, SharedTexts, concatenate
 from .files import LAYERS, File, choose, list_files, unpacked_or_failing
 from .formats import Formats, open_one
 from .options import ReadOptions
@@ -120,7 +120,7 @@ def _picked(files: list[File], options: ReadOptions, source: str) -> tuple[list[
 
 def _read_each(inputs: list[tuple[Any, ReadOptions]], wanted: Wanted | None, formats: Formats) -> dict[Part, list[str]]:
     """Each table with the notes on it. The files that cannot be read are named in one note."""
-    parts, failures = {}, []
+    parts, failures, texts = {}, [], SharedTexts()
     for number, (one, options) in enumerate(inputs):
         progress(f"Reading {len(inputs):,} files", number / len(inputs))
         value, others = (wanted.value, wanted.others(options)) if wanted else (None, ())
@@ -131,7 +131,7 @@ def _read_each(inputs: list[tuple[Any, ReadOptions]], wanted: Wanted | None, for
             for piece in pieces:
                 with collecting(forward=False) as notes:
                     table = open_one(piece, options, formats)
-                part = Part.of(table, piece.name if len(pieces) > 1 else name, value, others)
+                part = Part.of(table, piece.name if len(pieces) > 1 else name, value, others, texts)
                 own = piece if len(pieces) > 1 else one
                 path = own.path if isinstance(own, File | Sheet) else None
                 workbook = own.file.name if isinstance(own, Sheet) else None

@@ -1,6 +1,5 @@
 """One column of a table, however it is stored. A front end adds its own storage by subclassing `Cells`."""
 
-import sys
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -123,9 +122,8 @@ class CodedCells(Cells):
         return cls(texts.distinct, np.concatenate(codes))
 
     def compact(self) -> "CodedCells":
-        """With the smallest codes that will do, and with texts that other columns share, such as their dates."""
-        codes = self.codes.astype(np.min_scalar_type(-len(self.distinct) - 1))
-        return CodedCells(list(map(sys.intern, self.distinct.tolist())), codes)
+        """With the smallest codes that will do."""
+        return CodedCells(self.distinct, self.codes.astype(np.min_scalar_type(-len(self.distinct) - 1)))
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from ...core.data import names
 from ...core.data.stacking import MOST_VALUES
+from ...core.reading.options import ReadOptions
 from ...core.reading.row_filter import selected_rows
 from ...core.reading.stations import Series
 from ...core.reading.table import Table
@@ -21,7 +22,6 @@ from ...core.tables.columns import as_text
 from ...core.tables.dates import steps_from_texts
 from ...core.tables.parsing import parse_numbers
 from ...core.tables.stamps import build_steps
-from ..options import ReadOptions
 from ..rasters import decoded_stations
 from . import cf
 from .frames import plain_table, series_of

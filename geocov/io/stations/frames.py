@@ -31,7 +31,13 @@ class SeriesCells(Cells):
         return SeriesCells(pd.Series(self.series.array[rows], dtype=self.series.dtype, copy=False))
 
     def at(self, rows: Array | slice) -> list[Any]:
+        if self._is_text and isinstance(rows, slice):
+            return self._arrow[rows].to_pylist()
         return self.series.array[rows].tolist()
+
+    @cached_property
+    def _arrow(self) -> pa.Array | pa.ChunkedArray:
+        return pa.array(self.series.array)
 
     @property
     def _is_text(self) -> bool:
@@ -40,8 +46,7 @@ class SeriesCells(Cells):
     def coded(self) -> CodedCells:
         if not self._is_text:
             return CodedCells(*self.texts)
-        cells = pa.array(self.series.array)
-        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+        cells = self._arrow.combine_chunks() if isinstance(self._arrow, pa.ChunkedArray) else self._arrow
         encoded = pc.dictionary_encode(cells.fill_null("") if cells.null_count else cells)
         return CodedCells(encoded.dictionary.to_numpy(zero_copy_only=False), encoded.indices.to_numpy())
 
@@ -71,7 +76,7 @@ class SeriesCells(Cells):
     def written_numbers(self) -> Array | None:
         if not self._is_text:
             return None
-        cells = pc.ascii_trim_whitespace(pa.array(self.series.array))
+        cells = pc.ascii_trim_whitespace(self._arrow)
         try:
             numbers = pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64())
         except pa.ArrowInvalid:
@@ -85,7 +90,7 @@ class SeriesCells(Cells):
     def is_blank(self) -> Array:
         if not self._is_text:
             return super().is_blank()
-        return np.asarray(pc.equal(pc.utf8_trim_whitespace(pa.array(self.series.array)), "").fill_null(True))
+        return np.asarray(pc.equal(pc.utf8_trim_whitespace(self._arrow), "").fill_null(True))
 
     def points(self) -> tuple[Array, Array]:
         shapes = np.asarray(self.series.array, dtype=object)

@@ -15,13 +15,13 @@ from ...core.data import names
 from ...core.reading.assemble import covariate_columns, read_covariates, with_classes
 from ...core.reading.coordinates import NOT_GIVEN, locate
 from ...core.reading.gathering import open_table
+from ...core.reading.options import ReadOptions
 from ...core.reading.table import Table
 from ...core.support.arrays import Array
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, note
 from ...core.tables.columns import as_text
 from ...core.tables.measurements import covariate_units, likely_decimal
-from ..options import ReadOptions
 from .datasets import points_table
 from .frames import SeriesCells, frame_of
 from .sources import FORMATS
