@@ -124,7 +124,8 @@ class Preselection(QObject):
         self._set_list(likely_station_list(layer, _shown_stations(), layer.source() if is_among_files else ""))
         value, time = likely_fields(layer, self._layer("STATION_LIST"))
         self._boxes["FIELD"].setParameterValue(value, self._context)
-        self._set_time(time)
+        # Part of the time may be in the files' names, where only the reader looks.
+        self._set_time([] if is_among_files else time)
 
     def _set_list(self, stations: Any) -> None:
         """A list that the user chose stays."""

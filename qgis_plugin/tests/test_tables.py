@@ -44,10 +44,11 @@ def saved(path, rows, separator=",", encoding="utf-8"):
 def workbook(cli):
     """Written as Excel stores it, by the Python that geocov is installed in."""
 
-    def workbook(path, **sheets):
+    def workbook(path, epoch=(1899, 12, 30), **sheets):
         script = f"""
 import datetime, openpyxl
 book = openpyxl.Workbook(write_only=True)
+book.epoch = datetime.datetime{epoch}
 for title, rows in {sheets!r}.items():
     list(map(book.create_sheet(title).append, rows))
 book.save({str(path)!r})
@@ -167,10 +168,18 @@ def test_a_workbook_with_its_stations_on_another_sheet(check, workbook, tmp_path
     check(FILES=path, LAYER="rain")
 
 
+def test_a_workbook_that_counts_days_from_1904(check, run, workbook, tmp_path, log):
+    path = workbook(tmp_path / "mac.xlsx", epoch=(1904, 1, 1), rain=LONG)
+    check(FILES=path)
+    early = gdal.Open(run("interpolate", **guessed(path), **QUICK)["OUTPUT"])
+    assert early.GetRasterBand(1).GetDescription().startswith("2008") and "four years early" in log
+
+
 def test_what_is_not_read_is_refused(run, folder, points, log):
     for given, sentence in (
         ({}, "There are no measurements"),
         ({"INPUT": points, "FILES": folder}, "is not from the “Folder of files”"),
+        ({"INPUT": folder / "07000.csv"}, "type its path under “Folder of files”"),
         ({"FILES": folder / "absent"}, "There is no file"),
         ({"FILES": folder, "OUTPUT": folder / "stations.csv"}, "would overwrite the input"),
     ):

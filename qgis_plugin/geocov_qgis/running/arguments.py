@@ -72,6 +72,7 @@ def read_arguments(algorithm: Any, parameters: dict, context: Any) -> tuple[Argu
         arguments["PER"] = f"{hours}h"
     if "FILES" in arguments:
         reader.files += _files_to_read(arguments, reader.by_name.get("INPUT"))
+        arguments["INPUT_FILE"] = reader.by_name.get("INPUT")
     if reader.extent_crs:
         arguments["OUT_CRS"] = reader.extent_crs
     return arguments, Origins(

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import re
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -34,6 +37,10 @@ _SHAPES = "<geometry>"
 _UNNAMED = re.compile(r"(?i)field_?\d+")
 #: A number as a workbook stores it. 007 and 1.250 were typed as text.
 _STORED_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?(E[-+]?\d+)?")
+#: How GDAL writes a workbook's date.
+_STORED_DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)")
+#: Excel for the Mac once counted days from 1904, and GDAL takes them as counted from 1900.
+_SINCE_1904, _FROM_1900_TO_1904 = re.compile(rb'date1904="(1|true)"'), timedelta(1462)
 _EVERY_CELL_AS_TEXT = {
     f"OGR_{driver}_{option}": value
     for driver in ("XLSX", "XLS", "ODS")
@@ -60,8 +67,9 @@ class GdalFormats(Formats):
 
     def sheets(self, raw: bytes) -> dict[str, Callable[[int | None], Sequence[Sequence[Any]]]]:
         suffix = ".xls" if not raw.startswith(b"PK") else ".ods" if b"opendocument" in raw[:200] else ".xlsx"
+        shift = _FROM_1900_TO_1904 if counts_from_1904(io.BytesIO(raw)) else timedelta()
         with _configured(_EVERY_CELL_AS_TEXT), _layers(raw, suffix, "the workbook") as layers:
-            return {title: partial(_first, _sheet_rows(layer)) for title, layer in layers.items()}
+            return {title: partial(_first, _sheet_rows(layer, shift)) for title, layer in layers.items()}
 
     def parquet(self, source: str | bytes, options: ReadOptions, name: str) -> Table:
         return self.layer(source, options, name)
@@ -135,8 +143,16 @@ def _layers(source: str | bytes, suffix: str, name: str) -> Iterator[dict[str, A
             del file
 
 
-def _sheet_rows(layer: Any) -> list[list[Any]]:
+def counts_from_1904(workbook: str | io.BytesIO) -> bool:
+    with suppress(OSError, KeyError, zipfile.BadZipFile), zipfile.ZipFile(workbook) as parts:
+        return bool(_SINCE_1904.search(parts.read("xl/workbook.xml")))
+    return False
+
+
+def _sheet_rows(layer: Any, shift: timedelta) -> list[list[Any]]:
     def cell(text: str) -> Any:
+        if shift and (day := _STORED_DATE.match(text)):
+            return f"{date(*map(int, day.groups())) + shift}{text[day.end() :]}"
         return float(text) if _STORED_NUMBER.fullmatch(text) else text
 
     fields = range(layer.GetLayerDefn().GetFieldCount())

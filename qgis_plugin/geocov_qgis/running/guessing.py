@@ -37,8 +37,12 @@ _COUNTERS = ("fid", "id", "objectid", "gid", "cat", "no", "nr", "number", "index
 
 def likely_input(layers: Sequence[Any]) -> Any:
     """Measurements rather than the list of their stations, and otherwise points rather than a table."""
-    joined = (layer for layer in layers if likely_station_list(layer, layers) is not None)
-    return next(joined, min(layers, key=lambda layer: not layer.isSpatial()))
+    if not all(layer.isSpatial() for layer in layers):
+        tables = [_first_rows(layer)[1] for layer in layers]
+        for layer, table in zip(layers, tables, strict=True):
+            if any(_is_placed_by(table, stations) for stations in tables):
+                return layer
+    return min(layers, key=lambda layer: not layer.isSpatial())
 
 
 def likely_station_list(layer: Any, others: Sequence[Any], file: str = "") -> Any:
@@ -48,12 +52,16 @@ def likely_station_list(layer: Any, others: Sequence[Any], file: str = "") -> An
         return None
     if file and not names.station_columns(table.columns):
         table = table.with_columns({"station": CodedCells.constant(Path(file).stem, len(table))})
-    for other in sorted(others, key=lambda other: not other.isSpatial()):
-        if other is not layer and (stations := _first_rows(other)[1]) and stations.has_coordinates():
-            with silenced(), suppress(GeocovError):
-                join(by_station_rows(table, stations, None)[0], stations)
-                return other
-    return None
+    points_first = sorted(others, key=lambda other: not other.isSpatial())
+    return next((other for other in points_first if _is_placed_by(table, _first_rows(other)[1])), None)
+
+
+def _is_placed_by(table: Table | None, stations: Table | None) -> bool:
+    if table is not None and stations is not None and stations.has_coordinates() and not table.has_coordinates():
+        with silenced(), suppress(GeocovError):
+            join(by_station_rows(table, stations, None)[0], stations)
+            return True
+    return False
 
 
 def nearby_tables(files: str) -> list[str]:

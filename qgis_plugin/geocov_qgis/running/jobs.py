@@ -101,7 +101,7 @@ def _covariate_at_points(arguments: Arguments, relay: FeedbackRelay) -> Rasters:
     own |= dict.fromkeys(
         ("STATION_LIST", "STATION", "ERROR", "UNITS", "CATEGORICAL", "LEAVE_OUT", "CUMULATIVE", "TERRAIN")
     )
-    own |= dict.fromkeys(("FILES", "VALUE_NAME", "STEPS", "X", "Y", "LAYER"))
+    own |= dict.fromkeys(("FILES", "INPUT_FILE", "VALUE_NAME", "STEPS", "X", "Y", "LAYER"))
     own |= {"CRS": None} if layer.sourceCrs().isValid() else {}
     if arguments["TIME_FIELD"] not in layer.fields().names():
         own |= {"TIME_PARTS": []} | dict.fromkeys(("TIME_FIELD", "STAMP", "DAY_START", "YEAR_START"))

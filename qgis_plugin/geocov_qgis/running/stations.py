@@ -14,6 +14,7 @@ from ..core.data.observations import Observations
 from ..core.data.stacking import numbered
 from ..core.data.timing import Timing
 from ..core.reading import wide
+from ..core.reading.coordinates import locate
 from ..core.reading.gathering import Wanted, open_table
 from ..core.reading.heights import naming_heights
 from ..core.reading.options import ReadOptions
@@ -26,7 +27,7 @@ from ..core.tables.times import NO_TIME, given_time
 from .arguments import Arguments, given_fields, split_list, time_of, value_of
 from .covariates import Covariate, pair_covariates
 from .features import Rows, read_rows, rows_of, with_table_places
-from .formats import FORMATS, columns_of_fields
+from .formats import FORMATS, columns_of_fields, counts_from_1904
 from .relay import FeedbackRelay
 from .typed_text import selection, spelling, without_stations
 
@@ -69,6 +70,8 @@ def _read(measured: Rows | None, listed: Rows | None, arguments: Arguments, need
         arguments = _by_column(arguments, columns_of_fields(measured, table))
         table = replace(table, options=replace(_options(arguments, listed), crs=table.options.crs))
     stations = station_list_of(table, FORMATS)
+    if measured is not None and stations is None and not table.has_coordinates():
+        _require_places(table)
     covariates = _covariates(arguments, table, stations, needed)
     columns = {one.name: one.field for one in covariates if one.field}
     wanted = replace(
@@ -80,7 +83,11 @@ def _read(measured: Rows | None, listed: Rows | None, arguments: Arguments, need
     )
     data = table.options.timing.data(read_observations(table, stations, wanted))
     data = naming_heights(_renamed(data, columns), {}, has_terrain=True)
-    _note_narrow_choices(table, data, wanted.value)
+    _note_narrow_choices(table, data, wanted)
+    if measured is not None and data.steps is not None and counts_from_1904(arguments["INPUT_FILE"] or ""):
+        note(
+            "The workbook counts days from 1904, so QGIS shows its dates four years early. Type its path under --files."
+        )
     places = listed or measured or rows_of([], [], "", "", with_places=False)
     return Stations(
         without_stations(data, arguments["LEAVE_OUT"]),
@@ -88,6 +95,14 @@ def _read(measured: Rows | None, listed: Rows | None, arguments: Arguments, need
         with_table_places(places, stations if listed and stations else table),
         _names(table, data) or (_names(stations, data) if stations else {}),
     )
+
+
+def _require_places(table: Table) -> None:
+    try:
+        locate(table)
+    except GeocovError as error:
+        # GDAL takes the first line of a file for its names, and drops the cells beyond them.
+        raise GeocovError(f"{error.text} If those are not the file's columns, type its path under --files.") from None
 
 
 @contextmanager
@@ -151,15 +166,16 @@ def _renamed(data: Observations, columns: dict[str, str]) -> Observations:
     )
 
 
-def _note_narrow_choices(table: Table, data: Observations, value: str | None) -> None:
+def _note_narrow_choices(table: Table, data: Observations, wanted: Wanted) -> None:
     """Where the value field, or the lack of a time field, makes one map of what could be several."""
     if data.steps is not None or table.options.time != NO_TIME:
         return
+    value = wanted.value
     variable = (split := wide.split_date(value or "")) and split[0]
     dated = [column for column in table.columns if (own := wide.split_date(column)) and own[0] == variable]
     if value in dated and len(dated) > 1:
         note(f"Took '{value}' alone of {len(dated):,} fields by date. For a step of each, leave --value empty.")
-    elif numbered(data.x, data.y).max() + 1 <= len(table) / 2:
+    elif numbered(data.x, data.y).max() + 1 <= len(table) / 2 and not (wanted.where or wanted.unwanted):
         note("Most places have several rows, which are averaged. If they are different times, set --time.")
 
 
