@@ -23,6 +23,7 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
     QgsRectangle,
+    QgsScaleBarSettings,
     QgsTextFormat,
     QgsUnitTypes,
     QgsVectorLayer,
@@ -193,5 +194,9 @@ def _add_scale_bar(layout: QgsPrintLayout, picture: QgsLayoutItemMap, box: QRect
     else:
         bar.applyDefaultSize(QgsUnitTypes.DistanceUnit.DistanceUnknownUnit)
     bar.setNumberOfSegmentsLeft(0)
+    # By default it is a share of the map's width, and under a narrow map its numbers run together.
+    bar.setSegmentSizeMode(QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth)
+    bar.setMinimumBarWidth(30)
+    bar.setMaximumBarWidth(65)
     bar.setHeight(2)
     bar.update()

@@ -42,6 +42,7 @@ class Choices:
     layer: str
     field: str
     time: tuple[str, ...] = ()
+    units: str = ""
     station_list: str = ""
     aggregate: str = ""
     per: str = ""
@@ -54,7 +55,7 @@ class Choices:
         given: dict[str, Any] = {"INPUT": self.layer, "FIELD": self.field, "METHOD": method}
         given |= {"TIME_FIELD": "".join(self.time[:1]), "TIME_PARTS": list(self.time[1:])}
         given |= {"STATION_LIST": self.station_list, "TERRAIN": self.terrain}
-        given |= {"AGGREGATE": self.aggregate, "PER": self.per}
+        given |= {"AGGREGATE": self.aggregate, "PER": self.per, "UNITS": self.units}
         given["LEAVE_OUT"] = "; ".join(station.key for station in self.left_out)
         # With these left to the data for every method, the curves describe one quantity and can share a plot.
         shape = {} if method == "auto" else {"TREND": "auto", "TRANSFORM": "auto", "ANISOTROPY": "auto"}

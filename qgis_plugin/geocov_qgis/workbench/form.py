@@ -28,7 +28,7 @@ class DataForm(QWidget):
         super().__init__()
         self.layer, self.station_list = QgsMapLayerComboBox(), _optional_layer(_KIND.PointLayer | _KIND.NoGeometry)
         self.terrain, self.covariate = _optional_layer(_KIND.RasterLayer), _optional_layer(_KIND.RasterLayer)
-        self.field, self.time = QgsFieldComboBox(), QgsFieldComboBox()
+        self.field, self.time, self.units = QgsFieldComboBox(), QgsFieldComboBox(), QLineEdit()
         self.aggregate, self.per = _choice("aggregate"), _choice("per")
         self.aggregate.insertItem(0, "", "")
         self.aggregate.setCurrentIndex(0)
@@ -45,6 +45,7 @@ class DataForm(QWidget):
             "Per": (self.per, "The period to combine the times over"),
             "Terrain": (self.terrain, "An elevation raster, if finer than the built-in relief"),
             "Covariate": (self.covariate, "Another raster that helps to explain the values, such as radar"),
+            "Units": (self.units, "Of the values, such as mm or degC, if the field's name does not say"),
         }
         _in_two_columns(self, boxes)
         if offered := self._offered():
@@ -55,8 +56,11 @@ class DataForm(QWidget):
         self.layer.layerChanged.connect(self._take_layer)
         for box in (self.station_list, self.terrain, self.covariate):
             box.layerChanged.connect(self._change)
+        # The units are those of one field.
+        self.field.fieldChanged.connect(self.units.clear)
         for box in (self.field, self.time):
             box.fieldChanged.connect(self._change)
+        self.units.editingFinished.connect(self._change)
         for box in (self.aggregate, self.per):
             box.currentIndexChanged.connect(self._change)
 
@@ -71,6 +75,7 @@ class DataForm(QWidget):
             layer=_id(self.layer),
             field=self.field.currentField(),
             time=tuple(time),
+            units=self.units.text().strip(),
             station_list=_id(self.station_list),
             aggregate=aggregate,
             per=self.per.currentData() if aggregate else "",
@@ -94,6 +99,7 @@ class DataForm(QWidget):
         with QSignalBlocker(self):
             self.station_list.setLayer(stations)
             self.aggregate.setCurrentIndex(0)
+            self.units.clear()
             for box, guess in ((self.field, value), (self.time, next(iter(self._likely_time), None))):
                 box.setLayer(layer)
                 box.setField(guess or "")

@@ -179,7 +179,9 @@ class Marks(QgsMapCanvasItem):
             painter.strokePath(ring, QPen(white, 5))
             painter.strokePath(ring, QPen(colour, 2.2))
             verdict = "left out" if is_left_out else f"{short(station.observed)}, expected {short(station.expected)}"
-            text = f"{station.name or station.label}: {verdict}"
+            # The map beneath may be of another time.
+            when = f", {station.when}" if station.when and not is_left_out else ""
+            text = f"{station.name or station.label}{when}: {verdict}"
             box = metrics.boundingRect(text).adjusted(-5, -2, 5, 2)
             box.moveCenter(centre - QPointF(0, radius + 4 + box.height() / 2))
             if self.boundingRect().contains(centre):

@@ -14,7 +14,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QSize
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QAbstractButton, QDockWidget
 
@@ -157,3 +157,5 @@ def test_one_click_gives_a_layout_of_the_step_shown(make, step_forward, press, p
         *project.mapLayersByName("gauges"),
     ]
     designer.close()
+    # The application's own event loop, which would delete the window before its layout, waits for these tests.
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

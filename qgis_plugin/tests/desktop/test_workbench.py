@@ -228,6 +228,18 @@ def test_a_corrected_value_is_shown_and_used(tables, open_bench, click, wait):
         records.rollBack()
 
 
+def test_typed_units_belong_to_one_field(add_gauges, open_bench, wait):
+    add_gauges()
+    bench = open_bench(settle=False)
+    bench.form.field.setField("elevation")
+    QTest.keyClicks(bench.form.units, "ft")
+    QTest.keyClick(bench.form.units, Qt.Key.Key_Return)
+    wait(lambda: not bench.study.pending)
+    assert bench.agreement.y_caption == "Measured (ft)"
+    bench.form.field.setField("rain (mm)")
+    assert not bench.study.choices.units
+
+
 def test_the_charts_are_saved_with_a_key(add_gauges, open_bench, tmp_path, monkeypatch):
     from geocov_qgis.workbench.charts import colour_of
 
