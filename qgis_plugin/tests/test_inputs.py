@@ -178,11 +178,13 @@ def test_the_dialogs_guess(gauges, memory, fields, visits, guess):
     assert likely_fields(memory("Point", fields, rows)) == guess
 
 
-def test_a_variogram_as_text_and_censored_cells(mapped, gauges, memory, log):
+def test_a_variogram_as_text_and_censored_cells(run, read, gauges, memory, log):
     limit = round(float(np.median([rain for _, _, rain in gauges])))
     rows = [(f"Point({x} {y})", f"<{limit}" if rain < limit else str(rain)) for x, y, rain in gauges]
-    cells = mapped(memory("Point", ["rain:string"], rows), GIVEN_VARIOGRAM="1 nugget + 100 Sph(20km)")
-    assert "1 nugget + 100 spherical 20000m" in log and "beyond a limit" in log and cells.min() < limit - 1
+    given = {"INPUT": memory("Point", ["rain:string"], rows), "GIVEN_VARIOGRAM": "1 nugget + 100 Sph(20km)"}
+    path = run("interpolate", **given, **QUICK)["OUTPUT"]
+    assert gdal.Open(path).GetMetadataItem("geocov_method") == given["GIVEN_VARIOGRAM"]
+    assert "beyond a limit" in log and read(path).min() < limit - 1
 
 
 def test_a_figure_is_drawn_with_its_borders(run, points, memory, tmp_path, log):
