@@ -36,7 +36,7 @@ def _dask(*arguments: object) -> Iterator[None]:
 
 @contextmanager
 def _cluster(folder: Path, workers: int) -> Iterator[Client]:
-    """New each time, so that no worker has anything left from an earlier run. They have imported geocov."""
+    """New each time, so that no worker has anything left from an earlier run. Its processes have imported geocov."""
     (file := folder / "scheduler.json").unlink(missing_ok=True)
     with ExitStack() as running:
         running.enter_context(_dask("scheduler", "--port", 0, "--scheduler-file", file))
@@ -45,7 +45,8 @@ def _cluster(folder: Path, workers: int) -> Iterator[Client]:
             running.enter_context(_dask("worker", "--scheduler-file", file, *own))
         client = running.enter_context(Client(scheduler_file=str(file), timeout=60))
         client.wait_for_workers(workers, timeout=60)
-        client.run(lambda: import_module("geocov.api.surface").__name__)
+        for run in (client.run_on_scheduler, client.run):
+            run(lambda: import_module("geocov.api.surface").__name__)
         yield client
 
 

@@ -67,9 +67,9 @@ def _spare_imports(line: list[str]) -> None:
 
     It remembers a package as missing, so this is only for a process that ends with the command.
     """
-    if not any(word.startswith("--scheduler") for word in line):
-        for name in ("dask", "pint"):
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    uses_cluster = any(word.startswith("--scheduler") for word in line)
+    for name in ("dask.array" if uses_cluster else "dask", "pint"):
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
 @click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
