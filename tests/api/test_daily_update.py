@@ -68,8 +68,9 @@ FIRST = Path(__file__).parents[1] / "data" / "recipe-1"
 @pytest.mark.parametrize("name", ["daily.nc", "daily.zarr"])
 def test_a_released_recipe_extends_a_released_data_set(run, name):
     shutil.copytree(FIRST, "project")
+    before = xr.load_dataset(f"project/{name}")
     run(f"run project/job.toml project/today.csv -o project/{name} -q")
-    before, after = xr.load_dataset(FIRST / name), xr.load_dataset(f"project/{name}")
+    after = xr.load_dataset(f"project/{name}")
     xr.testing.assert_equal(after.isel(time=[0, 1]), before)
     assert after.time_bnds[2].dt.day.values.tolist() == [3, 4] and after.precip.attrs == before.precip.attrs
     today = pd.read_csv(FIRST / "today.csv").tmax
