@@ -31,7 +31,12 @@ def in_boxes(message):
         ("Give --nodata -9 --nodata 7.5.", "Give nodata=[-9, 7.5].", "Set “Missing-value codes” to -9 7.5."),
         ("So add --no-nugget.", "So add nugget=False.", "So turn off “Measurements are noisy (nugget)”."),
         ("Give --decimal ,", 'Give decimal=","', "Set “Decimal mark” to “,”"),
-        ("Swapped. Give --x 'a b' --y 'c'. Stop.", 'Swapped. Give x="a b", y="c". Stop.', "Swapped. Stop."),
+        (
+            "Give --x 'a b' --y 'c'.",
+            'Give x="a b", y="c".',
+            "Set “X or longitude field” to a b, with “Y or latitude field” set to c.",
+        ),
+        ("Slow. Give --engine pykrige. Stop.", 'Slow. Give engine="pykrige". Stop.', "Slow. Stop."),
         ("The data's --time isn't set.", "The data's time= isn't set.", "The data's “Time field” isn't set."),
         *[(text,) * 3 for text in ("No '--time' or 'a --crop b'.", "Read --time.csv, a/--crop and x--crop.")],
     ],

@@ -82,6 +82,8 @@ def in_dialog(message: str, verbatim: Collection[str], name: Callable[[Mention],
     for index, sentence in enumerate(sentences):
         names = {piece: name(piece) for piece in sentence if isinstance(piece, Mention)}
         if index == 0 or not names or any(names.values()):
+            # A lone space stands between two flags.
+            sentence = [*(", with " if one == " " else one for one in sentence[:-1]), sentence[-1]]
             words += [one if isinstance(one, str) else names[one] or as_box(one, _label(one)) for one in sentence]
     return "".join(words)
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from geocov.core.data.aggregating import AGGREGATION, Aggregation, aggregate, aggregate_selected
 from geocov.core.data.observations import Observations
 from geocov.core.data.steps import Steps
+from geocov.core.support.audience import addressing, as_flags
 from geocov.core.support.errors import GeocovError
 from geocov.core.support.feedback import collecting
 from geocov.core.tables.choosing import choose_steps
@@ -232,7 +233,7 @@ def test_errors_and_changing_covariates_follow_the_values():
     ],
 )
 def test_bad_wishes_name_their_flag(wish):
-    with pytest.raises(GeocovError, match=f"--{list(wish)[-1]}"):
+    with addressing(as_flags), pytest.raises(GeocovError, match=f"--{list(wish)[-1]}"):
         Aggregation(**wish)
 
 
