@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import metadata
 from typing import Any
 
 import click
@@ -45,7 +46,7 @@ class Group(click.Group):
                 stream.reconfigure(encoding=None if is_settled else "utf-8", errors="backslashreplace")
         # There click would also take every argument for a pattern, even --nodata "***". The readers expand their own.
         keywords.setdefault("windows_expand_args", False)
-        if not arguments and keywords.get("args") is None:
+        if not arguments and keywords.get("args") is None and can_hide_from_xarray():
             _spare_imports(sys.argv[1:])
         return super().main(*arguments, **keywords)
 
@@ -60,6 +61,11 @@ class Group(click.Group):
         if args and args[0] not in own and not ctx.resilient_parsing:
             raise click.UsageError(slips.in_command(args[0], self.commands), ctx)
         return super().parse_args(ctx, args)
+
+
+def can_hide_from_xarray() -> bool:
+    """Later releases take any name in `sys.modules` for a package that is loaded, and then fail to use it."""
+    return tuple(map(int, metadata.version("xarray").split(".")[:2])) <= (2026, 9)
 
 
 def _spare_imports(line: list[str]) -> None:

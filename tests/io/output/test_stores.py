@@ -15,6 +15,7 @@ from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 import geocov
 from geocov.cli import main
+from geocov.cli.commands import can_hide_from_xarray
 from geocov.core.products.mapping import MapJob
 from geocov.core.tables import packing
 from geocov.io.output.fingerprint import fingerprint
@@ -184,7 +185,8 @@ def test_the_command_appends_without_loading_dask(name, expected):
     line = f"-X importtime -m geocov {MAP} --select time=2020-01-03 --append -o {name}"
     imports = subprocess.run([sys.executable, *line.split()], capture_output=True, check=True).stderr
     # An attempt that fails, as rioxarray's at dask.array, is listed too.
-    assert b" xarray." in imports and b" dask.base" not in imports and b" matplotlib." not in imports
+    assert b" xarray." in imports and b" matplotlib." not in imports
+    assert b" dask.base" not in imports or not can_hide_from_xarray()
     assert_whole(name, expected.isel(time=slice(3)))
 
 
