@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib import metadata
 from typing import Any
 
 import click
@@ -46,8 +45,6 @@ class Group(click.Group):
                 stream.reconfigure(encoding=None if is_settled else "utf-8", errors="backslashreplace")
         # There click would also take every argument for a pattern, even --nodata "***". The readers expand their own.
         keywords.setdefault("windows_expand_args", False)
-        if not arguments and keywords.get("args") is None and can_hide_from_xarray():
-            _spare_imports(sys.argv[1:])
         return super().main(*arguments, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -61,21 +58,6 @@ class Group(click.Group):
         if args and args[0] not in own and not ctx.resilient_parsing:
             raise click.UsageError(slips.in_command(args[0], self.commands), ctx)
         return super().parse_args(ctx, args)
-
-
-def can_hide_from_xarray() -> bool:
-    """Later releases take any name in `sys.modules` for a package that is loaded, and then fail to use it."""
-    return tuple(map(int, metadata.version("xarray").split(".")[:2])) <= (2026, 9)
-
-
-def _spare_imports(line: list[str]) -> None:
-    """xarray imports Dask and pint wherever they are installed, which can take as long as a day's map.
-
-    It remembers a package as missing, so this is only for a process that ends with the command.
-    """
-    uses_cluster = any(word.startswith("--scheduler") for word in line)
-    for name in ("dask.array" if uses_cluster else "dask", "pint"):
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
 @click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

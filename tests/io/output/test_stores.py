@@ -15,7 +15,6 @@ from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 import geocov
 from geocov.cli import main
-from geocov.cli.commands import can_hide_from_xarray
 from geocov.core.products.mapping import MapJob
 from geocov.core.tables import packing
 from geocov.io.output.fingerprint import fingerprint
@@ -180,13 +179,11 @@ def test_appending_a_day_neither_reads_nor_rewrites_earlier_chunks(expected):
 
 
 @pytest.mark.parametrize("name", ["out.zarr", pytest.param("out.nc", marks=pytest.mark.slow)])
-def test_the_command_appends_without_loading_dask(name, expected):
+def test_the_command_appends_without_loading_matplotlib(name, expected):
     run(f"{MAP} --select time=2020-01-01..2020-01-02 -o {name}")
     line = f"-X importtime -m geocov {MAP} --select time=2020-01-03 --append -o {name}"
     imports = subprocess.run([sys.executable, *line.split()], capture_output=True, check=True).stderr
-    # An attempt that fails, as rioxarray's at dask.array, is listed too.
     assert b" xarray." in imports and b" matplotlib." not in imports
-    assert b" dask.base" not in imports or not can_hide_from_xarray()
     assert_whole(name, expected.isel(time=slice(3)))
 
 
