@@ -217,5 +217,5 @@ def test_the_cf_checker_finds_nothing(parts):
 def test_xclim_counts_frost_days_and_wet_days(parts):
     atmos = pytest.importorskip("xclim.indicators.atmos")
     february = parts.sel(time="2021-02")
-    assert_array_equal(atmos.frost_days(february.tmin, freq="MS")[0], (february.tmin < 0).sum("time"))
-    assert_array_equal(atmos.wetdays(february.rain, freq="MS")[0], (february.rain >= 1).sum("time"))
+    assert_array_equal(atmos.frost_days(february.tmin, freq="MS").frost_days[0], (february.tmin < 0).sum("time"))
+    assert_array_equal(atmos.wetdays(february.rain, freq="MS").wetdays[0], (february.rain >= 1).sum("time"))
