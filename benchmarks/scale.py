@@ -99,7 +99,9 @@ def shortcuts(setting: Setting) -> None:
         ),
     }
     for name, (data, grid) in cases.items():
-        model, generator = geocov.fit(data, "precip"), np.random.default_rng(0)
+        # The lattice needs a map without covariates.
+        terrain = "none" if "lattice" in name else "auto"
+        model, generator = geocov.fit(data, "precip", terrain=terrain), np.random.default_rng(0)
         mapped = model.predict(**grid)
         y, x = mapped.prediction.dims[-2:]
         cells = mapped.isel({axis: xr.DataArray(generator.integers(mapped.sizes[axis], size=5000)) for axis in (x, y)})
