@@ -36,6 +36,7 @@ def in_boxes(message):
             'Give x="a b", y="c".',
             "Set “X or longitude field” to a b, with “Y or latitude field” set to c.",
         ),
+        ("Odd. --time helps.", "Odd. time= helps.", "Odd. “Time field” helps."),
         ("Slow. Give --engine pykrige. Stop.", 'Slow. Give engine="pykrige". Stop.', "Slow. Stop."),
         ("The data's --time isn't set.", "The data's time= isn't set.", "The data's “Time field” isn't set."),
         *[(text,) * 3 for text in ("No '--time' or 'a --crop b'.", "Read --time.csv, a/--crop and x--crop.")],

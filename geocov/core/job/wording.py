@@ -75,6 +75,8 @@ def in_dialog(message: str, verbatim: Collection[str], name: Callable[[Mention],
     """`name` gives what the dialog has for a flag, or None. Advice that the dialog has no way to follow is left out."""
     sentences: list[list[str | Mention]] = [[]]
     for piece in _split(message, verbatim):
+        # A lone space stands between two flags.
+        piece = ", with " if piece == " " else piece
         first, *others = re.split(r"(?<=[.?])(?= [A-Z]| $)", piece) if isinstance(piece, str) else [piece]
         sentences[-1].append(first)
         sentences += [[other] for other in others]
@@ -82,8 +84,6 @@ def in_dialog(message: str, verbatim: Collection[str], name: Callable[[Mention],
     for index, sentence in enumerate(sentences):
         names = {piece: name(piece) for piece in sentence if isinstance(piece, Mention)}
         if index == 0 or not names or any(names.values()):
-            # A lone space stands between two flags.
-            sentence = [*(", with " if one == " " else one for one in sentence[:-1]), sentence[-1]]
             words += [one if isinstance(one, str) else names[one] or as_box(one, _label(one)) for one in sentence]
     return "".join(words)
 

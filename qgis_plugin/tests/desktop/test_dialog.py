@@ -31,7 +31,7 @@ def test_the_button_and_run_give_a_map_under_the_stations(add_gauges, press, run
     QTimer.singleShot(0, use_dialog)
     press("geocovInterpolate")
     succeeded, log = seen
-    assert succeeded and "Method: auto" in log and "not correctly generated" not in log, log
+    assert succeeded and "Follows: the nearby stations" in log and "not correctly generated" not in log, log
     nodes = project.layerTreeRoot().findLayers()
     expected = [
         ("gauges", True),
