@@ -11,6 +11,7 @@ from ..gp.terms import Solver, Term, TermData, TermPosterior
 from ..support.arrays import Array, spread_indices
 from ..support.feedback import portion
 from ..support.narrowing import required
+from ..support.parallel import parallel_map
 from .design import Design, Response
 from .sampling import ENOUGH_VALUES
 
@@ -58,13 +59,16 @@ def pseudo_observations(design: Design, response: Response, term: Term) -> Pseud
     rounds = int(np.clip(round(_MOST_ROUNDS * share), _FEWEST_ROUNDS, _MOST_ROUNDS))
     pseudo, count = _independent(response), response.z.shape[1]
     blocks = np.array_split(np.arange(count), min(response.z.size // _VALUES_AT_ONCE, count // _STEPS_AT_ONCE) or 1)
-    for index, steps in enumerate(blocks):
+
+    def improve(steps: Array) -> None:
         start = PseudoObservations(pseudo.values[:, steps], pseudo.noise[:, steps], pseudo.scales[steps])
-        if np.isnan(start.values).all():
-            continue
-        with portion(index / len(blocks), (index + 1) / len(blocks)):
-            found = _propagated(design, response.at_steps(steps), term, start, rounds, rescale)
-        pseudo.values[:, steps], pseudo.noise[:, steps], pseudo.scales[steps] = found.values, found.noise, found.scales
+        if not np.isnan(start.values).all():
+            with portion(steps[0] / count, (steps[-1] + 1) / count):
+                found = _propagated(design, response.at_steps(steps), term, start, rounds, rescale)
+            pseudo.values[:, steps], pseudo.noise[:, steps] = found.values, found.noise
+            pseudo.scales[steps] = found.scales
+
+    list(parallel_map(improve, blocks, most=3))
     pseudo = _with_known_noise(pseudo, response)
     if rounds == _MOST_ROUNDS:
         return pseudo

@@ -29,7 +29,7 @@ from .simulation import Ensemble
 #: Limits on cells x bands x variables: for a result held in memory (8 GB), and for one streamed to a file.
 MOST_IN_MEMORY, MOST_IN_FILES = 1_000_000_000, 100_000_000_000
 _VALUES_PER_BLOCK, _VALUES_PER_ENSEMBLE = 2**19, 8_000_000
-_MOST_STEPS, _FEWEST_WINDOWS = 64, 6
+_MOST_STEPS, _FEWEST_WINDOWS, _MOST_RUNS = 64, 6, 4
 
 Block = tuple[slice, Window, dict[str, Array]]
 #: What is computed at once: a slice of a map's steps, and a window.
@@ -129,8 +129,13 @@ class MapJob:
 
     def on_threads(self, function: Callable[[Part], Result], parts: Sequence[Part]) -> Iterator[Result]:
         """`function`, which computes a part, of each in order."""
-        for _, group in groupby(parts, lambda part: part[0]):
-            alike = list(group)
+        runs = [list(group) for _, group in groupby(parts, lambda part: part[0])]
+        if runs and not self.ensemble and len(runs[0]) < _FEWEST_WINDOWS <= len(runs):
+            # A small grid has too few windows, so each thread takes a run of steps, with solvers of its own.
+            yield from map(function, runs[0])
+            yield from chain.from_iterable(parallel_map(lambda run: [*map(function, run)], runs[1:], most=_MOST_RUNS))
+            return
+        for alike in runs:
             # The first window builds what the others share. A few, or an ensemble's, are threaded within instead.
             alone = len(alike) if self.ensemble or len(alike) < _FEWEST_WINDOWS else 1
             yield from chain(map(function, alike[:alone]), parallel_map(function, alike[alone:], lazily=True))

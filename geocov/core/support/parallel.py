@@ -82,8 +82,13 @@ def serial() -> Iterator[None]:
         _serial.reset(token)
 
 
-def parallel_map(function: Callable[[Item], Result], items: Sequence[Item], lazily: bool = False) -> Iterator[Result]:
-    """Yield `function` of each item, in order. `lazily` keeps just ahead of the caller, for large results."""
+def parallel_map(
+    function: Callable[[Item], Result], items: Sequence[Item], lazily: bool = False, most: int | None = None
+) -> Iterator[Result]:
+    """Yield `function` of each item, in order. `lazily` keeps just ahead of the caller, for large results.
+
+    With `most`, no more than that many are under way at once.
+    """
 
     def run(item: Item) -> Result:
         checkpoint()
@@ -99,7 +104,7 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item], lazi
         try:
             for item in items:
                 started.append(pool.submit(context.copy().run, run, item))
-                if lazily and len(started) > workers + 1:
+                if (lazily and len(started) > workers + 1) or len(started) == most:
                     yield started.popleft().result()
             while started:
                 yield started.popleft().result()

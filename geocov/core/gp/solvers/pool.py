@@ -41,6 +41,12 @@ class Held:
     batch: Batch | None = None
 
 
+class _Own(threading.local):
+    """What this thread last held, which another thread's steps may have replaced since."""
+
+    held = Held()
+
+
 class Solvers:
     def __init__(self, table: CovarianceTable, groups: Groups, neighbors: int | None) -> None:
         self._table, self._groups, self._neighbors = table, groups, neighbors
@@ -49,13 +55,14 @@ class Solvers:
         self.most = max(int(_HELD_BYTES / self._bytes), 4)
         self._kept: dict[int, Any] = {}
         self._held, self._lock = Held(), threading.Lock()
+        self._own = _Own()
         self._expansions: Expansions | None = None
 
     def is_local(self, count: int) -> bool:
         return bool(count > (GLOBAL_UP_TO if self._neighbors is None else self._neighbors))
 
     def of(self, group: int) -> Any:
-        solver = self._kept.get(group) or self._held.solvers.get(group)
+        solver = self._kept.get(group) or self._held.solvers.get(group) or self._own.held.solvers.get(group)
         if solver is None:
             checkpoint()
             data = self._groups.data(self._groups.steps[group])
@@ -80,8 +87,10 @@ class Solvers:
 
     def hold(self, steps: Array, together: bool) -> Held:
         """For steps that have data. These replace the ones held before."""
+        if self._own.held.key == (key := (steps.tobytes(), together)):
+            return self._own.held
         with self._lock:
-            key = steps.tobytes(), together
+            self._own.held = Held()
             if self._held.key != key:
                 split = self._groups.split(steps)
                 self._held = Held(solvers={group: one for group, one in self._held.solvers.items() if group in split})
@@ -94,6 +103,7 @@ class Solvers:
                     ]
                     batch = Batch(self._envelope, members)
                 self._held = Held(key, solvers, batch)
+            self._own.held = self._held
             return self._held
 
     def expansions(self, area: float | None) -> Expansions | None:
