@@ -1,17 +1,19 @@
 """One additive term of a model: its parameters, its data, and its posterior."""
 
+import hashlib
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..support.arrays import Array, spread_indices
+from ..support.arrays import Array, Kept, spread_indices
 from .kernels import Covariance
 from .means import Mean, trend_of
 from .sites import Sites
 from .solvers.kriger import Engine, Kriger
 
 _PLACES_FOR_COEFFICIENTS = 600
+_KEPT_SITES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,7 @@ class TermPosterior:
         self._table, prior = term.covariance.table(self.points), term.mean.prior
         self._prior_means = None if prior is None else np.array(prior.means)[:, None]
         self._precisions = None if prior is None else np.array(prior.precisions)
-        self.kriger = self.kriger_for(data)
+        self.kriger, self._static = self.kriger_for(data), Kept[tuple[Array, Array]](_KEPT_SITES)
 
     def kriger_for(self, data: TermData) -> Kriger:
         """It kriges what is left after the prior mean."""
@@ -126,7 +128,13 @@ class TermPosterior:
 
     def predict(self, sites: Sites, steps: Array) -> Kriged:
         points, design, imputed = self.inputs(sites, steps)
-        mean, variance = self.kriger.predict(points, design, self.columns(steps), cell_area=sites.cell_area)
+        predict = partial(self.kriger.predict, points, design, self.columns(steps), cell_area=sites.cell_area)
+        if self.term.is_static:
+            # A long record's map asks for the same sites again with each run of steps.
+            key = hashlib.blake2b(points.tobytes() + design.tobytes()).digest(), sites.cell_area
+            mean, variance = (table.copy() for table in self._static.get(key, len(points), predict))
+        else:
+            mean, variance = predict()
         if self._prior_means is not None:
             mean += self._prior_mean(design)
         return Kriged(mean, variance, design, imputed)

@@ -5,7 +5,7 @@ Whatever may be approximated is decided here from the whole map, so that no cell
 
 from collections import Counter
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from ..geometry.grid import Window
 from ..gp.sites import Sites
-from ..support.arrays import Array, slices, spread_indices
+from ..support.arrays import Array, Kept, slices, spread_indices
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
 from .extrapolation import Extrapolation, Reach
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .mapping import MapJob
 
 #: The back-transform makes many passes over its arrays, so they have to stay in the processor's cache.
-_CACHED_VALUES = 16_384
+_CACHED_VALUES, _KEPT_CELLS = 16_384, 500_000
 #: Boxes pay from this many cells for each station, and this many over all steps.
 _CELLS_FOR_BOXES = 10, 60
 #: They are used once exact variances take this many operations.
@@ -41,6 +41,7 @@ class CellMapper:
         self._job, self._fit, self._grid = job, job.fit, job.grid
         self._reach = None if job.max_distance is None else Reach.of(job.fit, job.max_distance)
         self._simulator = None if job.ensemble is None else Simulator(job.fit, job.ensemble)
+        self._located = Kept[Sites](_KEPT_CELLS)
         self._extrapolation = Extrapolation(job.fit)
         cells, stations = np.prod(job.grid.shape, dtype=float), len(job.data.stations)
         approximate = job.fit.engine is None and job.seen is None
@@ -111,7 +112,12 @@ class CellMapper:
         if self._on_lattice and wanted.any():
             points = refined(self._positions, _is_flat_enough, self._grid.shape, window, wanted)
             return Sites(points[..., 0], {})
-        return self._fit.data.locate(x[wanted], y[wanted], self._grid.crs, rasters=self._job.rasters, steps=steps)
+        data, rasters = self._fit.data, self._job.rasters
+        locate = partial(data.locate, x[wanted], y[wanted], self._grid.crs, rasters=rasters, steps=steps)
+        if data.changing or self._job.seen is not None or len(steps) == len(self._job.steps):
+            return locate()
+        # Each run of steps has the same sites.
+        return self._located.get(tuple((span.start, span.stop) for span in window), x.size, locate)
 
     def _values(self, sites: Sites, steps: Array, window: Window, wanted: Array) -> dict[str, Array]:
         """Each variable as (bands, sites)."""

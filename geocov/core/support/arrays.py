@@ -1,7 +1,7 @@
 """Array types and small array helpers."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .feedback import checkpoint
 
 Array = NDArray[Any]
+Result = TypeVar("Result")
 #: Fewer places than this say nothing about dependence on distance.
 MINIMUM_PLACES = 3
 
@@ -64,6 +65,21 @@ class ByColumn:
             self._table[..., new] = compute(new)
             self._known[new] = True
         return self._table[..., columns]
+
+
+class Kept(Generic[Result]):
+    """Results by key, until their sizes fill the `room`. Later ones are computed each time."""
+
+    def __init__(self, room: int) -> None:
+        self._room, self._results = room, dict[Hashable, Result]()
+
+    def get(self, key: Hashable, size: int, compute: Callable[[], Result]) -> Result:
+        if key in self._results:
+            return self._results[key]
+        result = compute()
+        if size <= self._room:
+            self._room, self._results[key] = self._room - size, result
+        return result
 
 
 def slices(count: int, size: int) -> list[slice]:
