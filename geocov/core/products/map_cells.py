@@ -117,7 +117,8 @@ class CellMapper:
         if data.changing or self._job.seen is not None or len(steps) == len(self._job.steps):
             return locate()
         # Each run of steps has the same sites.
-        return self._located.get(tuple((span.start, span.stop) for span in window), x.size, locate)
+        key = tuple((span.start, span.stop) for span in window)
+        return replace(self._located.get(key, x.size, locate), steps=steps)
 
     def _values(self, sites: Sites, steps: Array, window: Window, wanted: Array) -> dict[str, Array]:
         """Each variable as (bands, sites)."""

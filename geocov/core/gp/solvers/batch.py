@@ -16,7 +16,7 @@ from .system import System
 
 #: Numbers in the largest working array, so that it stays in the processor's cache.
 _WORKING_SIZE = 300_000
-_CACHE_BYTES = 12e6
+_CACHE_BYTES = 40e6
 _BOXES_AT_ONCE = 16
 
 

@@ -28,7 +28,7 @@ _MISFIT = 1e-4
 _TOTAL_MISFIT = 0.01
 #: What the directions that a step's variance leaves out may do to its standard deviation, at the nodes and anywhere.
 _LEFT_OUT_AT_NODES, _LEFT_OUT = 0.005, 0.009
-_CACHE_BYTES = 30e6
+_CACHE_BYTES = 50e6
 _POWERS = np.nonzero(np.add.outer(range(_DEGREE + 1), range(_DEGREE + 1)) <= _DEGREE)
 
 

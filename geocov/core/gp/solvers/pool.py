@@ -42,7 +42,7 @@ class Held:
 
 
 class _Own(threading.local):
-    """What this thread last held, which another thread's steps may have replaced since."""
+    """What this thread last built, which another thread's steps may have replaced since."""
 
     held = Held()
 
@@ -90,8 +90,8 @@ class Solvers:
         if self._own.held.key == (key := (steps.tobytes(), together)):
             return self._own.held
         with self._lock:
-            self._own.held = Held()
             if self._held.key != key:
+                self._own.held = Held()
                 split = self._groups.split(steps)
                 self._held = Held(solvers={group: one for group, one in self._held.solvers.items() if group in split})
                 built = self.each(list(split), lambda solver: solver) if len(split) > 1 else map(self.of, split)
@@ -102,8 +102,7 @@ class Solvers:
                         for group, own in split.items()
                     ]
                     batch = Batch(self._envelope, members)
-                self._held = Held(key, solvers, batch)
-            self._own.held = self._held
+                self._held = self._own.held = Held(key, solvers, batch)
             return self._held
 
     def expansions(self, area: float | None) -> Expansions | None:
