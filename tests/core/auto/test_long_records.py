@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from geocov.core.auto import censoring, sampling
+from geocov.core.job.grid_choice import GridChoice
+from geocov.core.job.order import Job
+from geocov.core.products import mapping
 from geocov.core.products.validation import headline
 
 
@@ -53,3 +56,20 @@ def test_a_posterior_at_some_steps_predicts_them_as_the_whole_does(scatter, draw
     part = model.posterior.at_steps(steps).predict(sites.as_record_of(steps), np.arange(3)).summarise()
     for statistic, table in whole.items():
         np.testing.assert_allclose(part[statistic], table, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["tmax", "precip"])
+def test_a_map_in_many_runs_of_steps_equals_the_values_at_points(scatter, draw, truth, rain, fit, monkeypatch, name):
+    """The runs go to threads, and share the cells' sites and the station effects."""
+    monkeypatch.setattr(mapping, "_MOST_STEPS", 5)
+    points = scatter(30)
+    values = rain(points, 40) if name == "precip" else draw(truth, points, 40) + 3 * draw(truth, points, 1, 5)
+    values[np.random.default_rng(0).random(values.shape) < 0.1] = np.nan
+    model = fit(points, values, name)
+    job = Job.of(model)
+    plan = job.map(job.grid(GridChoice(resolution=10)))
+    x, y = (axis.ravel() for axis in plan.grid.centres(plan.parts()[0][1]))
+    expected = model.posterior.predict(model.data.locate(x, y, None), model.data.all_steps).summarise()
+    assert len(plan.parts()) == 8
+    for statistic, layers in plan.assemble().items():
+        np.testing.assert_allclose(layers.reshape(40, -1).T, expected[statistic], atol=1e-6)
