@@ -14,8 +14,8 @@ from .harness import SAMPLES, Cost, Setting, against_release, command, in_turns,
 from .scale import TRUTH, band, map_of_points, scattered
 
 NORMALS = SAMPLES / "colorado_normals.csv"
-#: Timings vary by this much between runs.
-_NO_SLOWER = 0.8
+#: At most a tenth more time.
+_NO_SLOWER = 0.91
 
 
 def with_gstat(points: pd.DataFrame, cells: pd.DataFrame, scale: float, trend: str = "1") -> pd.DataFrame:
