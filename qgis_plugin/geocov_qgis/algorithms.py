@@ -285,6 +285,10 @@ class RunRecipe(Algorithm):
             from .recipes.opening import open_recipe
 
             self._tool, self._parameters = open_recipe(path)
+        if rasters := self._parameters.get("COVARIATES"):
+            # QGIS may keep this algorithm until it exits, and a layer that outlives the providers crashes it then.
+            context.temporaryLayerStore().addMapLayers(rasters)
+            self._parameters["COVARIATES"] = [raster.id() for raster in rasters]
         for output in self._tool.destinationParameterDefinitions():
             target = self._parameters.get(output.name(), QgsProcessing.TEMPORARY_OUTPUT * (output.name() == "OUTPUT"))
             if target and output.type() != "fileDestination":
