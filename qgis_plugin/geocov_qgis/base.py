@@ -131,6 +131,8 @@ class Algorithm(QgsProcessingAlgorithm):
             sentence = self._sentence(error)
             # QGIS never lets go of the exception, whose frames would keep the data in memory and their files open.
             traceback.clear_frames(error.__traceback__)
+            # It keeps this algorithm too, and a source that is still open when QGIS exits crashes it.
+            self._arguments = {}
             raise QgsProcessingException(sentence) from None
 
     def _sentence(self, error: Exception) -> str:
