@@ -1,5 +1,6 @@
 """A real QGIS with a clean profile, into which the built ZIP is unpacked. Run these with QGIS's own Python."""
 
+import atexit
 import csv
 import gc
 import os
@@ -27,6 +28,20 @@ ROOT = Path(__file__).resolve().parents[2]
 CLI = os.environ.get("GEOCOV_CLI") or shutil.which("geocov")
 # Those run inside the application, which test_desktop.py starts.
 collect_ignore = ["desktop"]
+
+
+def pytest_sessionfinish(session):
+    """Leave without Python's own clean-up, which would close layers after their drivers have gone, and crash.
+
+    QGIS keeps every refusal's exception, and through its frames the layers that the test had open.
+    """
+
+    def leave():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(int(session.exitstatus))
+
+    atexit.register(leave)
 
 
 class Log(QgsProcessingFeedback):

@@ -105,8 +105,6 @@ def test_a_table_of_sites_is_placed_as_on_the_command_line(repeat, refusal, year
     first, *others = ([row["prediction"] or 0 for row in layer.getFeatures()] for layer in layers)
     assert np.flatnonzero(first).tolist() == [0, 2] and others == [pytest.approx(first, rel=1e-3)] * 2
     assert "No prediction for 1 row of sites" in log
-    # QGIS keeps a refusal's exception, and with it this frame, beyond the drivers that these layers need.
-    del layers
     (names := tmp_path / "names.csv").write_text("name,owner\nMill,Council\n")
     assert "Found no coordinates" in refusal("points", AT=names, **given)
 
