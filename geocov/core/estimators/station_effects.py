@@ -10,7 +10,10 @@ from ..support.arrays import Array, slices, spread_indices
 from ..support.feedback import checkpoint
 from ..support.parallel import parallel_map
 
-_TWO_WAY_ROUNDS = 40
+#: The rounds end once no estimate moves by more than this many standard deviations of the errors.
+_MOST_ROUNDS, _TOLERANCE = 40, 0.02
+#: The precision of the prior on a step's log spread, which is half its log variance.
+_SPREAD_PRECISION = 4 / SCALE_PRIOR**2
 #: So that the working arrays stay in the processor's cache.
 _VALUES_AT_ONCE = 60_000
 
@@ -40,9 +43,10 @@ def _column_effects(seen: Array, filled: Array) -> Array:
 
 
 def censored_two_way(z: Array, censoring: Array, with_effects: bool) -> tuple[Array, Array, Array]:
-    """Station effects a, step means b and step spreads s in z = b + s (a + e), by the EM algorithm.
+    """Station effects a, step means b and step spreads s in z = b + s (a + e), by Newton's method.
 
-    The errors e are taken as independent, which costs precision but adds no bias.
+    The errors e are taken as independent, which costs precision but adds no bias. A step's log-likelihood is concave
+    in b / s and 1 / s (Olsen 1978), so those are what it moves.
     """
     seen = ~np.isnan(z)
     by_step, by_station = np.maximum(seen.sum(axis=0), 1), seen.sum(axis=1)
@@ -50,7 +54,7 @@ def censored_two_way(z: Array, censoring: Array, with_effects: bool) -> tuple[Ar
     squares = np.nansum((z - means) ** 2, axis=0) / by_step
     usual = float(squares[seen.any(axis=0)].mean()) or 1.0
     spreads, effects = np.sqrt(squares + 0.3 * usual), np.zeros(len(z))
-    uncensored, counts, used = (seen & (censoring == 0)).sum(axis=0), seen.sum(axis=0), seen.any(axis=0)
+    uncensored, used = (seen & (censoring == 0)).sum(axis=0), seen.any(axis=0)
     blocks = [
         (steps, np.ascontiguousarray(z[:, steps]), np.ascontiguousarray(censoring[:, steps]))
         for steps in slices(z.shape[1], _VALUES_AT_ONCE // len(z))
@@ -59,26 +63,33 @@ def censored_two_way(z: Array, censoring: Array, with_effects: bool) -> tuple[Ar
     def sums(block: tuple[slice, Array, Array]) -> tuple[Array, Array]:
         """The scores and informations of its steps and of the stations."""
         steps, values, sides = block
-        expected = means[steps] + spreads[steps] * effects[:, None]
-        error, square = standardised_errors(values, sides, expected, spreads[steps] ** 2)
+        scaled = (values - means[steps]) / spreads[steps]
+        error, square = standardised_errors(scaled, sides, effects[:, None], np.ones(1))
         information, missing = 1 - (square - error**2), np.isnan(values)
-        for table in (error, square, information):
+        for table in (scaled, error, information):
             np.copyto(table, 0, where=missing)
-        of_steps = error.sum(axis=0), information.sum(axis=0), square.sum(axis=0) + effects @ error
+        mixed = information * scaled
+        of_steps = [table.sum(axis=0) for table in (error, error * scaled, information, mixed, mixed * scaled)]
         return np.array(of_steps), np.array([error.sum(axis=1), information.sum(axis=1)])
 
-    for _ in range(_TWO_WAY_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         of_steps, of_stations = zip(*parallel_map(sums, blocks), strict=True)
-        score, information, squares = np.hstack(of_steps)
-        # Newton steps: with nine gauges in ten dry, plain EM would need hundreds of rounds.
-        means = means + 0.8 * spreads * score / (information + 0.3)
+        for_mean, for_spread, of_mean, of_both, of_spread = np.hstack(of_steps)
         logs = np.log(spreads)
-        pull = (logs - logs[used].mean()) * 4 / SCALE_PRIOR**2
-        spreads = spreads * np.exp(np.clip((squares - counts - pull) / (4 * uncensored + 12), -0.3, 0.3))
+        for_spread -= uncensored + _SPREAD_PRECISION * (logs - logs[used].mean())
+        # A step whose values are all censored has no likeliest mean, so its information is kept from vanishing.
+        of_mean, of_spread = of_mean + 0.3, of_spread + uncensored + _SPREAD_PRECISION
+        stretch = np.clip((for_spread - of_both * for_mean / of_mean) / (of_spread - of_both**2 / of_mean), -0.5, 0.3)
+        shift = (for_mean - of_both * stretch) / of_mean
+        spreads = spreads / (1 - stretch)
+        means, moves = means + spreads * shift, [shift, stretch]
         if with_effects:
             score, information = np.sum(of_stations, axis=0)
-            effects += 0.5 * (score - effects) / (information + 1)
+            moves.append(0.7 * (score - effects) / (information + 1))
+            effects += moves[-1]
             effects -= effects[by_station > 0].mean()
+        if np.abs(np.concatenate(moves)).max() < _TOLERANCE:
+            break
     return np.where(by_station > 0, effects, np.nan), means, spreads
 
 

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from geocov.core.auto.fitting import fit_like, fit_observations
@@ -49,6 +51,16 @@ def test_the_two_way_fit_recovers_station_effects_through_the_dry_days():
     found, _, found_spreads = censored_two_way(np.maximum(latent, 0), -(latent <= 0).astype(int), with_effects=True)
     assert np.polyfit(effects[:, 0], found, 1)[0] == pytest.approx(1, abs=0.12)
     assert np.median(found_spreads / spreads) == pytest.approx(1, abs=0.1)
+
+
+def test_the_two_way_fit_finds_the_likeliest_mean_and_spread_of_a_nearly_dry_step():
+    z = np.maximum(np.random.default_rng(1).normal(-3, 2, (400, 1)), 0)
+    (mean,), (spread,) = censored_two_way(z, -(z <= 0).astype(int), with_effects=False)[1:]
+
+    def cost(guess):
+        return -stats.norm.logpdf(z[z > 0], *guess).sum() - (z == 0).sum() * stats.norm.logcdf(0, *guess)
+
+    assert [mean, spread] == pytest.approx(minimize(cost, [0, 1], method="Nelder-Mead").x, rel=0.02)
 
 
 @pytest.fixture
