@@ -1,5 +1,7 @@
 """The commands and their help. Their flags are rows of the table of options."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -45,6 +47,8 @@ class Group(click.Group):
                 stream.reconfigure(encoding=None if is_settled else "utf-8", errors="backslashreplace")
         # There click would also take every argument for a pattern, even --nodata "***". The readers expand their own.
         keywords.setdefault("windows_expand_args", False)
+        # Python would search all that the libraries have loaded for garbage as it exits, which takes half a second.
+        atexit.register(gc.freeze)
         return super().main(*arguments, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

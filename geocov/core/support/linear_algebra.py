@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.linalg import lapack
 
 from .arrays import Array, slices
 
 #: Stations this much narrower than they are long say nothing about a slope across them.
 _LINE_WIDTH = 0.02
-_PANEL = 16
 
 
 def whitening_matrix(covariance: Array) -> Array:
@@ -42,19 +42,19 @@ def whitening_by_halves(covariance: Array) -> Array:
     return result
 
 
-def whitening_stack(columns: Callable[[slice], Array], count: int, size: int) -> Array:
+def whitening_stack(columns: Callable[[slice], Array], count: int, size: int, dtype: DTypeLike = float) -> Array:
     """The same for `count` small matrices, also for use on threads.
 
     `columns(panel)` gives each matrix's [: panel.stop, panel], so that only one triangle has to be computed.
     """
-    result = np.zeros((count, size, size))
-    for panel in slices(size, _PANEL):
+    result = np.zeros((count, size, size), dtype)
+    for panel in slices(size, 16 if size < 128 else 32):
         given, done = columns(panel), panel.start
         earlier = result[:, :done, :done]
         link = earlier @ given[:, :done]
         opposite = np.negative(link.transpose(0, 2, 1), order="C")
-        own = result[:, panel, panel] = _small_whitenings(given[:, done:] + opposite @ link)
-        np.matmul(own @ opposite, earlier, out=result[:, panel, :done])
+        result[:, panel, panel] = _small_whitenings(given[:, done:] + opposite @ link)
+        np.matmul(result[:, panel, panel] @ opposite, earlier, out=result[:, panel, :done])
     if not np.isfinite(result[:, -1, -1]).all():
         raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
     return result

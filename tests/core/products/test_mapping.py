@@ -37,7 +37,8 @@ def assert_close_to_exact_and_free_of_chunking(job, cells):
         errors = np.abs(result[name][:, cells[0], cells[1]].T - exact[name]) / (exact["std"] + 1e-9)
         assert errors.max() < 0.01
     window = slice(37, 81), slice(50, 141)
-    np.testing.assert_allclose(job.compute(slice(1, 2), window)["std"][0], result["std"][1][window], atol=1e-9)
+    # The boxes' variances are in single precision.
+    np.testing.assert_allclose(job.compute(slice(1, 2), window)["std"][0], result["std"][1][window], 1e-5, 1e-9)
 
 
 @pytest.fixture

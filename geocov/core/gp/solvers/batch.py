@@ -4,11 +4,13 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...support.arrays import Array, slices
 from ...support.linear_algebra import row_squares, whitened_squares
+from ...support.narrowing import required
 from ...support.parallel import parallel_map
 from .envelope import Envelope
 from .expansion import Box, Expansion, Expansions
@@ -18,6 +20,7 @@ from .system import System
 _WORKING_SIZE = 300_000
 _CACHE_BYTES = 40e6
 _BOXES_AT_ONCE = 16
+_PANELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +35,24 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class _Reduced:
-    """A batch's weights on the features of one box, and each system's loss as a quadratic form in its coordinates."""
+    """A batch in one box: its duals on the features, and its leverages and losses on their first few coordinates."""
 
     expansion: Expansion
-    weights: Array
+    duals: Array
+    leverages: Array
+    #: (systems, rank, rank): the quadratic forms by which each variance exceeds the envelope's.
     losses: Array
+    #: The steps whose means need the exact covariances.
     missed: Array
+
+
+class _Factors(NamedTuple):
+    """Some `members`' transposed downdates or whitenings, as panels of (members, the first few `places`, columns)."""
+
+    members: Array
+    places: Array
+    panels: list[Array]
+    are_downdates: bool
 
 
 class Batch:
@@ -47,14 +62,14 @@ class Batch:
         self._steps, terms = sum(len(member.positions) for member in members), len(members[0].system.data.prior)
         self._member_of = np.empty(self._steps, dtype=int)
         self._coefficients, self._roots = np.empty((terms, self._steps)), np.empty((len(members), terms, terms))
-        # Everything that is linear in the covariances: a row for each step's mean, then each system's trend terms.
-        self._weights = np.zeros((self._steps + len(members) * terms, len(envelope.points)))
-        leverages = self._weights[self._steps :].reshape(len(members), terms, -1)
+        self._duals = np.zeros((self._steps, len(envelope.points)))
+        leverages = np.zeros((len(members), terms, len(envelope.points)))
         for index, member in enumerate(members):
             dual, coefficients, leverage, self._roots[index] = member.system.weights()
-            self._weights[np.ix_(member.positions, member.rows)] = dual[:, member.columns].T
+            self._duals[member.positions[:, None], member.rows] = dual[:, member.columns].T
             self._coefficients[:, member.positions] = coefficients[:, member.columns]
             self._member_of[member.positions], leverages[index][:, member.rows] = index, leverage.T
+        self._leverages = leverages.reshape(-1, len(envelope.points))
         self._reduced: dict[tuple[float, Box], _Reduced] = {}
         self._lock = threading.Lock()
 
@@ -64,15 +79,12 @@ class Batch:
         """Means and variances, each (targets, steps). They are exact unless `expansions` are given."""
         means, variances = np.empty((len(targets), self._steps)), np.zeros((len(targets), self._steps))
 
-        def store(rows: Array, linear: Array, unexplained: Array | None) -> None:
-            means[rows] = self._means(linear, design[rows])
-            if unexplained is not None:
-                variances[rows] = np.maximum(self._with_trend(unexplained, linear, design[rows]), 0).T
-
         def exactly(rows: Array) -> None:
             covariances = self._envelope.table.between(targets[rows], self._envelope.points)
-            weights = self._weights if variance else self._weights[: self._steps]
-            store(rows, weights @ covariances.T, self._unexplained(covariances) if variance else None)
+            means[rows] = self._trend(design[rows]) + covariances @ self._duals.T
+            if variance:
+                known = self._leverages @ covariances.T
+                variances[rows] = self._with_trend(self._unexplained(covariances), known, design[rows])
 
         def expanded(task: tuple[_Reduced | None, Array]) -> Array:
             """Returns the rows that need the exact form."""
@@ -80,15 +92,18 @@ class Batch:
             if reduced is None:
                 return rows
             accurate = np.empty(len(rows), dtype=bool)
-            for part in slices(len(rows), max(_WORKING_SIZE // max(reduced.weights.shape), 256)):
-                features = reduced.expansion.features(targets[rows[part]])
+            for part in slices(len(rows), max(_WORKING_SIZE // max(len(self._leverages), *reduced.duals.shape), 256)):
+                own, features = rows[part], reduced.expansion.features(targets[rows[part]])
                 coordinates, least, accurate[part] = reduced.expansion.coordinates(features)
-                unexplained = least + _quadratic_forms(reduced.losses, coordinates) if variance else None
-                linear = reduced.weights @ features
+                kriged = features.T @ reduced.duals.T
                 if len(reduced.missed):
-                    covariances = self._envelope.table.between(targets[rows[part]], self._envelope.points)
-                    linear[reduced.missed] = self._weights[reduced.missed] @ covariances.T
-                store(rows[part], linear, unexplained)
+                    covariances = self._envelope.table.between(targets[own], self._envelope.points)
+                    kriged[:, reduced.missed] = covariances @ self._duals[reduced.missed].T
+                means[own] = self._trend(design[own]) + kriged
+                if variance:
+                    coordinates = coordinates.astype(self._envelope.dtype)
+                    unexplained = least + _quadratic_forms(reduced.losses, coordinates)
+                    variances[own] = self._with_trend(unexplained, reduced.leverages @ coordinates, design[own])
             return rows[~accurate]
 
         rest = np.arange(len(targets))
@@ -98,23 +113,24 @@ class Batch:
                 boxes, rows = zip(*tasks[part], strict=True)
                 reduced_tasks = list(zip(self._reduce(expansions, boxes), rows, strict=True))
                 rest = np.concatenate([rest, *parallel_map(expanded, reduced_tasks)])
-        size = max(_WORKING_SIZE // max(self._weights.shape), 256)
+        size = max(_WORKING_SIZE // max(self._steps, *self._leverages.shape), 256)
         list(parallel_map(exactly, [rest[part] for part in slices(len(rest), size)]))
         return means, variances
 
-    def _means(self, linear: Array, design: Array) -> Array:
-        trend = design @ self._coefficients if design.ndim == 2 else np.einsum("tks,ks->ts", design, self._coefficients)
-        return np.add(trend, linear[: self._steps].T, out=trend)
+    def _trend(self, design: Array) -> Array:
+        return design @ self._coefficients if design.ndim == 2 else np.einsum("tks,ks->ts", design, self._coefficients)
 
-    def _with_trend(self, unexplained: Array, linear: Array, design: Array) -> Array:
-        """(steps, targets) variances, from each system's variance with a known trend."""
-        known = linear[self._steps :].reshape(*self._roots.shape[:2], -1)
+    def _with_trend(self, unexplained: Array, known: Array, design: Array) -> Array:
+        """(targets, steps) variances, from each system's variance with a known trend and its leverages' products."""
+        roots, design = (one.astype(known.dtype, copy=False) for one in (self._roots, design))
+        known = known.reshape(*roots.shape[:2], -1)
         if design.ndim == 2:
-            errors = (self._roots.reshape(-1, design.shape[1]) @ design.T).reshape(known.shape)
-            errors -= known
-            return (unexplained + np.einsum("gkt,gkt->gt", errors, errors))[self._member_of]
-        errors = self._roots[self._member_of] @ np.ascontiguousarray(design.T) - known[self._member_of]
-        return unexplained[self._member_of] + np.einsum("skt,skt->st", errors, errors)
+            known -= (roots.reshape(-1, design.shape[1]) @ design.T).reshape(known.shape)
+            total = (unexplained + np.einsum("gkt,gkt->gt", known, known))[self._member_of]
+        else:
+            errors = roots[self._member_of] @ np.ascontiguousarray(design.T) - known[self._member_of]
+            total = unexplained[self._member_of] + np.einsum("skt,skt->st", errors, errors)
+        return np.maximum(total, 0, out=total).T
 
     def _unexplained(self, covariances: Array) -> Array:
         """(systems, targets) variances with a known trend."""
@@ -129,24 +145,37 @@ class Batch:
         return result
 
     @cached_property
-    def _factors(self) -> list[tuple[Array, Array, bool]]:
-        """Members of about one size, the stack of their transposed downdates or whitenings, and which of the two."""
-        found, places = [], len(self._envelope.points)
+    def _factors(self) -> list[_Factors]:
+        """In stacks of members of about one size."""
         pairs = zip(self._members, self._downdates, strict=True)
-        sizes = [len(member.rows if downdate is None else downdate) for member, downdate in pairs]
-        for is_downdate in (False, True):
+        found, sizes = [], [len(member.rows if downdate is None else downdate) for member, downdate in pairs]
+        for is_downdate, stacked in ((False, self._whitenings), (True, self._stacked_downdates)):
             own = [index for index, one in enumerate(self._downdates) if (one is not None) == is_downdate]
             own.sort(key=sizes.__getitem__)
-            for part in slices(len(own), _WORKING_SIZE * 2 // places**2):
-                stack = np.zeros((len(own[part]), places, sizes[own[part][-1]]), dtype=self._envelope.dtype)
-                for factor, index in zip(stack, own[part], strict=True):
-                    member, downdate = self._members[index], self._downdates[index]
-                    if downdate is None:
-                        factor[member.rows, : sizes[index]] = member.system.whitening.T
-                    else:
-                        factor[:, : sizes[index]] = downdate.T
-                found.append((np.array(own[part]), stack, is_downdate))
+            for part in slices(len(own), _WORKING_SIZE * 2 // len(self._envelope.points) ** 2):
+                found.append(stacked(own[part], sizes[own[part][-1]]))
         return found
+
+    def _stacked_downdates(self, members: list[int], size: int) -> _Factors:
+        stack = np.zeros((len(members), len(self._envelope.points), size), dtype=self._envelope.dtype)
+        for factor, index in zip(stack, members, strict=True):
+            downdate = required(self._downdates[index])
+            factor[:, : len(downdate)] = downdate.T
+        return _Factors(np.array(members), np.arange(stack.shape[1]), [stack], True)
+
+    def _whitenings(self, members: list[int], size: int) -> _Factors:
+        """Half of a whitening is zero, and so are the rows of stations that are closed. Most of both are left out."""
+        own = [self._members[index] for index in members]
+        places = np.unique(np.concatenate([member.rows for member in own]))
+        stack = np.zeros((len(own), len(places), size), dtype=self._envelope.dtype)
+        rows = [np.searchsorted(places, member.rows) for member in own]
+        for factor, member, at in zip(stack, own, rows, strict=True):
+            factor[at, : len(at)] = member.system.whitening.T
+        panels = slices(size, -(-size // (8 * _PANELS)) * 8)
+        ends = [max(at[: panel.stop][-1] for at in rows) + 1 for panel in panels]
+        return _Factors(
+            np.array(members), places, [stack[:, :end, one] for end, one in zip(ends, panels, strict=True)], False
+        )
 
     def _reduce(self, expansions: Expansions, boxes: Sequence[Box]) -> list[_Reduced | None]:
         found = {box: self._reduced.get((expansions.area, box)) for box in boxes}
@@ -155,8 +184,8 @@ class Batch:
 
         def reduce(task: tuple[Expansion, Array]) -> _Reduced:
             expansion, losses = task
-            missed = expansion.misses(self._weights[: self._steps])
-            return _Reduced(expansion, expansion.reduce(self._weights), losses, missed)
+            leverages = np.matmul(self._leverages, expansion.directions.T, dtype=losses.dtype)
+            return _Reduced(expansion, expansion.reduce(self._duals), leverages, losses, expansion.misses(self._duals))
 
         for reduced in parallel_map(reduce, list(zip(new, self._losses(new), strict=True))):
             with self._lock:
@@ -174,24 +203,26 @@ class Batch:
         directions = np.concatenate([expansion.directions for expansion in expansions], dtype=dtype)
         losses = [np.empty((len(self._members), rank, rank), dtype=dtype) for rank in ranks]
 
-        def fill(stack: tuple[Array, Array, bool]) -> None:
-            members, factors, is_downdate = stack
-            for own, parts in zip(losses, np.split(directions @ factors, np.cumsum(ranks[:-1]), axis=1), strict=True):
+        def fill(factors: _Factors) -> None:
+            along, done = directions.take(factors.places, axis=1), 0
+            white = np.empty((len(factors.members), len(along), sum(one.shape[2] for one in factors.panels)), dtype)
+            for panel in factors.panels:
+                np.matmul(along[:, : panel.shape[1]], panel, out=white[..., done : (done := done + panel.shape[2])])
+            for own, parts in zip(losses, np.split(white, np.cumsum(ranks[:-1]), axis=1), strict=True):
                 squares = parts @ parts.transpose(0, 2, 1)
-                own[members] = squares if is_downdate else np.eye(own.shape[1], dtype=dtype) - squares
+                own[factors.members] = squares if factors.are_downdates else np.eye(own.shape[1], dtype=dtype) - squares
 
         list(parallel_map(fill, self._factors))
         return losses
 
 
 def _size(reduced: _Reduced) -> int:
-    return reduced.losses.nbytes + reduced.weights.nbytes + reduced.expansion.far.nbytes
+    return sum(one.nbytes for one in (reduced.duals, reduced.leverages, reduced.losses, reduced.expansion.far))
 
 
 def _quadratic_forms(matrices: Array, vectors: Array) -> Array:
     """v' M v as (matrices, vectors), for each column v."""
     result, rank = np.zeros((len(matrices), vectors.shape[1]), dtype=matrices.dtype), len(vectors)
-    vectors = vectors.astype(matrices.dtype)
     if matrices.any():
         for part in slices(len(matrices), _WORKING_SIZE // 3 // vectors.size):
             products = (matrices[part].reshape(-1, rank) @ vectors).reshape(-1, *vectors.shape)

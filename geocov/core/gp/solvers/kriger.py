@@ -137,9 +137,7 @@ class Kriger:
             cells = np.ix_(self._groups.reporting, served)
             means[cells], variances[cells] = shared.leave_one_out(steps[served])
         groups = list(self._groups.split(steps[~served]))
-        for group, (mean, spread) in zip(
-            groups, self._solvers.each(groups, lambda one: one.leave_one_out()), strict=True
-        ):
+        for group, (mean, spread) in self._solvers.each(groups, lambda one: one.leave_one_out()):
             own = self._groups.steps[group]
             cells = np.ix_(self.rows(own[0]), own)
             means[cells], variances[cells] = mean, spread[:, None]
@@ -167,7 +165,7 @@ class Kriger:
             found[..., served] = shared.coefficients(steps[served])
         rest = np.flatnonzero(~served)
         split = self._groups.split(steps[rest])
-        for group, (mean, spread) in zip(split, self._solvers.each(list(split), System.coefficients), strict=True):
+        for group, (mean, spread) in self._solvers.each(list(split), System.coefficients):
             own = rest[split[group]]
             found[0][:, own], found[1][:, own] = mean[:, self._groups.columns(group, steps[own])], spread[:, None]
         return found

@@ -4,11 +4,12 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ...support.arrays import Array
+from ...support.arrays import Array, slices
 from ...support.feedback import checkpoint
 from ...support.parallel import parallel_map, single_threaded_blas
 from ..covariograms.table import CovarianceTable
@@ -18,7 +19,7 @@ from .expansion import Expansions
 from .gaps import GapSolver
 from .groups import Groups
 from .local import LocalSolver
-from .system import System
+from .system import System, solve, solve_together
 
 Result = TypeVar("Result")
 
@@ -28,6 +29,8 @@ _LARGEST_ENVELOPE = 3000
 _FEWEST_FOR_THREADS = 200
 #: With fewer patterns of gaps than this, a system for each is as quick as one for all.
 _FEWEST_PATTERNS = 24
+#: From this sum of cubed sizes on, systems are factorised in stacks, and in single precision where that suffices.
+_WORK_FOR_STACKS, _PAIRS_PER_STACK = 1e9, 500_000
 #: Memory for the solvers of the steps at hand, and for those that are kept from call to call.
 _HELD_BYTES, _KEPT_BYTES = 80e6, 10e6
 
@@ -62,28 +65,25 @@ class Solvers:
         return bool(count > (GLOBAL_UP_TO if self._neighbors is None else self._neighbors))
 
     def of(self, group: int) -> Any:
-        solver = self._kept.get(group) or self._held.solvers.get(group) or self._own.held.solvers.get(group)
-        if solver is None:
-            checkpoint()
-            data = self._groups.data(self._groups.steps[group])
-            if self.is_local(len(data.points)):
-                solver = LocalSolver(self._table, data, self._neighbors)
-            else:
-                rows, among = self._rows(group), self._among
-                solver = System(self._table, data, None if among is None else among.take(rows, 0).take(rows, 1))
-            if len(self._kept) * self._bytes < _KEPT_BYTES:
-                self._kept[group] = solver
-        return solver
+        return self._solvers_of([group])[0]
 
-    def each(self, groups: Sequence[int], function: Callable[[Any], Result]) -> Iterator[Result]:
-        """`function` of each group's solver."""
-        largest = self._groups.counts.max(initial=0)
+    def each(self, groups: Sequence[int], function: Callable[[Any], Result]) -> Iterator[tuple[int, Result]]:
+        """Each group with `function` of its solver, in any order."""
+        counts = self._groups.counts
+        largest, ordered = counts.max(initial=0), sorted(groups, key=counts.__getitem__)
+        parts = [
+            ordered[part] for part in slices(len(ordered), _PAIRS_PER_STACK // largest**2 if self._in_stacks else 1)
+        ]
+
+        def results(part: list[int]) -> list[tuple[int, Result]]:
+            return [(group, function(solver)) for group, solver in zip(part, self._solvers_of(part), strict=True)]
+
         # A local solver has threads of its own.
-        if len(groups) > 1 and largest >= _FEWEST_FOR_THREADS and not self.is_local(largest):
-            yield from parallel_map(lambda group: function(self.of(group)), groups)
-            return
+        on_threads = (
+            len(parts) > 1 and (largest >= _FEWEST_FOR_THREADS or self._in_stacks) and not self.is_local(largest)
+        )
         with single_threaded_blas():
-            yield from (function(self.of(group)) for group in groups)
+            yield from chain.from_iterable((parallel_map if on_threads else map)(results, parts))
 
     def hold(self, steps: Array, together: bool) -> Held:
         """For steps that have data. These replace the ones held before."""
@@ -94,8 +94,9 @@ class Solvers:
                 self._own.held = Held()
                 split = self._groups.split(steps)
                 self._held = Held(solvers={group: one for group, one in self._held.solvers.items() if group in split})
-                built = self.each(list(split), lambda solver: solver) if len(split) > 1 else map(self.of, split)
-                solvers, batch = dict(zip(split, built, strict=True)), None
+                # A lone system may be large enough to gain from BLAS's own threads.
+                built = self.each(list(split), lambda one: one) if len(split) > 1 else zip(split, map(self.of, split))
+                solvers, batch = dict(built), None
                 if together and self._envelope is not None:
                     members = [
                         Member(solvers[group], self._rows(group), own, self._groups.columns(group, steps[own]))
@@ -122,6 +123,40 @@ class Solvers:
             return None
         # The envelope is there only if the system of all places is small and well conditioned.
         return None if self._envelope is None else GapSolver(System(self._table, found[0]), found[1])
+
+    def _solvers_of(self, groups: list[int]) -> list[Any]:
+        found = [
+            self._kept.get(one) or self._held.solvers.get(one) or self._own.held.solvers.get(one) for one in groups
+        ]
+        new = [group for group, solver in zip(groups, found, strict=True) if solver is None]
+        built = dict(zip(new, self._build(new), strict=True)) if new else {}
+        if len(self._kept) * self._bytes < _KEPT_BYTES:
+            self._kept |= built
+        return [solver or built[group] for group, solver in zip(groups, found, strict=True)]
+
+    def _build(self, groups: list[int]) -> list[Any]:
+        checkpoint()
+        table, data = self._table, [self._groups.data(self._groups.steps[group]) for group in groups]
+        if (among := self._among) is None:
+            return [
+                LocalSolver(table, one, self._neighbors) if self.is_local(len(one.points)) else System(table, one)
+                for one in data
+            ]
+        rows = [self._rows(group) for group in groups]
+        if self._in_stacks:
+            solved = solve_together(self._among_single, rows, data)
+        else:
+            solved = [solve(table, one, among.take(own, 0).take(own, 1)) for own, one in zip(rows, data, strict=True)]
+        return [System(table, *parts) for parts in zip(data, solved, strict=True)]
+
+    @cached_property
+    def _in_stacks(self) -> bool:
+        is_long = (self._groups.counts**3.0).sum() >= _WORK_FOR_STACKS and self._among is not None
+        return is_long and self._envelope is not None and self._envelope.dtype == np.float32
+
+    @cached_property
+    def _among_single(self) -> Array:
+        return self._among.astype(np.float32)
 
     def _rows(self, group: int) -> Array:
         """A group's places among those that ever report."""

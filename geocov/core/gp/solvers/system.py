@@ -4,7 +4,9 @@ Across a compact block of targets, the covariance with a far station is a smooth
 polynomials carry all the far stations at once. Only the near ones need columns of their own.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -18,6 +20,7 @@ from ...support.linear_algebra import (
     whitened_squares,
     whitening_by_halves,
     whitening_matrix,
+    whitening_stack,
 )
 from ...support.parallel import parallel_map
 from ..covariograms.table import CovarianceTable
@@ -66,25 +69,87 @@ def _polynomials(targets: Array) -> tuple[Array, Array]:
     return first[:, i] * second[:, j], np.sqrt(1.02 - scaled**2).prod(axis=1)
 
 
+class Solved(NamedTuple):
+    """For a covariance matrix K, values y and the design F of the estimable `terms`, with their prior precisions P."""
+
+    terms: Array
+    #: W, with W' W = K^-1.
+    whitening: Array
+    #: R, with R R' = (F' K^-1 F + P)^-1.
+    inverse_root: Array
+    #: R' F' K^-1 y. The coefficients are R times this.
+    trend: Array
+    #: K^-1 (y - F coefficients)
+    dual: Array
+    #: K^-1 F R
+    leverage: Array
+
+
+def solve(table: CovarianceTable, data: Data, among: Array | None = None) -> Solved:
+    """`among` spares computing the places' covariance matrix, and is overwritten."""
+    terms, is_certain = data.estimable_terms(), table.variance == 0 and not data.noise.any()
+    whitening = np.eye(len(data.points)) if is_certain else careful_whitening(table, data.points, data.noise, among)
+    return Solved(terms, whitening, *_least_squares(whitening, data.design[:, terms], data.prior[terms], data.values))
+
+
+def solve_together(among: Array, rows: Sequence[Array], data: Sequence[Data]) -> list[Solved]:
+    """Well conditioned systems at some `rows` each of one covariance matrix, factorised in that matrix's precision.
+
+    As one stack, they spend little time in Python, and so run well on threads.
+    """
+    count, size, terms = len(data), max(map(len, rows)), data[0].estimable_terms()
+    if any(not np.array_equal(one.estimable_terms(), terms) for one in data[1:]):
+        return [solve_together(among, [own], [one])[0] for own, one in zip(rows, data, strict=True)]
+    # Smaller systems are padded with places that are independent of the rest, and say nothing.
+    matrices, noise = np.zeros((count, size, size), among.dtype), np.ones((count, size))
+    design, values = (
+        np.zeros((count, size, len(terms))),
+        np.zeros((count, size, max(one.values.shape[1] for one in data))),
+    )
+    for index, (own, one) in enumerate(zip(rows, data, strict=True)):
+        n, replicates = one.values.shape
+        matrices[index, :n, :n], noise[index, :n] = among.take(own, 0).take(own, 1), one.noise
+        design[index, :n], values[index, :n, :replicates] = one.design[:, terms], one.values
+    matrices[:, np.arange(size), np.arange(size)] += noise
+    whitening = whitening_stack(lambda panel: matrices[:, : panel.stop, panel], count, size, among.dtype).astype(float)
+    roots, trends, duals, leverages = _least_squares(
+        whitening, design, np.array([one.prior[terms] for one in data]), values
+    )
+    return [
+        Solved(
+            terms,
+            whitening[at, :n, :n],
+            roots[at],
+            trends[at, :, :replicates],
+            duals[at, :n, :replicates],
+            leverages[at, :n],
+        )
+        for at, (n, replicates) in enumerate(one.values.shape for one in data)
+    ]
+
+
+def _least_squares(whitening: Array, design: Array, prior: Array, values: Array) -> tuple[Array, Array, Array, Array]:
+    """The last four fields of `Solved`, for one system or a stack."""
+    # A prior is one more observation of each coefficient.
+    observed, (count, terms) = np.sqrt(prior)[..., None] * np.eye(prior.shape[-1]), design.shape[-2:]
+    white = whitening @ np.concatenate([design, values], axis=-1)
+    basis, root = np.linalg.qr(np.concatenate([white[..., :terms], observed], axis=-2))
+    white[..., :terms] = basis = basis[..., :count, :]
+    trend = basis.swapaxes(-1, -2) @ white[..., terms:]
+    white[..., terms:] -= basis @ trend
+    back = whitening.swapaxes(-1, -2) @ white
+    return np.linalg.inv(root), trend, back[..., terms:], back[..., :terms]
+
+
 class System:
     """Variances are those of the surface: they include the trend's uncertainty, and no noise."""
 
-    def __init__(self, table: CovarianceTable, data: Data, among: Array | None = None) -> None:
-        """`among` spares computing the places' covariance matrix, and is overwritten."""
+    def __init__(self, table: CovarianceTable, data: Data, solved: Solved | None = None) -> None:
         self.table, self.data, self.points = table, data, data.points
-        self._terms = data.estimable_terms()
         # With no variance at all, least squares still gives the trend.
         self._certain = table.variance == 0 and not data.noise.any()
-        count = len(data.points)
-        self.whitening = np.eye(count) if self._certain else careful_whitening(table, data.points, data.noise, among)
-        # A prior is one more observation of each coefficient.
-        prior = np.diag(np.sqrt(data.prior[self._terms]))
-        basis, root = np.linalg.qr(np.vstack([self.whitening @ data.design[:, self._terms], prior]))
-        basis, self._inverse_root = basis[:count], np.linalg.inv(root)
-        white = self.whitening @ data.values
-        self._trend = basis.T @ white
-        self._dual = self.whitening.T @ (white - basis @ self._trend)
-        self._leverage = self.whitening.T @ basis
+        solved = solved or solve(table, data)
+        self._terms, self.whitening, self._inverse_root, self._trend, self._dual, self._leverage = solved
 
     def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]:
         """Means (targets, columns) and variances (targets,), which are left at zero unless asked for."""
