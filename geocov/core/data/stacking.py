@@ -78,14 +78,25 @@ def _covers_gaps(days: Array, values: Array, steps: Steps) -> bool:
 
 def numbered(first: Array, second: Array) -> Array:
     """A number for each distinct pair, in order of appearance."""
-    # A station's rows mostly follow each other, so only the first of each run needs sorting.
-    starts = np.r_[True, (first[1:] != first[:-1]) | (second[1:] != second[:-1])][: len(first)]
-    pairs = first[starts] + 1j * second[starts]
-    if first.dtype.kind == second.dtype.kind == "i" and len(first):
-        pairs = first[starts].astype(np.int64) * (int(np.ptp(second)) + 1) + second[starts]
-    _, earliest, inverse = np.unique(pairs, return_index=True, return_inverse=True)
+    pairs = _ranks(_ranks(first) * len(first) + _ranks(second))
     checkpoint()
-    return np.argsort(np.argsort(earliest))[inverse][np.cumsum(starts) - 1]
+    earliest = np.empty(pairs.max(initial=-1) + 1, dtype=int)
+    earliest[pairs[::-1]] = np.arange(len(pairs))[::-1]
+    is_first = np.zeros(len(pairs), dtype=int)
+    is_first[earliest] = 1
+    return (np.cumsum(is_first) - 1)[earliest][pairs]
+
+
+def _ranks(values: Array) -> Array:
+    """Each value's place among the distinct ones."""
+    ordered = np.sort(values)
+    distinct = ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(values)]]
+    # Sorting values is many times quicker than sorting their indices, and so is searching a few.
+    return (
+        np.searchsorted(distinct, values)
+        if 20 * len(distinct) < len(values)
+        else np.unique(values, return_inverse=True)[1]
+    )
 
 
 def text_codes(texts: Array) -> Array:

@@ -5,6 +5,7 @@ from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ..support.arrays import Array
+from ..support.linear_algebra import row_squares
 from .departures import LEAST_SHARE, STEPS_FOR_EFFECT, Departures
 from .robust import PER_MEDIAN, medians, row_effects
 
@@ -76,10 +77,11 @@ def likeness_elsewhere(z: Array, departures: Departures, points: Array) -> Array
     local, count = _correlation(anomalies, departures.expected - common)
     count = np.minimum(count, (np.abs(anomalies) > 0).sum(axis=1))
     long = np.flatnonzero(count >= _STEPS_FOR_PATTERN)
-    standard = _standardised(anomalies, ~np.isnan(anomalies))
-    for row in long[np.argsort(local[long])[:_MOST_TRACED]]:
-        # Steps that only one of two stations has count as disagreement, which errs on the safe side.
-        likeness = np.clip(standard @ standard[row], -0.999, 0.999)
+    standard = _centred(_tamed(anomalies), ~np.isnan(anomalies))
+    standard /= np.sqrt(row_squares(standard))[:, None] + 1e-100
+    traced = long[np.argsort(local[long])[:_MOST_TRACED]]
+    # Steps that only one of two stations has count as disagreement, which errs on the safe side.
+    for row, likeness in zip(traced, np.clip(standard[traced] @ standard.T, -0.999, 0.999), strict=True):
         here = max(local[row], likeness[near[row]].max(initial=0))
         likeness[row] = 0
         # One twin could be a second summit or shore. A place has several stations.
@@ -121,8 +123,9 @@ def _lagged(own: Array, others: Array, zero_inflated: bool) -> tuple[Array, Arra
     if not zero_inflated:
         # Seasons and daily cycles make any two nearby steps alike, but not their changes.
         own, others = np.diff(own, axis=1), np.diff(others, axis=1)
-    same, count = _correlation(own, others)
-    previous, following = _correlation(own[:, 1:], others[:, :-1])[0], _correlation(own[:, :-1], others[:, 1:])[0]
+    tamed, others = _tamed(own), _tamed(others)
+    same, count = _pearson(tamed, others)
+    previous, following = _pearson(tamed[:, 1:], others[:, :-1])[0], _pearson(tamed[:, :-1], others[:, 1:])[0]
     return np.arctanh([same, previous, following]), np.minimum(count, 2 * (np.abs(own) > 0).sum(axis=1))
 
 
@@ -132,16 +135,26 @@ def _nearest(points: Array, count: int) -> Array:
 
 def _correlation(first: Array, second: Array) -> tuple[Array, Array]:
     """Row by row, with the number of pairs."""
+    return _pearson(_tamed(first + 0 * second), _tamed(second + 0 * first))
+
+
+def _pearson(first: Array, second: Array) -> tuple[Array, Array]:
     both = ~np.isnan(first + second)
-    products = np.einsum("ij,ij->i", _standardised(first, both), _standardised(second, both))
+    first, second = _centred(first, both), _centred(second, both)
+    products = np.einsum("ij,ij->i", first, second) / (np.sqrt(row_squares(first) * row_squares(second)) + 1e-100)
     return np.clip(products, -0.999, 0.999), both.sum(axis=1)
 
 
-def _standardised(table: Array, used: Array) -> Array:
-    """Rows with wild values clipped, mean zero and length one; zero where not `used`."""
-    count = np.maximum(used.sum(axis=1, keepdims=True), 1)
-    table = np.where(used, table - medians(np.where(used, table, np.nan), 1)[:, None], 0)
+def _tamed(table: Array) -> Array:
+    """Rows about their medians, with wild values clipped."""
+    table = table - medians(table, 1)[:, None]
     limit = 6 * np.nan_to_num(medians(np.where(table != 0, np.abs(table), np.nan), 1))[:, None]
-    table = np.clip(table, -limit, limit)
-    table = (table - table.sum(axis=1, keepdims=True) / count) * used
-    return table / (np.linalg.norm(table, axis=1, keepdims=True) + 1e-100)
+    return np.minimum(np.maximum(table, -limit, out=table), limit, out=table)
+
+
+def _centred(table: Array, used: Array) -> Array:
+    """Rows with mean zero; zero where not `used`."""
+    table = np.where(used, table, 0)
+    table -= table.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1, keepdims=True), 1)
+    table *= used
+    return table

@@ -20,6 +20,8 @@ from .values import grossly_negative, outliers, outliers_among_candidates
 CANDIDATES_ABOVE = 50_000
 #: Steps that are judged again have this many others beside them, to show each station's usual offset and error.
 _FURTHER_STEPS = 400
+#: A record of this many steps is first sampled, in stretches of that many.
+_LONG_RECORD, _STRETCH = 2500, 40
 
 
 def screen(
@@ -57,13 +59,13 @@ def screen(
 
 
 def _examine(tables: Tables) -> list[Suspect]:
-    departures = tables.departures()
+    foreseen = _foreseen(tables)
+    departures = tables.departures(foreseen)
     stations = bad_stations(tables, departures)
-    if stations:
-        # They have blurred what is expected of their neighbours, some of whom may be accused for that alone.
-        barred = Screening(tuple(stations)).named(tables.values.shape)
-        rows, steps = np.arange(len(barred)), np.flatnonzero(barred.any(axis=0))
-        steps = np.union1d(steps, sampled_indices(barred.shape[1], _FURTHER_STEPS))
+    # They have blurred what is expected of their neighbours, some of whom may be accused for that alone.
+    barred = Screening(tuple(stations)).named(tables.values.shape)
+    if len(steps := np.flatnonzero(((barred != foreseen) & ~np.isnan(tables.values)).any(axis=0))):
+        rows, steps = np.arange(len(barred)), np.union1d(steps, sampled_indices(barred.shape[1], _FURTHER_STEPS))
         departures.put(np.ix_(rows, steps), tables.take(rows, steps).departures(barred[:, steps]))
         stations = bad_stations(tables, departures)
     # A station that stays in the map can still have a typo that must not.
@@ -74,3 +76,13 @@ def _examine(tables: Tables) -> list[Suspect]:
         for value in outliers(tables, departures)
         if not (dropped if value.dropped else suspect)[value.row, value.first]
     ]
+
+
+def _foreseen(tables: Tables) -> Array:
+    """The records that a sample of a long one shows to be wrong throughout, so that it need not be judged twice."""
+    (count, length), foreseen = tables.values.shape, np.zeros(tables.values.shape, dtype=bool)
+    if length >= _LONG_RECORD:
+        starts = sampled_indices(length // _STRETCH, _FURTHER_STEPS // _STRETCH) * _STRETCH
+        sample = tables.take(np.arange(count), (starts[:, None] + np.arange(_STRETCH)).ravel())
+        foreseen[[one.row for one in bad_stations(sample, sample.departures()) if one.reason != "stuck"]] = True
+    return foreseen

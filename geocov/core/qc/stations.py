@@ -1,8 +1,11 @@
 """Which stations are wrong over many steps, stuck sensors among them, and which of them leave the map."""
 
+from functools import partial
+
 import numpy as np
 
 from ..support.arrays import Array
+from ..support.parallel import at_once
 from . import records
 from .departures import STEPS_FOR_EFFECT, Departures, depart
 from .findings import LARGEST_SCORE, Suspect
@@ -76,10 +79,12 @@ def bad_stations(tables: Tables, departures: Departures) -> list[Suspect]:
     for row, first, last, score in stuck_runs(z, departures):
         found.append(_suspect(tables, row, departures.expected[row, : last + 1], first, score, "stuck", True))
         z[row, first : last + 1] = np.nan
-    late, early = records.shifts(z, departures, points, scale.zero_inflated)
-    rough = records.roughness(z, departures, points, scale.zero_inflated)
-    elsewhere = records.likeness_elsewhere(z, departures, points)
-    offset, lenient, mending = _offsets(tables, z, departures)
+    (late, early), rough, elsewhere, (offset, lenient, mending) = at_once(
+        partial(records.shifts, z, departures, points, scale.zero_inflated),
+        partial(records.roughness, z, departures, points, scale.zero_inflated),
+        partial(records.likeness_elsewhere, z, departures, points),
+        partial(_offsets, tables, z, departures),
+    )
     too_far = OVERWHELMING if tables.covariates or scale.zero_inflated else _UNEXPLAINED_OFFSET
     faulty = np.ones(len(z), dtype=bool) if scale.zero_inflated else ~records.could_be_real(z, departures, mending)
     checks = [

@@ -113,3 +113,8 @@ def parallel_map(
             # The garbage collector may close this from one of those very tasks.
             if not _serial.get():
                 wait(running)
+
+
+def at_once(*tasks: Callable[[], Any]) -> list[Any]:
+    """The results of tasks that do not depend on each other."""
+    return list(parallel_map(lambda task: task(), tasks))

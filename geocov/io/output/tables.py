@@ -1,5 +1,6 @@
 """Tables as CSV, GeoPackage, GeoJSON and GeoParquet."""
 
+import os
 import re
 import warnings
 from pathlib import Path
@@ -8,9 +9,12 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from ...core.geometry.crs import is_degrees, parse_crs
+from ...core.support.arrays import Array, slices
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, listed, note
 from ...core.support.recording import RECIPE_TAG
@@ -27,6 +31,8 @@ PRIVATE = (POINTS, INPUTS, COLUMNS, SERIES)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Signed numbers and angles in any spelling, and a lone dash, which spreadsheets cannot run.
 _SIGNED_NUMBER = re.compile(r"[-+][\d .,:%°º'\"′″]*([eE][-+]?\d+)?[NSEW]?|-+")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_ROWS_AT_ONCE = 100_000
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -47,26 +53,51 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    table, guarded = table.copy(), 0
-    for position in range(table.shape[1]):
-        column = table.iloc[:, position]
-        if column.dtype.kind == "O":
-            cells = column.to_numpy(dtype=object)
-            risky = np.array([_is_formula(cell) for cell in cells], dtype=bool)
-            if risky.any():
-                cells = cells.copy()
-                cells[risky] = "'" + cells[risky]
-                table.isetitem(position, cells)
-                guarded += int(risky.sum())
-        elif column.dtype == np.float64:
-            # Most of the time goes into spelling numbers, and coordinates and readings recur.
-            codes, numbers = pd.factorize(column)
-            table.isetitem(position, np.array([*map(repr, numbers.tolist()), ""], dtype=object)[codes])
-    guarded += sum(_is_formula(name) for name in table.columns)
-    table.columns = [f"'{name}" if _is_formula(name) else name for name in table.columns]
-    table.to_csv(path, index=False, mode="a" if append else "w", header=not append, encoding="utf-8")
+    names, guarded = _as_cells(table.columns.map(str).tolist())
+    columns = []
+    for _, column in table.items():
+        cells, count = (_number_cells(column), 0) if column.dtype == np.float64 else _text_cells(column)
+        columns.append(cells)
+        guarded += count
+    # A blank line would not count as a row.
+    blank = pc.JoinOptions("replace", '""' if len(columns) == 1 else "")
+    with path.open("a" if append else "w", encoding="utf-8", newline="") as file:
+        file.write("" if append else ",".join(names) + os.linesep)
+        for part in slices(len(table) if columns else 0, _ROWS_AT_ONCE):
+            rows = pc.binary_join_element_wise(
+                *(cells[part].cast(pa.string()) for cells in columns), ",", options=blank
+            )
+            file.write(os.linesep.join([*rows.to_pylist(), ""]))
     if guarded and not append:
         note(f"In {path.name}, an apostrophe keeps spreadsheets from running {counted(guarded, 'text')} as a formula.")
+
+
+def _number_cells(column: pd.Series) -> pa.DictionaryArray:
+    """Most of the time goes into spelling numbers, and coordinates and readings recur."""
+    codes, numbers = pd.factorize(column.to_numpy())
+    texts = pa.array(numbers).cast(pa.string())
+    # Without a point, readers would take a column of whole numbers for integers.
+    texts = pc.if_else(
+        pc.ascii_is_decimal(pc.ascii_ltrim(texts, "-")), pc.binary_join_element_wise(texts, ".0", ""), texts
+    )
+    return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), texts)
+
+
+def _text_cells(column: pd.Series) -> tuple[pa.DictionaryArray, int]:
+    """Each cell as pandas spells it, and how many were guarded."""
+    if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+        column = column.map(str, na_action="ignore")
+    codes, distinct = pd.factorize(column)
+    texts, guarded = _as_cells(pd.Series(distinct).astype(str).tolist(), np.bincount(codes[codes >= 0]))
+    return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), pa.array(texts, pa.string())), guarded
+
+
+def _as_cells(texts: list[str], counts: Array | int = 1) -> tuple[list[str], int]:
+    """Guarded and quoted, and how many cells were guarded if the texts occur `counts` times."""
+    risky = np.array([_is_formula(text) for text in texts], dtype=bool)
+    texts = [f"'{text}" if is_risky else text for text, is_risky in zip(texts, risky, strict=True)]
+    quoted = ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
+    return quoted, int((risky * counts).sum())
 
 
 def without_geometry(table: pd.DataFrame) -> pd.DataFrame:
@@ -87,8 +118,8 @@ def without_geometry(table: pd.DataFrame) -> pd.DataFrame:
     return plain
 
 
-def _is_formula(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) and not _is_number(cell)
+def _is_formula(cell: str) -> bool:
+    return cell.lstrip(" ").startswith(_FORMULA_STARTS) and not _is_number(cell)
 
 
 def _is_number(text: str) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import nnls
 
-from ...support.arrays import Array
+from ...support.arrays import Array, slices
 from .clock import Clock
 
 #: At least this share of the variance is new in each step, which keeps the weights moderate.
@@ -15,6 +15,7 @@ _LEAST_WHITE = 0.01
 #: The decays' lengths, in steps; and in days, of those in step with the day.
 _SCALES, _DAYS = 2.0 ** np.arange(-1, 10), np.array([0.25, 1, 4, 16])
 _LONGEST_LAG = 200_000
+_PAIRS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +32,20 @@ class Autocorrelation:
         if clock.ticks is None or len(clock.ticks) < 4:
             return none
         order = np.argsort(clock.ticks)
-        ticks, seen, errors = clock.ticks[order], ~np.isnan(errors[:, order]), np.nan_to_num(errors[:, order])
+        ticks, errors = clock.ticks[order], errors.take(order, axis=1)
+        seen, errors = 1.0 - np.isnan(errors), np.nan_to_num(errors)
         longest = len(ticks) // 3
         offsets = np.unique(np.r_[np.arange(1, min(longest, 75)), np.geomspace(1, longest, 25)].astype(int))
-        rows = []
+        rows, squares = [], errors**2
         for offset in offsets:
             lags = ticks[offset:] - ticks[:-offset]
             lag = np.quantile(lags, 0.5, method="lower")
-            pairs = seen[:, offset:] & seen[:, :-offset] & (lags == lag)
-            first, second = errors[:, offset:][pairs], errors[:, :-offset][pairs]
-            if size := np.sqrt((first @ first) * (second @ second)):
-                rows.append((lag, first @ second / size, len(first)))
+            product, first, second, count = (
+                np.einsum("ij,ij->j", later[:, offset:], earlier[:, :-offset]) @ (lags == lag)
+                for later, earlier in ((errors, errors), (squares, seen), (seen, squares), (seen, seen))
+            )
+            if size := np.sqrt(first * second):
+                rows.append((lag, product / size, count))
         if not rows:
             return none
         lags, found, counts = np.transpose(rows)
@@ -64,21 +68,29 @@ class Autocorrelation:
         return np.r_[1, _shapes(lags, self.clock.day) @ self.weights, 0]
 
     def across_gaps(self, known: Array, wanted: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """For each run of `wanted` steps: those, the `known` steps around, simple kriging weights and variances."""
+        """Stacks of like runs of `wanted` steps: those, the `known` steps around, simple kriging weights and variances.
+
+        The shapes are (runs, steps), (runs, around), (runs, steps, around) and (runs, steps).
+        """
         ticks = self.clock.ticks
         if ticks is None or not self.weights.any() or not known.size:
             return
         known, reach = known[np.argsort(ticks[known])], int(np.clip(2 * self.clock.day + 2, 12, 50))
-        runs, solved = np.searchsorted(ticks[known], ticks[wanted]), {}
-        order = np.argsort(runs, kind="stable")
-        for run in np.split(order, np.flatnonzero(np.diff(runs[order])) + 1):
-            steps, around = wanted[run], known[max(runs[run[0]] - reach, 0) : runs[run[0]] + reach]
-            inside, outside = ticks[steps] - ticks[steps[0]], ticks[around] - ticks[steps[0]]
-            if (key := (inside.tobytes(), outside.tobytes())) not in solved:
-                across = self.correlation(outside[:, None] - inside)
-                weights = np.linalg.solve(self.correlation(outside[:, None] - outside), across)
-                solved[key] = weights.T, 1 - (weights * across).sum(axis=0)
-            yield steps, around, *solved[key]
+        wanted = wanted[np.argsort(ticks[wanted])]
+        after, firsts, lengths = np.unique(
+            np.searchsorted(ticks[known], ticks[wanted]), return_index=True, return_counts=True
+        )
+        starts = np.maximum(after - reach, 0)
+        counts = np.minimum(after + reach, len(known)) - starts
+        for length, count in set(zip(lengths.tolist(), counts.tolist(), strict=True)):
+            alike = np.flatnonzero((lengths == length) & (counts == count))
+            for part in slices(len(alike), _PAIRS_AT_ONCE // (count * (count + length))):
+                runs = alike[part, None]
+                steps, around = wanted[firsts[runs] + np.arange(length)], known[starts[runs] + np.arange(count)]
+                outside = ticks[around][..., None]
+                across = self.correlation(outside - ticks[steps][:, None])
+                weights = np.linalg.solve(self.correlation(outside - outside.swapaxes(1, 2)), across)
+                yield steps, around, weights.swapaxes(1, 2), 1 - (weights * across).sum(axis=1)
 
 
 def _shapes(lags: Array, day: float) -> Array:

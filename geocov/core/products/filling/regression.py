@@ -11,6 +11,7 @@ import numpy as np
 
 from ...support.arrays import Array, spread_indices
 from ...support.feedback import checkpoint
+from ...support.parallel import parallel_map
 from .autocorrelation import Autocorrelation
 from .baseline import Baseline, evidence
 from .clock import Clock
@@ -82,7 +83,7 @@ class StationRegression:
         counts = np.isfinite(baseline.values - baseline.mean).sum(axis=1)
         stations = np.flatnonzero(counts >= min(3, counts.max()))
         stations = stations[spread_indices(len(stations), min(_SAMPLE, 8 + _SAMPLE_VALUES // baseline.mean.shape[1]))]
-        records, groups = [self._record(station) for station in stations.tolist()], self._terms(stations[0])[1]
+        records, groups = list(parallel_map(self._record, stations.tolist())), self._terms(stations[0])[1]
         self._prior, self._share = 0.1 / np.bincount(groups)[groups], 1.0
         self._autocorrelation = Autocorrelation.of(np.zeros((1, baseline.mean.shape[1])), clock)
         for _ in range(_ROUNDS):
@@ -102,12 +103,13 @@ class StationRegression:
             record.update(record.normal_equations(self._autocorrelation), self._prior, self._share)
         deviation, errors = record.deviation, record.errors()
         mean, variance, terms = record.terms @ record.slopes, deviation**2, record.terms.copy()
+        standardised = terms / deviation[:, None]
         for steps, around, weights, left in self._autocorrelation.across_gaps(record.known, wanted):
             weights = deviation[steps, None] * weights
-            mean[steps] += weights @ errors[around]
+            mean[steps] += (weights @ errors[around, None])[..., 0]
             variance[steps] *= left
             # The errors around a gap already hold part of the slopes' error, so that part adds no variance.
-            terms[steps] -= weights @ (record.terms[around] / deviation[around, None])
+            terms[steps] -= weights @ standardised[around]
         variance = variance[wanted] + ((terms[wanted] @ record.covariance) * terms[wanted]).sum(axis=1)
         return self.baseline.mean[station, wanted] + record.unit * mean[wanted], record.unit**2 * variance
 
