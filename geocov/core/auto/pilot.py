@@ -73,7 +73,7 @@ def run_pilot(sample: Sample, anisotropic: bool = False, near: Guess | None = No
     # Among many places a step is dear, and every choice has a margin of ten times this.
     tolerance = 0.1 if len(sample) > EXACT_UP_TO else 0.01
     point = maximise(problem, spectrum.start(problem, near), tolerance, most_steps=25)
-    count, freedom = sum(trend.count for trend in point.evaluation.trends.values()), point.evaluation.freedom
+    count, freedom = point.evaluation.count, point.evaluation.freedom
     return Pilot(
         likelihood,
         log_evidence(problem, point) - freedom * np.log(sample.spread),

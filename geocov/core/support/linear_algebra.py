@@ -1,6 +1,6 @@
 """The factorisation that both the likelihood and kriging rest on, and the axes of a set of points."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -67,6 +67,15 @@ def _small_whitenings(covariances: Array) -> Array:
     bordered[:, :size, :size], bordered[:, size + along, along] = covariances, 1
     bordered[:, size + along, size + along] = 1e150
     return np.linalg.cholesky(bordered)[:, size:, :size].transpose(0, 2, 1)
+
+
+def submatrices(matrix: Array, rows: Sequence[Array]) -> Array:
+    """A stack with a symmetric part of the matrix for each list of rows. Smaller parts are padded with zeros."""
+    size = max(map(len, rows))
+    stack = np.zeros((len(rows), size, size), matrix.dtype)
+    for part, own in zip(stack, rows, strict=True):
+        part[: len(own), : len(own)] = matrix.take(own, 0).take(own, 1)
+    return stack
 
 
 def whitened_panels(rows: Array, whitening: Array) -> Iterator[Array]:

@@ -5,7 +5,9 @@ from scipy.special import betaln
 from scipy.stats import multivariate_normal
 
 from geocov.core.estimators.empirical.sample import Sample
+from geocov.core.estimators.likelihood import stacked
 from geocov.core.estimators.likelihood.blocks import vecchia_batches
+from geocov.core.estimators.likelihood.log_density import log_likelihood
 from geocov.core.estimators.likelihood.restricted import Likelihood
 from geocov.core.estimators.likelihood.sieve import Sieve, elevate
 from geocov.core.estimators.methods import estimate, estimate_sample
@@ -73,6 +75,47 @@ def test_average_information_is_close_to_fishers(scatter, draw, truth, exact_up_
     moves = [inverse @ signal, inverse]
     fisher = [[20 * np.trace(first @ second) for first in moves] for second in moves]
     np.testing.assert_allclose(likelihood.evaluate(curve, nugget).information(curve[:, None]), fisher, rtol=0.1)
+
+
+@pytest.mark.parametrize("terms", [0, 2])
+@pytest.mark.parametrize("steps_differ", [False, True])
+def test_steps_in_stacks_give_what_they_give_one_by_one(scatter, draw, truth, monkeypatch, terms, steps_differ):
+    points, generator = scatter(30), np.random.default_rng(0)
+    values = draw(truth, points, 60)
+    values[:, :20][generator.random((30, 20)) < 0.3] = np.nan
+    design, noise = linear_sample(points, values).design[:, :terms], generator.random((30, 60 if steps_differ else 1))
+    design = design[..., None] + generator.normal(size=(30, terms, 60)) if steps_differ else design
+    sample = Sample(values, design, 2, points, noise=noise)
+
+    def results(kind):
+        likelihood = Likelihood(sample, StretchMetric())
+        curve = exponential(likelihood)
+        found = likelihood.evaluate(curve, 0.1, np.array([0.3, -0.2]))
+        assert type(found).__name__ == kind
+        totals = [
+            found.value,
+            found.misfit,
+            found.count,
+            found.freedom,
+            found.replicates,
+            log_likelihood(truth, sample),
+        ]
+        return np.r_[totals, *found.gradient, found.information(np.column_stack([curve, curve**2])).ravel()]
+
+    in_stacks = results("StackedEvaluation")
+    monkeypatch.setattr(stacked, "_MOST_PLACES", 0)
+    np.testing.assert_allclose(in_stacks, results("BlockEvaluation"), rtol=1e-7, atol=1e-9)
+
+
+def test_residuals_are_those_of_each_replicates_own_least_squares(scatter):
+    points, generator = scatter(25), np.random.default_rng(0)
+    values = generator.normal(size=(25, 6)) + 1e4
+    values[generator.random(values.shape) < 0.3] = np.nan
+    design = np.column_stack([np.ones(25), 1e3 * points[:, 0], 2 * points[:, 0], np.zeros(25)])
+    for column, found in zip(values.T, Sample(values, design, 2, points).residuals.T, strict=True):
+        seen = ~np.isnan(column)
+        expected = column - np.polyval(np.polyfit(points[seen, 0], column[seen], 1), points[:, 0])
+        np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 def test_vecchia_blocks_cover_each_place_once_and_condition_on_near_and_far_places(scatter):

@@ -229,7 +229,8 @@ def test_persistence_is_that_of_an_autoregression():
     errors = lfilter([0.6], [1, -0.8], np.random.default_rng(5).normal(size=(30, 2000)))
     persistence = Autocorrelation.of(errors, Clock(np.arange(2000)))
     assert persistence.correlation(np.arange(4)) == pytest.approx(0.8 ** np.arange(4), abs=0.02)
-    ((steps, around, weights, left),) = persistence.across_gaps(np.r_[0:50, 51:99], np.array([50]))
+    (stack,) = persistence.across_gaps(np.r_[0:50, 51:99], np.array([50]))
+    steps, around, weights, left = (table[0] for table in stack)
     assert weights[0, np.isin(around, [49, 51])] == pytest.approx(0.8 / 1.64, abs=0.05)
     assert (steps[0], left[0]) == pytest.approx((50, 0.36 / 1.64), abs=0.03)
 

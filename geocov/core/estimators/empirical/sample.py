@@ -104,12 +104,28 @@ class Sample:
     @cached_property
     def residuals(self) -> Array:
         """The values less each replicate's least-squares trend."""
-        residuals = self.values.astype(float)
-        for rows, columns in self.patterns if self.design.size else []:
-            cells, design = np.ix_(rows, columns), self.design_of(columns[0])[rows]
-            root = np.sqrt(self.weights[rows, min(columns[0], self.weights.shape[1] - 1), None])
-            residuals[cells] -= design @ np.linalg.lstsq(design * root, residuals[cells] * root, rcond=1e-9)[0]
-        return residuals
+        if not self.design.size or not self.patterns:
+            return self.values.astype(float)
+        seen = ~np.isnan(self.values)
+        design, axes = (self.design, "np") if self.design.ndim == 2 else (np.nan_to_num(self.design), "npr")
+        weights, residuals = self.weights * seen, np.where(seen, self.values, 0.0)
+        inverses = self._normal_inverses(design, weights)
+        # The second pass removes what rounding in the normal equations has left.
+        for _ in range(2):
+            slopes = np.einsum("rpq,qr->pr", inverses, np.einsum(f"{axes},nr->pr", design, weights * residuals))
+            residuals -= np.einsum(f"{axes},pr->nr", design, slopes)
+        return np.where(seen, residuals, np.nan)
+
+    def _normal_inverses(self, design: Array, weights: Array) -> Array:
+        """(F' diag(weights) F)^+ for each replicate, with F its design."""
+        firsts, pattern_of = [columns[0] for _, columns in self.patterns], np.zeros(weights.shape[1], dtype=int)
+        for index, (_, columns) in enumerate(self.patterns):
+            pattern_of[columns] = index
+        terms = design if design.ndim == 2 else design.transpose(2, 0, 1)[firsts]
+        normal = (terms * weights.T[firsts, :, None]).swapaxes(1, 2) @ terms
+        sizes = np.sqrt(np.diagonal(normal, axis1=1, axis2=2)) + 1e-100
+        units = sizes[:, None] * sizes[:, :, None]
+        return (np.linalg.pinv(normal / units, 1e-13, hermitian=True) / units)[pattern_of]
 
     @cached_property
     def spread(self) -> float:

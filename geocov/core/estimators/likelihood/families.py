@@ -15,7 +15,8 @@ from ...gp.covariograms.parametric import FAMILIES, Parametric, check_shape
 from ...support.arrays import Array
 from ...support.feedback import checkpoint
 from ..empirical.sample import Sample
-from .restricted import NUGGET_FLOOR, Likelihood
+from .evaluation import NUGGET_FLOOR
+from .restricted import Likelihood
 from .scoring import LOG_NUGGET_BOUNDS, Point, Problem, maximise
 
 _EXACT_UP_TO, _MOST_PAIRS = 400, 400_000

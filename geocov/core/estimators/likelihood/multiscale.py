@@ -12,7 +12,8 @@ from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ...support.narrowing import required
 from ..empirical.sample import Guess, Sample
-from .restricted import EXACT_UP_TO, NUGGET_FLOOR, Likelihood
+from .evaluation import NUGGET_FLOOR
+from .restricted import EXACT_UP_TO, Likelihood
 from .scoring import LOG_NUGGET_BOUNDS, Point, Problem, log_evidence, maximise
 
 #: Weights on the integrated squared second derivative of log weight over log scale. The first leaves a power law.

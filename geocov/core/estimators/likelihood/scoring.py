@@ -8,7 +8,8 @@ import numpy as np
 from ...support.arrays import Array
 from ...support.feedback import round_done
 from ...support.narrowing import required
-from .restricted import Evaluation, Likelihood
+from .evaluation import Evaluation
+from .restricted import Likelihood
 
 #: Maps parameters to the curve at the knots (knots,) and its derivatives (knots, parameters).
 Curve = Callable[[Array], tuple[Array, Array]]

@@ -11,7 +11,8 @@ from ...gp.covariograms.base import Covariogram, checked_weights
 from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ..empirical.sample import Sample
-from .restricted import NUGGET_FLOOR, Likelihood
+from .evaluation import NUGGET_FLOOR
+from .restricted import Likelihood
 from .scoring import LOG_NUGGET_BOUNDS
 
 _LARGEST_M, _LARGEST_CHOSEN_M = 1000, 450

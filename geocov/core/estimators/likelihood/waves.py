@@ -21,8 +21,9 @@ from ...gp.covariograms.multiscale import Multiscale
 from ...support.arrays import Array
 from ...support.errors import GeocovError
 from ..empirical.sample import Guess, Sample
+from .evaluation import NUGGET_FLOOR
 from .multiscale import Spectrum, descend
-from .restricted import NUGGET_FLOOR, Likelihood
+from .restricted import Likelihood
 from .scoring import Point, Problem
 
 #: The prior's mean and standard deviation, and the bounds, of each parameter of a wave.
@@ -237,8 +238,7 @@ def likeliest_wave(spectrum: Spectrum, point: Point, penalty: float) -> tuple[Wa
 
 
 def _worthwhile_gain(point: Point) -> float:
-    replicates = sum(group.replicates for group in point.evaluation.trends)
-    return _GAIN_PER_VALUE * point.evaluation.freedom + _GAIN_PER_REPLICATE * (replicates - 1)
+    return _GAIN_PER_VALUE * point.evaluation.freedom + _GAIN_PER_REPLICATE * (point.evaluation.replicates - 1)
 
 
 def _probe(variance: float, frequency: float) -> Wave:

@@ -95,8 +95,10 @@ class Solvers:
                 split = self._groups.split(steps)
                 self._held = Held(solvers={group: one for group, one in self._held.solvers.items() if group in split})
                 # A lone system may be large enough to gain from BLAS's own threads.
-                built = self.each(list(split), lambda one: one) if len(split) > 1 else zip(split, map(self.of, split))
-                solvers, batch = dict(built), None
+                is_lone, batch = len(split) == 1, None
+                solvers = (
+                    {one: self.of(one) for one in split} if is_lone else dict(self.each(list(split), lambda one: one))
+                )
                 if together and self._envelope is not None:
                     members = [
                         Member(solvers[group], self._rows(group), own, self._groups.columns(group, steps[own]))

@@ -16,6 +16,7 @@ from ...support.errors import GeocovError
 from ...support.feedback import note
 from ...support.linear_algebra import (
     row_squares,
+    submatrices,
     whitened_panels,
     whitened_squares,
     whitening_by_halves,
@@ -101,14 +102,14 @@ def solve_together(among: Array, rows: Sequence[Array], data: Sequence[Data]) ->
     if any(not np.array_equal(one.estimable_terms(), terms) for one in data[1:]):
         return [solve_together(among, [own], [one])[0] for own, one in zip(rows, data, strict=True)]
     # Smaller systems are padded with places that are independent of the rest, and say nothing.
-    matrices, noise = np.zeros((count, size, size), among.dtype), np.ones((count, size))
+    matrices, noise = submatrices(among, rows), np.ones((count, size))
     design, values = (
         np.zeros((count, size, len(terms))),
         np.zeros((count, size, max(one.values.shape[1] for one in data))),
     )
-    for index, (own, one) in enumerate(zip(rows, data, strict=True)):
+    for index, one in enumerate(data):
         n, replicates = one.values.shape
-        matrices[index, :n, :n], noise[index, :n] = among.take(own, 0).take(own, 1), one.noise
+        noise[index, :n] = one.noise
         design[index, :n], values[index, :n, :replicates] = one.design[:, terms], one.values
     matrices[:, np.arange(size), np.arange(size)] += noise
     whitening = whitening_stack(lambda panel: matrices[:, : panel.stop, panel], count, size, among.dtype).astype(float)
