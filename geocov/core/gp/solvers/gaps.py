@@ -1,52 +1,65 @@
-"""Steps that differ only in their gaps, all from the one system of every place. It is exact.
+"""Steps that differ only in their gaps and their noise, all from the one system of every place. It is exact.
 
-Let P be that system's precision matrix, with the trend integrated out. Given a step's values y, its gaps m have
-the covariance P_mm^-1 and the mean -P_mm^-1 P_mo y. Kriging the completed values gives the step's own means, and a
-target with kriging weights w has a variance that is larger by w_m' P_mm^-1 w_m.
+Let P be that system's precision matrix, with the trend integrated out. In a step with the values y, some places u have
+further noise, with precisions t that are zero at gaps. Given y, what that system would have measured there has the
+covariance A = (P_uu + diag(t))^-1 and the mean y_u - A (P y)_u. Kriging the values so completed gives the step's own
+means, and a target with kriging weights w has a variance that is larger by w_u' A w_u.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...support.arrays import Array, slices
-from ...support.linear_algebra import row_squares, whitening_stack
+from ...support.linear_algebra import row_squares, submatrices, whitening_stack
 from ...support.parallel import parallel_map
 from .system import System
 
 #: Numbers in the largest working array, so that it stays in the processor's cache.
 _WORKING_SIZE = 400_000
 _STEPS_AT_ONCE = 32
+#: A step's own system is as quick once it has fewer values than its changed places over this.
+_MOST_CHANGED = 1.3
+#: Further noise below this share of a place's leave-one-out variance is slight.
+_SLIGHT = 0.01
 
 
 class _Stack(NamedTuple):
-    """Some steps with about as many gaps. Index n pads the `gaps`, and points to a row of zeros."""
+    """Some steps with about as many changed places. Index n pads those, and points to a row of zeros."""
 
     positions: Array
-    #: (steps, gaps)
-    gaps: Array
-    #: (steps, gaps, gaps): root' root = P_mm^-1.
+    #: (steps, changed)
+    changed: Array
+    #: (steps, changed, changed): root' root = A.
     root: Array
     #: (n, steps)
     completed: Array
 
 
 class GapSolver:
-    """`values` is (n, all steps) at the system's places. Results have a last axis for the `steps` asked for."""
+    """`values` is (n, all steps) at the system's places. Results have a last axis for the `steps` asked for.
 
-    def __init__(self, system: System, values: Array) -> None:
-        self._system, self._values = system, values
+    noise: (n, 1) or (n, all steps), each value's whole noise variance, which is at least the system's.
+    dtype: the precision in which steps are factorised.
+    """
+
+    def __init__(self, system: System, values: Array, noise: Array, dtype: DTypeLike = float) -> None:
+        self._system, self._values, self._noise = system, values, np.broadcast_to(noise, values.shape)
         self._precision = np.pad(system.restricted_precision(), (0, 1))
+        self._rounded = self._precision.astype(dtype, copy=False)
         data = system.data
+        self._is_changed = np.isnan(values) | (noise > data.noise[:, None] * (1 + 1e-12) + 1e-100)
         terms = data.estimable_terms()
         self._flat = np.linalg.qr(data.design[:, terms[data.prior[terms] == 0]])[0]
 
     def serves(self, steps: Array) -> Array:
-        """Whether each step has fewer gaps than values, and values that determine the whole system's trend."""
+        """Whether this is the quicker way for each step, and its values determine the whole system's trend."""
         present, (places, terms) = ~np.isnan(self._values[:, steps]), self._flat.shape
         products = (self._flat[:, :, None] * self._flat[:, None]).reshape(places, -1)
         least = np.linalg.eigvalsh((present.T @ products).reshape(len(steps), terms, terms)).min(axis=1, initial=1)
-        return (present.sum(axis=0) >= max(places / 2, terms + 2)) & (least > 1e-4)
+        fewest = np.maximum(self._is_changed[:, steps].sum(axis=0) / _MOST_CHANGED, terms + 2)
+        return (present.sum(axis=0) >= fewest) & (least > 1e-4)
 
     def predict(self, targets: Array, design: Array, steps: Array, variance: bool) -> tuple[Array, Array]:
         stacks, completed = self._stacks(steps), np.empty((len(self._values), len(steps)))
@@ -58,27 +71,41 @@ class GapSolver:
             weights, least = self._system.kriging_weights(targets[rows], design[rows])
             means[rows], padded = weights.T @ completed, np.pad(weights, ((0, 1), (0, 0)))
             for stack in stacks if variance else ():
-                lost = stack.root @ padded[stack.gaps]
+                lost = stack.root @ padded[stack.changed]
                 variances[stack.positions, rows] = least + np.einsum("sgt,sgt->st", lost, lost)
 
-        size = max(len(completed), *(stack.gaps.size for stack in stacks))
+        size = max(len(completed), *(stack.changed.size for stack in stacks))
         list(parallel_map(fill, slices(len(targets), max(_WORKING_SIZE // size, 128))))
         return means, np.ascontiguousarray(variances.T)
 
     def leave_one_out(self, steps: Array) -> tuple[Array, Array]:
         """Each value from the others of its step. NaN at gaps, and where the others cannot fix the trend."""
-        values, full = self._values[:, steps], row_squares(self._system.whitening.T)[:, None]
-        dual, precision = np.empty((2, *values.shape))
+        means, variances = np.full((2, len(steps), len(self._precision)), np.nan)
+        own, full = self._precision.diagonal(), np.r_[row_squares(self._system.whitening.T), 0]
 
         def fill(positions: Array) -> None:
-            stack = self._stack(steps, positions)
-            lost = stack.root @ self._precision[stack.gaps]
-            dual[:, positions] = self._precision[:-1, :-1] @ stack.completed
-            precision[:, positions] = (self._precision.diagonal() - np.einsum("sgn,sgn->sn", lost, lost)).T[:-1]
+            stack, at = self._stack(steps, positions), positions[:, None]
+            values, further = self._values_and_noise(steps[positions])
+            duals = stack.completed.T @ self._precision[:-1]
+            # Each of the two forms would lose its digits to rounding where the other is used.
+            noisy = np.take_along_axis(np.where(further * own > _SLIGHT, further, np.nan), stack.changed, axis=1)
+            spread = np.einsum("sji,sji->si", stack.root, stack.root) + 0 * noisy
+            kept = 1 - spread / noisy
+            variances[at, stack.changed] = spread / kept
+            means[at, stack.changed] = (
+                np.take_along_axis(values, stack.changed, 1)
+                - np.take_along_axis(duals, stack.changed, 1) * noisy / kept
+            )
+            others = _listed(further[:, :-1] * own[:-1] <= _SLIGHT)
+            lost = stack.root @ self._rounded.take(stack.changed[..., None] * len(own) + others[:, None])
+            precision = own[others] - np.einsum("sgn,sgn->sn", lost, lost)
+            precision[precision <= 1e-8 * full[others]] = np.nan
+            variances[at, others] = 1 / precision - np.take_along_axis(further, others, 1)
+            means[at, others] = np.take_along_axis(values, others, 1) - np.take_along_axis(duals, others, 1) / precision
 
         list(parallel_map(fill, self._alike(steps)))
-        precision[(precision <= 1e-8 * full) | np.isnan(values)] = np.nan
-        return values - dual / precision, np.maximum(1 / precision - self._system.data.noise[:, None], 0)
+        variances = np.maximum(variances.T[:-1] - self._system.data.noise[:, None], 0)
+        return means.T[:-1], np.where(np.isnan(means.T[:-1]), np.nan, variances)
 
     def coefficients(self, steps: Array) -> tuple[Array, Array]:
         weights, least = self._system.coefficient_weights(), self._system.coefficients()[1]
@@ -87,7 +114,7 @@ class GapSolver:
 
         def fill(positions: Array) -> None:
             stack = self._stack(steps, positions)
-            lost = stack.root @ padded[stack.gaps]
+            lost = stack.root @ padded[stack.changed]
             means[:, positions] = weights.T @ stack.completed
             variances[:, positions] = least[:, None] + np.einsum("sgk,sgk->ks", lost, lost)
 
@@ -95,23 +122,39 @@ class GapSolver:
         return means, variances
 
     def _alike(self, steps: Array) -> list[Array]:
-        """Positions in `steps`, a stack's worth at a time, in the order of how many gaps they have."""
-        order = np.argsort(np.isnan(self._values[:, steps]).sum(axis=0), kind="stable")
+        """Positions in `steps`, a stack's worth at a time, in the order of how many changed places they have."""
+        order = np.argsort(self._is_changed[:, steps].sum(axis=0), kind="stable")
         return [
-            order[part] for part in slices(len(order), min(_STEPS_AT_ONCE, 4 * _WORKING_SIZE // self._precision.size))
+            order[part] for part in slices(len(order), min(_STEPS_AT_ONCE, 16 * _WORKING_SIZE // self._rounded.nbytes))
         ]
 
     def _stacks(self, steps: Array) -> list[_Stack]:
         return list(parallel_map(lambda positions: self._stack(steps, positions), self._alike(steps)))
 
+    def _values_and_noise(self, steps: Array) -> tuple[Array, Array]:
+        """(steps, n + 1): the values, and their noise beyond the system's. Both are NaN at gaps."""
+        values = self._values[:, steps].T
+        further = self._noise[:, steps].T - self._system.data.noise + 0 * values
+        return tuple(np.pad(table, ((0, 0), (0, 1)), constant_values=np.nan) for table in (values, further))
+
     def _stack(self, steps: Array, positions: Array) -> _Stack:
-        values = self._values[:, steps[positions]].T
-        missing, places = np.isnan(values), len(self._values)
-        most = max(int(missing.sum(axis=1).max()), 1)
-        gaps = np.sort(np.where(missing, np.arange(places), places), axis=1)[:, :most]
-        among = self._precision[gaps[:, :, None], gaps[:, None]] + np.eye(most) * (gaps == places)[:, None]
-        root = whitening_stack(lambda panel: among[:, : panel.stop, panel], *gaps.shape)
-        completed = np.pad(np.where(missing, 0, values), ((0, 0), (0, 1)))
-        pull = np.take_along_axis(completed @ self._precision, gaps, axis=1)[..., None]
-        np.put_along_axis(completed, gaps, -(root.transpose(0, 2, 1) @ (root @ pull))[..., 0], axis=1)
-        return _Stack(positions, gaps, root, completed[:, :-1].T)
+        (values, further), changed = (
+            self._values_and_noise(steps[positions]),
+            _listed(self._is_changed[:, steps[positions]].T),
+        )
+        among, along = submatrices(self._rounded, list(changed)), np.arange(changed.shape[1])
+        among[:, along, along] += np.nan_to_num(1 / np.take_along_axis(further, changed, axis=1)) + (
+            changed == len(self._values)
+        )
+        root = whitening_stack(lambda panel: among[:, : panel.stop, panel], *changed.shape, among.dtype)
+        # About their mean, the values keep their digits in single precision.
+        completed = np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
+        pull = np.take_along_axis(completed @ self._precision, changed, axis=1)[..., None].astype(root.dtype)
+        completed[np.arange(len(changed))[:, None], changed] -= (root.transpose(0, 2, 1) @ (root @ pull))[..., 0]
+        return _Stack(positions, changed, root, completed[:, :-1].T)
+
+
+def _listed(mask: Array) -> Array:
+    """The columns in which each row is true, padded with the number of all columns."""
+    columns = mask.shape[1]
+    return np.sort(np.where(mask, np.arange(columns), columns), axis=1)[:, : max(int(mask.sum(axis=1).max()), 1)]

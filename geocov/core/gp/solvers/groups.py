@@ -76,13 +76,12 @@ class Groups:
         design, noise = _of_step(self._design, step)[rows], _of_step(self._noise, step)[rows]
         return Data(self.points[rows], design, self._values[np.ix_(rows, steps)], noise, _of_step(self._prior, step))
 
-    def with_gaps(self) -> tuple[Data, Array] | None:
-        """The places that ever report, without values and then their values, if the steps differ only in their gaps."""
-        if any(array.shape[-1] > 1 for array in (self._design, self._noise, self._prior)):
+    def shared(self) -> tuple[Data, Array, Array] | None:
+        """If the steps share a trend: the places that ever report with their least noise, their values and noise."""
+        if self._design.shape[-1] > 1 or self._prior.shape[-1] > 1:
             return None
-        design, noise, prior = (array[..., 0] for array in (self._design, self._noise, self._prior))
-        places = Data(self.points, design, self._values[:, :0], noise, prior).take(self.reporting)
-        return places, self._values[self.reporting]
+        places = Data(self.points, self._design[..., 0], self._values[:, :0], self.least_noise(), self._prior[..., 0])
+        return places.take(self.reporting), self._values[self.reporting], self._noise[self.reporting]
 
     def least_noise(self) -> Array:
         """Over all steps; infinite at a place that never reports."""

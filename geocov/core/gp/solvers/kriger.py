@@ -132,7 +132,7 @@ class Kriger:
         """Each value's place from the others of its step, as (n, steps). NaN where there is no value."""
         means, variances = np.full((2, *self.values.shape), np.nan)
         steps = np.arange(self.values.shape[1])
-        shared, served = self._served(steps)
+        shared, served = self._served(steps, any_noise=True)
         if shared is not None:
             cells = np.ix_(self._groups.reporting, served)
             means[cells], variances[cells] = shared.leave_one_out(steps[served])
@@ -170,9 +170,12 @@ class Kriger:
             found[0][:, own], found[1][:, own] = mean[:, self._groups.columns(group, steps[own])], spread[:, None]
         return found
 
-    def _served(self, steps: Array) -> tuple[GapSolver | None, Array]:
-        """The solver for steps that differ only in their gaps, if it serves any of these, and which it does."""
-        shared = self._solvers.across_gaps
+    def _served(self, steps: Array, any_noise: bool = False) -> tuple[GapSolver | None, Array]:
+        """The solver for steps that differ only in their gaps, if it serves any of these, and which it does.
+
+        Steps with noise of their own gain from it only at the stations: a map needs their own systems anyway.
+        """
+        shared = self._solvers.across_gaps if any_noise or self.noise.shape[1] == 1 else None
         served = np.zeros(len(steps), dtype=bool) if shared is None else shared.serves(steps)
         return shared if served.any() else None, served
 

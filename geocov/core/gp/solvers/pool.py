@@ -120,11 +120,15 @@ class Solvers:
 
     @cached_property
     def across_gaps(self) -> GapSolver | None:
-        """For many steps that differ only in their gaps."""
-        if len(self._groups.steps) < _FEWEST_PATTERNS or (found := self._groups.with_gaps()) is None:
+        """For many steps that differ only in their gaps and their noise."""
+        if len(self._groups.steps) < _FEWEST_PATTERNS or (found := self._groups.shared()) is None:
             return None
         # The envelope is there only if the system of all places is small and well conditioned.
-        return None if self._envelope is None else GapSolver(System(self._table, found[0]), found[1])
+        if self._envelope is None:
+            return None
+        places, values, noise = found
+        is_dear = self._in_stacks and noise.shape[1] > 1
+        return GapSolver(System(self._table, places), values, noise, np.float32 if is_dear else float)
 
     def _solvers_of(self, groups: list[int]) -> list[Any]:
         found = [
