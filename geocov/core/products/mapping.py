@@ -164,6 +164,8 @@ class MapJob:
         if large_windows or any(isinstance(raster, RasterStack) for raster in self.rasters.values()):
             most, values = min(most, _MOST_STEPS // 4), 2 * values
         length = math.ceil(len(self.steps) / math.ceil(len(self.steps) / most))
+        if length * math.prod(self.grid.shape) <= values and len(self.steps) > length:
+            return length, max(self.grid.shape)
         side = _side_within(values / length)
         while side > 128 and not large_windows and len(self.grid.windows(side)) < 2 * _FEWEST_WINDOWS:
             side //= 2

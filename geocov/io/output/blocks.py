@@ -2,7 +2,10 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -169,6 +172,35 @@ def as_region(block: Block, leading_shape: tuple[int, ...]) -> tuple[Region, dic
     region = region_of(block[0], block[1], leading_shape)
     shape = [part.stop - part.start for part in region]
     return region, {name: np.reshape(array, shape) for name, array in block[2].items()}
+
+
+def whole_chunks(
+    region: Region, values: Array, chunks: Sequence[int], dtype: np.dtype
+) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """Where each chunk of a region starts, and its values. Those at the array's edge are padded."""
+    for offset in itertools.product(
+        *(range(0, length, size) for length, size in zip(values.shape, chunks, strict=True))
+    ):
+        own = values[tuple(slice(at, at + size) for at, size in zip(offset, chunks, strict=True))]
+        chunk = np.full(chunks, np.nan if dtype.kind == "f" else 0, dtype)
+        chunk[tuple(map(slice, own.shape))] = own
+        yield tuple(part.start + at for part, at in zip(region, offset, strict=True)), chunk
+
+
+@contextmanager
+def in_the_background(write: Callable[[Block], None], threads: int = 1) -> Iterator[Callable[[Block], None]]:
+    """Blocks are compressed and written while the next are computed."""
+    started = deque[Future[None]]()
+    with ThreadPoolExecutor(threads, thread_name_prefix="geocov-writer") as pool:
+
+        def add(block: Block) -> None:
+            started.append(pool.submit(write, block))
+            if len(started) > threads:
+                started.popleft().result()
+
+        yield add
+        for last in started:
+            last.result()
 
 
 def with_step_dimension(dataset: xr.Dataset, time: Any, names: Iterable[Any]) -> xr.Dataset:

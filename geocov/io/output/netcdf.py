@@ -1,7 +1,7 @@
 """CF NetCDF output, block by block."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,18 +12,34 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from ..rasters.attributes import legal_name
-from .blocks import STEPS_PER_CHUNK, Block, Stack, as_region
+from .blocks import STEPS_PER_CHUNK, Block, Stack, as_region, in_the_background
 from .conventions import conforming, data_attributes, with_period
 from .dataset import REALISATION
 
 _CACHE_BYTES = 16 * 2**20
+#: A series with this many values in each variable is compressed on threads.
+_VALUES_FOR_THREADS = 4_000_000
 
 
 @contextmanager
 def netcdf_writer(
     path: Path, stack: Stack, names: list[Any], chunks: tuple[int, ...]
 ) -> Iterator[Callable[[Block], None]]:
-    """Yield a function that writes one block of the variables `names`. Those off the grid are written at once."""
+    """Yield a function that writes one block of the variables `names`."""
+    with started_netcdf(path, stack, names, chunks) as variables:
+        if not stack.has_series or math.prod(stack.shape) < _VALUES_FOR_THREADS:
+            with in_the_background(lambda block: _write_block(variables, block, stack.leading_shape)) as add:
+                yield add
+            return
+    from .netcdf_chunks import chunk_writer
+
+    with library_errors(), chunk_writer(path, stack, names) as add:
+        yield add
+
+
+@contextmanager
+def started_netcdf(path: Path, stack: Stack, names: list[Any], chunks: tuple[int, ...]) -> Iterator[dict[Any, Any]]:
+    """Yield the variables `names` of a new file, still empty. Those off the grid are written at once."""
     dataset = stack.dataset
     frame = dataset.drop_vars(stack.names)
     frame = frame.drop_vars(list(stack.layout.coords), errors="ignore").assign_coords(stack.layout.coords)
@@ -43,8 +59,7 @@ def netcdf_writer(
                 if dim not in file.dimensions:
                     file.createDimension(dim, size)
             variables = {name: _create(file, stack, name, dims, chunks, described[name]) for name in names}
-        with _in_the_background(lambda block: _write_block(variables, block, stack.leading_shape)) as add:
-            yield add
+        yield variables
     finally:
         with NETCDF4_PYTHON_LOCK, library_errors():
             file.close()
@@ -83,22 +98,6 @@ def _write_block(variables: dict[Any, Any], block: Block, leading_shape: tuple[i
     for name, variable in variables.items():
         with NETCDF4_PYTHON_LOCK, library_errors():
             variable[region] = arrays[name]
-
-
-@contextmanager
-def _in_the_background(write: Callable[[Block], None]) -> Iterator[Callable[[Block], None]]:
-    """HDF5 compresses on one thread only, but that can be while the next block is computed."""
-    started: list[Future[None]] = []
-    with ThreadPoolExecutor(1, thread_name_prefix="geocov-writer") as pool:
-
-        def add(block: Block) -> None:
-            started.append(pool.submit(write, block))
-            if len(started) > 1:
-                started.pop(0).result()
-
-        yield add
-        for last in started:
-            last.result()
 
 
 @contextmanager

@@ -32,7 +32,7 @@ from .dataset import to_dataset
 from .fingerprint import fingerprint
 from .geotiff import geotiff_writer
 from .naming import GEOTIFF, grid_files
-from .netcdf import netcdf_writer, write_netcdf
+from .netcdf import netcdf_writer, started_netcdf, write_netcdf
 from .tables import COLUMNS, INPUTS, POINTS, PRIVATE, without_geometry, write_table
 from .tiling import NorthUp
 from .workers import active_client, computed_blocks, save_for_workers, store_map
@@ -236,7 +236,7 @@ def _write_store(stack: Stack, names: list[Any], path: PathLike, job: MapJob | N
             save_for_workers(writer, (files for _, files in stack.processed(names, writer.write)), client)
         else:
             store_map(job, client, writer, is_resumable=key is not None)
-        with as_netcdf(draft, writer.finished()) as file, netcdf_writer(file, stack, names, chunks):
+        with as_netcdf(draft, writer.finished()) as file, started_netcdf(file, stack, names, chunks):
             pass
 
 

@@ -4,7 +4,6 @@ They gather in a hidden folder beside the store. That has none of a store's desc
 """
 
 import ast
-import itertools
 import math
 import os
 import secrets
@@ -24,7 +23,7 @@ from ...core.support.feedback import note
 from ...core.support.files import PathLike, resolved
 from ...core.support.locks import locked, replace_patiently
 from ..rasters.attributes import legal_name
-from .blocks import Region
+from .blocks import Region, whole_chunks
 
 UNFINISHED = ".unfinished"
 _RECEIPTS = ".receipts"
@@ -91,13 +90,10 @@ class ChunkWriter:
         return folders
 
     def _compressed(self, region: Region, arrays: Mapping[Any, Array]) -> Iterator[tuple[str, bytes]]:
-        codec, axes = compressor(), list(zip(region, self.chunks, strict=True))
-        for corner in itertools.product(*(range(0, part.stop - part.start, size) for part, size in axes)):
-            key = ".".join(str((part.start + at) // size) for at, (part, size) in zip(corner, axes, strict=True))
-            within = tuple(slice(at, at + size) for at, size in zip(corner, self.chunks, strict=True))
-            for name, dtype in self.dtypes.items():
-                values, chunk = arrays[name][within], np.full(self.chunks, np.nan if dtype.kind == "f" else 0, dtype)
-                chunk[tuple(map(slice, values.shape))] = values
+        codec = compressor()
+        for name, dtype in self.dtypes.items():
+            for corner, chunk in whole_chunks(region, arrays[name], self.chunks, dtype):
+                key = ".".join(str(at // size) for at, size in zip(corner, self.chunks, strict=True))
                 yield f"{legal_name(name)}/{key}", codec.encode(chunk)
 
 
