@@ -78,7 +78,8 @@ def _covers_gaps(days: Array, values: Array, steps: Steps) -> bool:
 
 def numbered(first: Array, second: Array) -> Array:
     """A number for each distinct pair, in order of appearance."""
-    pairs = _ranks(_ranks(first) * len(first) + _ranks(second))
+    second = _ranks(second)
+    pairs = _ranks(_ranks(first) * (second.max(initial=0) + 1) + second)
     checkpoint()
     earliest = np.empty(pairs.max(initial=-1) + 1, dtype=int)
     earliest[pairs[::-1]] = np.arange(len(pairs))[::-1]
@@ -89,6 +90,8 @@ def numbered(first: Array, second: Array) -> Array:
 
 def _ranks(values: Array) -> Array:
     """Each value's place among the distinct ones."""
+    if values.dtype.kind in "iu" and len(values) and 0 <= values.min() <= values.max() < 4 * len(values):
+        return (np.cumsum(np.bincount(values) > 0) - 1)[values]
     ordered = np.sort(values)
     distinct = ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(values)]]
     # Sorting values is many times quicker than sorting their indices, and so is searching a few.

@@ -29,7 +29,7 @@ from .simulation import Ensemble
 #: Limits on cells x bands x variables: for a result held in memory (8 GB), and for one streamed to a file.
 MOST_IN_MEMORY, MOST_IN_FILES = 1_000_000_000, 100_000_000_000
 _VALUES_PER_BLOCK, _VALUES_PER_ENSEMBLE = 2**19, 8_000_000
-_MOST_STEPS, _FEWEST_WINDOWS, _MOST_RUNS = 64, 6, 4
+_MOST_STEPS, _FEWEST_WINDOWS, _MOST_RUNS = 64, 6, 3
 
 Block = tuple[slice, Window, dict[str, Array]]
 #: What is computed at once: a slice of a map's steps, and a window.
@@ -157,15 +157,16 @@ class MapJob:
         if self.ensemble is not None:
             return 1, _side_within(_VALUES_PER_ENSEMBLE / self.ensemble.count)
         krigers = [term.kriger for term in self.fit.posterior.terms]
-        most = min(_MOST_STEPS, *(kriger.steps_at_once() for kriger in krigers))
+        held, cells = min(kriger.steps_at_once() for kriger in krigers), math.prod(self.grid.shape)
+        most, values = _MOST_STEPS, _VALUES_PER_BLOCK
         # Local tiles that straddle windows are solved for each, and a stack of rasters is read for each.
         large_windows = any(kriger.is_local(len(kriger.points)) for kriger in krigers)
-        values = _VALUES_PER_BLOCK
         if large_windows or any(isinstance(raster, RasterStack) for raster in self.rasters.values()):
-            most, values = min(most, _MOST_STEPS // 4), 2 * values
-        length = math.ceil(len(self.steps) / math.ceil(len(self.steps) / most))
-        if length * math.prod(self.grid.shape) <= values and len(self.steps) > length:
-            return length, max(self.grid.shape)
+            most, values = most // 4, 2 * values
+        elif cells * most <= values and len(self.steps) >= 2 * most * _FEWEST_WINDOWS:
+            # On a small grid, a run of steps costs about as much to start as thirty of its steps do.
+            return min(2 * most, 2 ** int(math.log2(held))), max(self.grid.shape)
+        length = math.ceil(len(self.steps) / math.ceil(len(self.steps) / min(most, held)))
         side = _side_within(values / length)
         while side > 128 and not large_windows and len(self.grid.windows(side)) < 2 * _FEWEST_WINDOWS:
             side //= 2

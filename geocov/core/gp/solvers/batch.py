@@ -224,7 +224,7 @@ def _quadratic_forms(matrices: Array, vectors: Array) -> Array:
     """v' M v as (matrices, vectors), for each column v."""
     result, rank = np.zeros((len(matrices), vectors.shape[1]), dtype=matrices.dtype), len(vectors)
     if matrices.any():
-        for part in slices(len(matrices), _WORKING_SIZE // 3 // vectors.size):
+        for part in slices(len(matrices), _WORKING_SIZE // vectors.size):
             products = (matrices[part].reshape(-1, rank) @ vectors).reshape(-1, *vectors.shape)
             np.einsum("grt,rt->gt", products, vectors, out=result[part])
     return result

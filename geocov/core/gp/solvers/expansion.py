@@ -23,11 +23,12 @@ _MOST_NEAR, _FEWEST_CELLS = 30, 300
 
 _DEGREE, _NODES_ACROSS = 9, 13
 #: What a far station's misfit may do to the mean, in kriging standard deviations, if its value is an ordinary one.
-_MISFIT = 1e-4
+_MISFIT = 3e-4
 #: What all the far stations' misfits may do to it, with the values as they are.
 _TOTAL_MISFIT = 0.01
-#: What the directions that a step's variance leaves out may do to its standard deviation, at the nodes and anywhere.
-_LEFT_OUT_AT_NODES, _LEFT_OUT = 0.005, 0.009
+#: The length of the coordinates that a step's variance leaves out, in standard deviations: at the nodes and anywhere.
+#: By the Cauchy-Schwarz inequality, its standard deviation errs by at most half of that.
+_LEFT_OUT_AT_NODES, _LEFT_OUT = 0.01, 0.018
 _CACHE_BYTES = 50e6
 _POWERS = np.nonzero(np.add.outer(range(_DEGREE + 1), range(_DEGREE + 1)) <= _DEGREE)
 

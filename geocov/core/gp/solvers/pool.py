@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from ...support.arrays import Array, slices
 from ...support.feedback import checkpoint
+from ...support.narrowing import required
 from ...support.parallel import parallel_map, single_threaded_blas
 from ..covariograms.table import CovarianceTable
 from .batch import Batch, Member
@@ -29,25 +31,20 @@ _LARGEST_ENVELOPE = 3000
 _FEWEST_FOR_THREADS = 200
 #: With fewer patterns of gaps than this, a system for each is as quick as one for all.
 _FEWEST_PATTERNS = 24
-#: From this sum of cubed sizes on, systems are factorised in stacks, and in single precision where that suffices.
-_WORK_FOR_STACKS, _PAIRS_PER_STACK = 1e9, 500_000
+#: This many small systems, with this sum of cubed sizes, are factorised in stacks and in single precision.
+_FEWEST_FOR_STACKS, _WORK_FOR_STACKS, _PAIRS_PER_STACK = 100, 1e9, 600_000
 #: Memory for the solvers of the steps at hand, and for those that are kept from call to call.
 _HELD_BYTES, _KEPT_BYTES = 80e6, 10e6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Held:
     """The solver of each group among some steps and, if they can share their covariances, a batch of them."""
 
-    key: tuple[bytes, bool] | None = None
     solvers: dict[int, Any] = field(default_factory=dict)
     batch: Batch | None = None
-
-
-class _Own(threading.local):
-    """What this thread last built, which another thread's steps may have replaced since."""
-
-    held = Held()
+    is_built: bool = False
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 class Solvers:
@@ -56,9 +53,9 @@ class Solvers:
         self._bytes = max([(200 if self.is_local(n) else 8 * n) * n for n in groups.counts.tolist()], default=1)
         #: How many can be held at once.
         self.most = max(int(_HELD_BYTES / self._bytes), 4)
-        self._kept: dict[int, Any] = {}
-        self._held, self._lock = Held(), threading.Lock()
-        self._own = _Own()
+        # Any thread can use a solver for as long as it is among the first few, or some thread holds its steps.
+        self._kept, self._own, self._lock = list[Any](), threading.local(), threading.Lock()
+        self._alive, self._held = WeakValueDictionary[int, Any](), WeakValueDictionary[tuple[bytes, bool], Held]()
         self._expansions: Expansions | None = None
 
     def is_local(self, count: int) -> bool:
@@ -86,27 +83,28 @@ class Solvers:
             yield from chain.from_iterable((parallel_map if on_threads else map)(results, parts))
 
     def hold(self, steps: Array, together: bool) -> Held:
-        """For steps that have data. These replace the ones held before."""
-        if self._own.held.key == (key := (steps.tobytes(), together)):
-            return self._own.held
+        """For steps that have data. These replace the ones that this thread held before."""
         with self._lock:
-            if self._held.key != key:
-                self._own.held = Held()
+            held = self._held.setdefault((steps.tobytes(), together), Held())
+        with held.lock:
+            if not held.is_built:
                 split = self._groups.split(steps)
-                self._held = Held(solvers={group: one for group, one in self._held.solvers.items() if group in split})
+                # Those that serve again stay alive, and the rest make room.
+                held.solvers, self._own.held = {group: self._alive.get(group) for group in split}, held
                 # A lone system may be large enough to gain from BLAS's own threads.
-                is_lone, batch = len(split) == 1, None
-                solvers = (
-                    {one: self.of(one) for one in split} if is_lone else dict(self.each(list(split), lambda one: one))
-                )
+                if len(split) == 1:
+                    held.solvers = {group: self.of(group) for group in split}
+                else:
+                    held.solvers = dict(self.each(list(split), lambda solver: solver))
                 if together and self._envelope is not None:
                     members = [
-                        Member(solvers[group], self._rows(group), own, self._groups.columns(group, steps[own]))
+                        Member(held.solvers[group], self._rows(group), own, self._groups.columns(group, steps[own]))
                         for group, own in split.items()
                     ]
-                    batch = Batch(self._envelope, members)
-                self._held = self._own.held = Held(key, solvers, batch)
-            return self._held
+                    held.batch = Batch(self._envelope, members)
+                held.is_built = True
+        self._own.held = held
+        return held
 
     def expansions(self, area: float | None) -> Expansions | None:
         """For a large map with cells of this area."""
@@ -131,14 +129,13 @@ class Solvers:
         return GapSolver(System(self._table, places), values, noise, np.float32 if is_dear else float)
 
     def _solvers_of(self, groups: list[int]) -> list[Any]:
-        found = [
-            self._kept.get(one) or self._held.solvers.get(one) or self._own.held.solvers.get(one) for one in groups
-        ]
-        new = [group for group, solver in zip(groups, found, strict=True) if solver is None]
-        built = dict(zip(new, self._build(new), strict=True)) if new else {}
-        if len(self._kept) * self._bytes < _KEPT_BYTES:
-            self._kept |= built
-        return [solver or built[group] for group, solver in zip(groups, found, strict=True)]
+        found = {group: self._alive.get(group) for group in groups}
+        if new := [group for group, solver in found.items() if solver is None]:
+            for group, solver in zip(new, self._build(new), strict=True):
+                found[group] = self._alive[group] = solver
+                if len(self._kept) * self._bytes < _KEPT_BYTES:
+                    self._kept.append(solver)
+        return list(found.values())
 
     def _build(self, groups: list[int]) -> list[Any]:
         checkpoint()
@@ -157,12 +154,16 @@ class Solvers:
 
     @cached_property
     def _in_stacks(self) -> bool:
-        is_long = (self._groups.counts**3.0).sum() >= _WORK_FOR_STACKS and self._among is not None
-        return is_long and self._envelope is not None and self._envelope.dtype == np.float32
+        counts = self._groups.counts
+        if len(counts) < _FEWEST_FOR_STACKS or (counts**3.0).sum() < _WORK_FOR_STACKS or self._among is None:
+            return False
+        return (
+            counts.max() ** 2 <= _PAIRS_PER_STACK and self._envelope is not None and self._envelope.dtype == np.float32
+        )
 
     @cached_property
     def _among_single(self) -> Array:
-        return self._among.astype(np.float32)
+        return required(self._among).astype(np.float32)
 
     def _rows(self, group: int) -> Array:
         """A group's places among those that ever report."""

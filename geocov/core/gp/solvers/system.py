@@ -112,7 +112,7 @@ def solve_together(among: Array, rows: Sequence[Array], data: Sequence[Data]) ->
         noise[index, :n] = one.noise
         design[index, :n], values[index, :n, :replicates] = one.design[:, terms], one.values
     matrices[:, np.arange(size), np.arange(size)] += noise
-    whitening = whitening_stack(lambda panel: matrices[:, : panel.stop, panel], count, size, among.dtype).astype(float)
+    whitening = whitening_stack(lambda panel: matrices[:, : panel.stop, panel], count, size, among.dtype)
     roots, trends, duals, leverages = _least_squares(
         whitening, design, np.array([one.prior[terms] for one in data]), values
     )
@@ -133,6 +133,7 @@ def _least_squares(whitening: Array, design: Array, prior: Array, values: Array)
     """The last four fields of `Solved`, for one system or a stack."""
     # A prior is one more observation of each coefficient.
     observed, (count, terms) = np.sqrt(prior)[..., None] * np.eye(prior.shape[-1]), design.shape[-2:]
+    whitening = whitening.astype(float, copy=False)
     white = whitening @ np.concatenate([design, values], axis=-1)
     basis, root = np.linalg.qr(np.concatenate([white[..., :terms], observed], axis=-2))
     white[..., :terms] = basis = basis[..., :count, :]
@@ -246,7 +247,7 @@ class System:
 
 def left_out(data: Data, whitening: Array, leverage: Array, dual: Array, certain: bool) -> tuple[Array, Array]:
     """Each place predicted from the others (Dubrule 1983). NaN where the others cannot fix the trend."""
-    full = row_squares(whitening.swapaxes(-1, -2))
+    full = row_squares(whitening.astype(float, copy=False).swapaxes(-1, -2))
     precision = full - row_squares(leverage)
     precision[precision <= 1e-10 * full] = np.nan
     variances = np.maximum(1 / precision - data.noise, 0) * (not certain)
