@@ -75,10 +75,12 @@ def standardised_errors(z: Array, censoring: Array, mean: Array, variance: Array
     with np.errstate(divide="ignore", invalid="ignore"):
         error = (z - mean) / np.sqrt(variance)
         square = error**2
-    cut = (censoring != 0) & np.isfinite(error)
-    margin = -censoring[cut] * error[cut]
+    cut = np.flatnonzero((censoring != 0) & np.isfinite(error))
+    side = censoring.take(cut)
+    margin = -side * error.take(cut)
     ratio = _mills(margin)
-    error[cut], square[cut] = censoring[cut] * ratio, 1 - margin * ratio
+    error.put(cut, side * ratio)
+    square.put(cut, 1 - margin * ratio)
     return error, square
 
 
@@ -136,10 +138,10 @@ def propagate(
 def _site_parameters(z: Array, censoring: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
     """The Gaussian observation that has the same effect on N(mean, variance) as lying beyond z."""
     values, noise = z.copy(), np.zeros(z.shape)
-    cut = (censoring != 0) & ~np.isnan(z)
-    std = np.sqrt(np.maximum(variance[cut], 1e-200))
-    margin = np.maximum(-censoring[cut] * (z[cut] - mean[cut]) / std, -1e3)
+    cut = np.flatnonzero((censoring != 0) & ~np.isnan(z))
+    side, mean, std = censoring.take(cut), mean.take(cut), np.sqrt(np.maximum(variance.take(cut), 1e-200))
+    margin = np.maximum(-side * (z.take(cut) - mean) / std, -1e3)
     ratio = _mills(margin)
-    values[cut] = mean[cut] + censoring[cut] * std / (ratio + margin)
-    noise[cut] = std**2 * np.maximum(1 / np.maximum(ratio * (ratio + margin), 1 / _LARGEST_NOISE) - 1, 0)
+    values.put(cut, mean + side * std / (ratio + margin))
+    noise.put(cut, std**2 * np.maximum(1 / np.maximum(ratio * (ratio + margin), 1 / _LARGEST_NOISE) - 1, 0))
     return values, noise

@@ -30,6 +30,8 @@ from .simulation import Ensemble
 MOST_IN_MEMORY, MOST_IN_FILES = 1_000_000_000, 100_000_000_000
 _VALUES_PER_BLOCK, _VALUES_PER_ENSEMBLE = 2**19, 8_000_000
 _MOST_STEPS, _FEWEST_WINDOWS, _MOST_RUNS = 64, 6, 3
+#: The steps of a block on a small grid, where starting one costs about as much as thirty of its steps.
+_LONG_RUN = 96
 
 Block = tuple[slice, Window, dict[str, Array]]
 #: What is computed at once: a slice of a map's steps, and a window.
@@ -163,9 +165,8 @@ class MapJob:
         large_windows = any(kriger.is_local(len(kriger.points)) for kriger in krigers)
         if large_windows or any(isinstance(raster, RasterStack) for raster in self.rasters.values()):
             most, values = most // 4, 2 * values
-        elif cells * most <= values and len(self.steps) >= 2 * most * _FEWEST_WINDOWS:
-            # On a small grid, a run of steps costs about as much to start as thirty of its steps do.
-            return min(2 * most, 2 ** int(math.log2(held))), max(self.grid.shape)
+        elif cells * most <= values and held >= _LONG_RUN and len(self.steps) >= _LONG_RUN * _FEWEST_WINDOWS:
+            return _LONG_RUN, max(self.grid.shape)
         length = math.ceil(len(self.steps) / math.ceil(len(self.steps) / min(most, held)))
         side = _side_within(values / length)
         while side > 128 and not large_windows and len(self.grid.windows(side)) < 2 * _FEWEST_WINDOWS:
