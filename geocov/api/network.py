@@ -15,7 +15,7 @@ from ..core.products.network.siting import Siting
 from ..core.products.network.variance import Places
 from ..core.support.arrays import Array
 from ..core.support.narrowing import instance_of
-from ..io.output import time_coordinate
+from ..io.output import time_values
 from ..io.output.tables import INPUTS, POINTS
 from ..io.stations import Points
 from .sourced_job import SourcedJob
@@ -31,7 +31,7 @@ def health_table(sourced: SourcedJob) -> pd.DataFrame:
     data, columns = job.data.observations, job.health()
     places = _coordinates(data.x, data.y, data.crs)
     table = pd.DataFrame({"station": [data.label(row) for row in range(len(data))]} | places | columns)
-    times = pd.Series([] if data.steps is None else time_coordinate(data.steps).to_numpy())
+    times = pd.Series([] if data.steps is None else time_values(data.steps))
     times = times.astype("Int64") if times.dtype.kind == "i" else times
     table["break_time"] = times.reindex(columns["break_time"]).reset_index(drop=True)
     table.attrs = provenance(job.fitted) | {

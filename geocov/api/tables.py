@@ -18,7 +18,7 @@ from ..core.products.validation import BASELINE, SCORES, Validation
 from ..core.support.arrays import Array
 from ..core.support.feedback import listed, note
 from ..core.support.narrowing import required
-from ..io.output import time_coordinate
+from ..io.output import time_values
 from ..io.output.tables import COLUMNS, INPUTS, POINTS
 
 
@@ -28,7 +28,7 @@ def with_results(job: Job, rows: pd.DataFrame, results: Mapping[str, Array], ste
     added = {name: values.T.ravel() for name, values in results.items()}
     table = rows.copy()
     if time is not None and steps is not None and not time.is_lone:
-        added = {time.name: np.repeat(time_coordinate(time.take(steps)).to_numpy(), len(rows))} | added
+        added = {time.name: np.repeat(time_values(time.take(steps)), len(rows))} | added
         if len(steps) > 1:
             table = rows.iloc[np.tile(np.arange(len(rows)), len(steps))].reset_index(drop=rows.index.name is None)
     clashes = [name for name in table.columns if str(name).lower() in map(str.lower, added)]
@@ -68,9 +68,7 @@ def filled_records(job: Job, inputs: tuple[str, ...]) -> pd.DataFrame:
     def unused(name: str) -> str:
         return f"{name}_input" if name.lower() in {*columns, "std", "lower", "upper", "filled"} else name
 
-    columns[unused(required(data.steps).name)] = np.tile(
-        time_coordinate(required(data.steps).take(steps)).to_numpy(), len(data)
-    )
+    columns[unused(required(data.steps).name)] = np.tile(time_values(required(data.steps).take(steps)), len(data))
     columns[unused(data.name)] = results.pop("prediction").ravel()
     table = pd.DataFrame(columns | {name: values.ravel() for name, values in results.items()})
     table.attrs = provenance(job.fitted) | ({"units": data.units} if data.units else {})
@@ -114,7 +112,7 @@ def _residuals(validation: Validation) -> pd.DataFrame:
     columns = {} if data.labels is None else {"station": data.labels[rows]}
     columns |= {"x": data.x[rows], "y": data.y[rows]}
     if data.steps is not None:
-        columns[data.steps.name] = time_coordinate(data.steps).to_numpy()[steps]
+        columns[data.steps.name] = time_values(data.steps)[steps]
     tables = {"observed": data.values, **validation.results, "suspect": validation.suspect}
     table = pd.DataFrame(columns | {name: values[cells] for name, values in tables.items()})
     table.attrs[POINTS] = ("x", "y", None if data.crs is None else data.crs.to_wkt())

@@ -16,7 +16,7 @@ from ..core.products.simulation import Ensemble
 from ..core.support.arrays import Array
 from ..core.support.errors import GeocovError
 from ..core.support.feedback import listed
-from ..io.output import time_coordinate
+from ..io.output import time_values
 from ..io.output.tables import INPUTS, SERIES
 from ..io.output.zone_series import describe_series
 from ..io.polygons import read_polygons
@@ -80,6 +80,6 @@ class ZoneJob:
 
     def _wide(self, job: Job, results: Mapping[str, Array]) -> pd.DataFrame:
         (steps, columns), time = wide_columns(job, self.zones, results), job.data.observations.steps
-        table = pd.DataFrame(({} if time is None else {time.name: time_coordinate(time).to_numpy()[steps]}) | columns)
+        table = pd.DataFrame(({} if time is None else {time.name: time_values(time)[steps]}) | columns)
         table.attrs = with_results(job, pd.DataFrame(), {}, None).attrs
         return table

@@ -17,6 +17,7 @@ from ...core.geometry.crs import is_degrees, parse_crs
 from ...core.support.arrays import Array, slices
 from ...core.support.errors import GeocovError
 from ...core.support.feedback import counted, listed, note
+from ...core.support.parallel import parallel_map
 from ...core.support.recording import RECIPE_TAG
 from ..rasters.attributes import storable
 
@@ -54,11 +55,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     names, guarded = _as_cells(table.columns.map(str).tolist())
-    columns = []
-    for _, column in table.items():
-        cells, count = (_number_cells(column), 0) if column.dtype == np.float64 else _text_cells(column)
-        columns.append(cells)
-        guarded += count
+    spelled = list(parallel_map(_cells, [column for _, column in table.items()]))
+    columns, guarded = [cells for cells, _ in spelled], guarded + sum(count for _, count in spelled)
     # A blank line would not count as a row.
     blank = pc.JoinOptions("replace", '""' if len(columns) == 1 else "")
     with path.open("a" if append else "w", encoding="utf-8", newline="") as file:
@@ -83,8 +81,10 @@ def _number_cells(column: pd.Series) -> pa.DictionaryArray:
     return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), texts)
 
 
-def _text_cells(column: pd.Series) -> tuple[pa.DictionaryArray, int]:
-    """Each cell as pandas spells it, and how many were guarded."""
+def _cells(column: pd.Series) -> tuple[pa.DictionaryArray, int]:
+    """A column's cells as they are written, and how many were guarded."""
+    if column.dtype == np.float64:
+        return _number_cells(column), 0
     if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
         column = column.map(str, na_action="ignore")
     codes, distinct = pd.factorize(column)

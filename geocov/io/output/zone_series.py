@@ -12,7 +12,7 @@ import xarray as xr
 
 from ...core.data.steps import Steps
 from ...core.geometry.earth import is_on_earth
-from ..rasters.steps import time_coordinate, time_variables
+from ..rasters.steps import time_values, time_variables
 from .tables import SERIES
 
 _EQUAL_AREA = "EPSG:6933"
@@ -48,9 +48,7 @@ def as_series(table: pd.DataFrame) -> xr.Dataset | None:
     time = table.get(steps[0].name) if steps and not steps[0].is_lone else None
     if table.empty or (time is None and steps and len(steps[0].labels) > 1):
         return None
-    step = (
-        np.zeros(len(table), int) if time is None else pd.Index(time_coordinate(steps[0]).to_numpy()).get_indexer(time)
-    )
+    step = np.zeros(len(table), int) if time is None else pd.Index(time_values(steps[0])).get_indexer(time)
     zone = pd.Index(list(described["zones"])).get_indexer(_keys(table, step))
     if min(step.min(), zone.min()) < 0:
         return None

@@ -122,14 +122,17 @@ def _stated(coordinate: xr.DataArray, key: str) -> Any:
     return coordinate.attrs.get(key) or coordinate.encoding.get(key)
 
 
+def time_values(steps: Steps) -> Array:
+    """The labels as numbers, datetime64, cftime dates or text. Times are local."""
+    if steps.kind == "datetime":
+        return _dates([label[:19] for label in steps.labels] if len(steps.zone) > 1 else steps.labels, steps.calendar)
+    labels = np.array(steps.labels, dtype=object)
+    return pd.to_numeric(labels) if steps.kind == "number" else labels
+
+
 def time_coordinate(steps: Steps) -> xr.DataArray:
-    """The labels as a coordinate of numbers, datetime64, cftime dates or text. Times are local."""
-    attributes = storable(steps.attributes)
-    values: Array = np.array(steps.labels, dtype=object)
-    if steps.kind == "number":
-        values = pd.to_numeric(values)
-    elif steps.kind == "datetime":
-        values = _dates([label[:19] for label in steps.labels] if len(steps.zone) > 1 else steps.labels, steps.calendar)
+    attributes, values = storable(steps.attributes), time_values(steps)
+    if steps.kind == "datetime":
         # xarray chooses these when it writes dates, and refuses to find them set.
         attributes = {name: text for name, text in attributes.items() if name not in ("units", "calendar")}
         attributes = {**_TIME_AXIS, **attributes}

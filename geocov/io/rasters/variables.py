@@ -14,7 +14,7 @@ from ...core.tables.band_variables import steps_from_labels
 from ...core.tables.choosing import DATE_PARTS, TIME_NAMES
 from ..options import ReadOptions
 from . import axes
-from .steps import steps_from_coordinate, time_coordinate
+from .steps import steps_from_coordinate, time_values
 from .values import with_band_scales
 
 # Keys of encodings. PICKS holds what follows "FILE::" and has yet to be looked up.
@@ -130,13 +130,13 @@ def labelled(dataset: xr.Dataset, name: Any) -> xr.DataArray:
         if is_text and key not in array.dims and axes.is_time(dataset[key]):
             steps = steps_from_coordinate(dataset[key])
             if steps.kind == "text" and (steps := steps_from_labels(steps.labels)).kind == "datetime":
-                array = array.assign_coords({key: (texts.dims, time_coordinate(steps).to_numpy())})
+                array = array.assign_coords({key: (texts.dims, time_values(steps))})
     # rioxarray puts the descriptions of bands in `long_name`.
     names = array.attrs.get("long_name")
     if isinstance(names, tuple | list) and all(names) and len(set(names)) == len(names) == array.sizes.get("band"):
         steps = steps_from_labels(names)
         if steps.kind == "datetime" and "time" not in array.coords:
-            array = array.assign_coords(band=time_coordinate(steps).to_numpy()).rename(band="time")
+            array = array.assign_coords(band=time_values(steps)).rename(band="time")
         else:
             array = array.assign_coords(band=list(names))
         array.encoding = {**array.encoding, BAND_NAMES: names, BAND_NUMBERS: range(1, len(names) + 1)}

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from geocov.core.support.errors import GeocovError
 from geocov.io.options import ReadOptions
-from geocov.io.output import time_coordinate
 from geocov.io.rasters import is_array_file, open_array, read_raster
+from geocov.io.rasters.steps import time_coordinate
 
 PLAIN = ReadOptions()
 TIMES = {

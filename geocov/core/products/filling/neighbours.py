@@ -59,12 +59,15 @@ def _completed(table: Array, expected: Array) -> Array:
         return np.nan_to_num(table)
     # The ridge keeps a smooth covariogram without a nugget, or a flat one, invertible.
     covariance = expected = spread * (expected / (np.mean(np.diag(expected)) or 1) + 0.01 * np.eye(size))
+    like_gaps = list(_by_count(sample))
     for _ in range(2):
-        precision, unknown = np.linalg.inv(covariance), np.zeros(size * size)
-        for _, gaps in _by_count(sample):
+        precision, unknown, filled = np.linalg.inv(covariance), np.zeros(size * size), np.nan_to_num(sample)
+        pulls = filled @ precision
+        for rows, gaps in like_gaps:
             cells = gaps[:, :, None] * size + gaps[:, None]
-            unknown += np.bincount(cells.ravel(), np.linalg.inv(precision.take(cells)).ravel(), size * size)
-        filled = _conditional_means(sample, precision)
+            among = np.linalg.inv(precision.take(cells))
+            filled[rows, gaps] = -(among @ pulls[rows, gaps, None])[..., 0]
+            unknown += np.bincount(cells.ravel(), among.ravel(), size * size)
         covariance = (filled.T @ filled + unknown.reshape(size, size) + 10 * expected) / (used + 10)
     return _conditional_means(table, np.linalg.inv(covariance))
 
@@ -84,4 +87,4 @@ def _by_count(table: Array) -> Iterator[tuple[Array, Array]]:
     counts = missing.sum(axis=1)
     for count in np.unique(counts[(counts > 0) & (counts < table.shape[1])]):
         rows = np.flatnonzero(counts == count)
-        yield rows[:, None], np.nonzero(missing[rows])[1].reshape(len(rows), count)
+        yield rows[:, None], np.flatnonzero(missing[rows]).reshape(len(rows), count) % table.shape[1]

@@ -5,7 +5,7 @@ prior centred on zero, whose variance is learned from the whole network by margi
 short record, or a network without such departures, keeps the baseline.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,11 +84,13 @@ class StationRegression:
         stations = np.flatnonzero(counts >= min(3, counts.max()))
         stations = stations[spread_indices(len(stations), min(_SAMPLE, 8 + _SAMPLE_VALUES // baseline.mean.shape[1]))]
         records, groups = list(parallel_map(self._record, stations.tolist())), self._terms(stations[0])[1]
+        #: As they were before any update. Their terms are dear.
+        self._sampled = {station: replace(one) for station, one in zip(stations.tolist(), records, strict=True)}
         self._prior, self._share = 0.1 / np.bincount(groups)[groups], 1.0
         self._autocorrelation = Autocorrelation.of(np.zeros((1, baseline.mean.shape[1])), clock)
         for _ in range(_ROUNDS):
             checkpoint()
-            equations = [record.normal_equations(self._autocorrelation) for record in records]
+            equations = list(parallel_map(lambda record: record.normal_equations(self._autocorrelation), records))
             information, scores = map(np.array, zip(*equations, strict=True))
             self._prior = _learn_prior(information, scores, groups, self._prior)
             for record, own in zip(records, equations, strict=True):
@@ -98,7 +100,7 @@ class StationRegression:
 
     def predict(self, station: int, wanted: Array) -> tuple[Array, Array]:
         """The latent mean and variance in these gaps of a station, which must have a baseline."""
-        record = self._record(station)
+        record = self._sampled.pop(station, None) or self._record(station)
         for _ in range(_ROUNDS):
             record.update(record.normal_equations(self._autocorrelation), self._prior, self._share)
         deviation, errors = record.deviation, record.errors()
