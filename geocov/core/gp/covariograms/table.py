@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.spatial.distance import cdist
 
 from ...support.arrays import Array, slices
@@ -64,19 +65,22 @@ class CovarianceTable:
                 result[rows] += self.addend.between(first[rows], second)
         return result
 
-    def between_stacks(self, first: Array, second: Array, noise: float = 0.0) -> Array:
-        """The same for each pair of sets in two stacks. A pair's points should lie around the first of them.
-
-        `noise` is the least that any value has. Enough of it hides the rounding of single precision, which is quicker.
-        """
-        result = _squared_distances(self.places(first), self.places(second))
-        flat, single = result.reshape(-1), self.covariogram.cheap and self._suits_single(noise)
+    def between_stacks(self, first: Array, second: Array, dtype: DTypeLike = float) -> Array:
+        """The same for each pair of sets in two stacks. A pair's points should lie around the first of them."""
+        result = _squared_distances(self.places(first), self.places(second)).astype(dtype, copy=False)
+        flat = result.reshape(-1)
         for part in slices(len(flat), _CACHED_PAIRS):
-            squared = flat[part].astype(np.float32) if single else flat[part]
-            flat[part] = self.at_squared(np.maximum(squared, 0, out=squared))
+            flat[part] = self.at_squared(np.maximum(flat[part], 0, out=flat[part]))
         if self.addend is not None:
             result += [self.addend.between(one, other) for one, other in zip(first, second, strict=True)]
         return result
+
+    def precision_for(self, noise: float) -> DTypeLike:
+        """`noise` is the least that any value has. Enough of it hides the rounding of single precision."""
+        in_range = all(1e-9 < x < 1e15 for x in (self._extent, noise))
+        return (
+            np.float32 if self.covariogram.cheap and in_range and noise >= _NOISE_FOR_SINGLE * self.variance else float
+        )
 
     def at_squared(self, squared: Array) -> Array:
         if self.covariogram.cheap:
@@ -95,9 +99,6 @@ class CovarianceTable:
             beyond = index >= len(self._pieces)
             result[beyond] = self.covariogram.covariance(np.sqrt(squared[beyond]))
         return result
-
-    def _suits_single(self, noise: float) -> bool:
-        return noise >= _NOISE_FOR_SINGLE * self.variance and all(1e-9 < x < 1e15 for x in (self._extent, noise))
 
     def _build(self) -> None:
         for bits in (7, 9, 11):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
@@ -31,10 +32,10 @@ class SystemStack:
 
     def __init__(self, table: CovarianceTable, data: Data, least_noise: float) -> None:
         """`least_noise` is that of all the data, so that no system depends on the others of its stack."""
-        self._least_noise = least_noise
+        self._dtype = table.precision_for(least_noise)
         self._table, self._data, self._points, design = table, data, data.points, data.design
         self._certain = table.variance == 0 and not data.noise.any()
-        self._whitening = _whitening(table, data.points, data.noise + self._certain, least_noise)
+        self._whitening = _whitening(table, data.points, data.noise + self._certain, self._dtype)
         # Centring keeps the terms apart in a small tile, where they are all nearly constant.
         self._centre = design.mean(axis=1, keepdims=True) * (np.arange(design.shape[2]) > 0)
         # A prior is one more observation of each coefficient. Unscaled, a tight one would dwarf the other terms.
@@ -51,7 +52,7 @@ class SystemStack:
         self._dual, self._leverage = back @ (white - basis @ self._trend), back @ basis
 
     def predict(self, targets: Array, design: Array, variance: bool) -> tuple[Array, Array]:
-        covariances = self._table.between_stacks(self._points, targets, self._least_noise)
+        covariances = self._table.between_stacks(self._points, targets, self._dtype).astype(float, copy=False)
         by_target, terms = covariances.transpose(0, 2, 1), self._centred(design) @ self._inverse_root
         means = by_target @ self._dual + terms @ self._trend
         if not variance or self._certain:
@@ -70,15 +71,15 @@ class SystemStack:
         return design - design[..., :1] * self._centre
 
 
-def _whitening(table: CovarianceTable, points: Array, noise: Array, least_noise: float) -> Array:
+def _whitening(table: CovarianceTable, points: Array, noise: Array, dtype: DTypeLike) -> Array:
     def columns(panel: slice) -> Array:
-        covariances = table.between_stacks(points[:, : panel.stop], points[:, panel], least_noise)
+        covariances = table.between_stacks(points[:, : panel.stop], points[:, panel], dtype)
         along = np.arange(panel.stop - panel.start)
         covariances[:, panel.start + along, along] = table.variance + noise[:, panel]
         return covariances
 
     try:
-        whitening = whitening_stack(columns, *noise.shape)
+        whitening = whitening_stack(columns, *noise.shape, dtype).astype(float, copy=False)
     except np.linalg.LinAlgError:
         whitening = np.full((*noise.shape, noise.shape[1]), np.nan)
     if noise.min() * _WORST_CONDITION < table.variance or np.isnan(whitening[0, 0, 0]):
