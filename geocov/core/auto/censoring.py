@@ -15,7 +15,8 @@ from ..support.parallel import parallel_map
 from .design import Design, Response
 from .sampling import ENOUGH_VALUES
 
-#: Every step has its own noise and so its own factorisation. Learning uses about this many pairs of values.
+#: Every step has its own noise and so its own factorisation. Learning uses about this many pairs of values, or more
+#: where that would leave a step too few places.
 _PAIRS, _FEWEST_PLACES, _MOST_STEPS = 700_000, 110, 100
 #: A step to learn from has at least this share of its values uncensored, if enough steps do.
 _INFORMATIVE_SHARE = 0.15
@@ -133,7 +134,7 @@ def _to_learn_from(design: Design, response: Response) -> Array:
         )
     size = min(max(int((_PAIRS / len(steps)) ** 0.5), _FEWEST_PLACES), places)
     kept, generator = np.zeros(seen.shape, dtype=bool), np.random.default_rng(0)
-    for turn, step in enumerate(steps[spread_indices(len(steps), min(_PAIRS // size**2 + 1, _MOST_STEPS))]):
+    for turn, step in enumerate(steps[spread_indices(len(steps), _MOST_STEPS)]):
         rows = generator.permutation(order[seen[order, step]])
         if turn % 2 and len(rows) > size:
             centre = design.stations.points[rows[np.argmax(censoring[rows, step] == 0)]]
