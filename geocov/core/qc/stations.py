@@ -58,8 +58,8 @@ def stuck_runs(z: Array, departures: Departures) -> list[tuple[int, int, int, fl
 def _bounds(values: Array, rows: Array) -> list[float]:
     """Values at which many sound stations rest: no rain, no snow, saturated air."""
     ends = set(np.quantile(values, [0.01, 0.99], method="nearest"))
-    stations = len(np.unique(rows))
-    return [end for end in ends if len(np.unique(rows[values == end])) >= max(3, 0.2 * stations)]
+    stations = np.count_nonzero(np.bincount(rows))
+    return [end for end in ends if np.count_nonzero(np.bincount(rows[values == end])) >= max(3, 0.2 * stations)]
 
 
 def _surprise(at_bound: Array, distance: Array) -> Array:

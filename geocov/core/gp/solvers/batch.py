@@ -54,6 +54,15 @@ class _Factors(NamedTuple):
     panels: list[Array]
     are_downdates: bool
 
+    def times(self, covariances: Array) -> Array:
+        """(members, rows, columns), for rows of covariances with all the envelope's places."""
+        own, done = covariances.take(self.places, axis=1).astype(self.panels[0].dtype, copy=False), 0
+        products = np.empty((len(self.members), len(own), sum(panel.shape[2] for panel in self.panels)), own.dtype)
+        for panel in self.panels:
+            np.matmul(own[:, : panel.shape[1]], panel, out=products[..., done : done + panel.shape[2]])
+            done += panel.shape[2]
+        return products
+
 
 class Batch:
     def __init__(self, envelope: Envelope, members: Sequence[Member]) -> None:
@@ -84,7 +93,8 @@ class Batch:
             means[rows] = self._trend(design[rows]) + covariances @ self._duals.T
             if variance:
                 known = self._leverages @ covariances.T
-                variances[rows] = self._with_trend(self._unexplained(covariances), known, design[rows])
+                unexplained = (self._unexplained if expansions is None else self._unexplained_roughly)(covariances)
+                variances[rows] = self._with_trend(unexplained, known, design[rows])
 
         def expanded(task: tuple[_Reduced | None, Array]) -> Array:
             """Returns the rows that need the exact form."""
@@ -142,6 +152,15 @@ class Batch:
             else:
                 least = total - whitened_squares(covariances, self._envelope.whitening) if least is None else least
                 row[:] = least + row_squares((downdate @ covariances.T).T)
+        return result
+
+    def _unexplained_roughly(self, covariances: Array) -> Array:
+        """The same from the factors that the boxes use."""
+        result, total = np.empty((len(self._members), len(covariances))), self._envelope.table.variance
+        least = total - whitened_squares(covariances, self._envelope.whitening)
+        for factors in self._factors:
+            squares = row_squares(factors.times(covariances))
+            result[factors.members] = least + squares if factors.are_downdates else total - squares
         return result
 
     @cached_property
@@ -204,11 +223,9 @@ class Batch:
         losses = [np.empty((len(self._members), rank, rank), dtype=dtype) for rank in ranks]
 
         def fill(factors: _Factors) -> None:
-            along, done = directions.take(factors.places, axis=1), 0
-            white = np.empty((len(factors.members), len(along), sum(one.shape[2] for one in factors.panels)), dtype)
-            for panel in factors.panels:
-                np.matmul(along[:, : panel.shape[1]], panel, out=white[..., done : (done := done + panel.shape[2])])
-            for own, parts in zip(losses, np.split(white, np.cumsum(ranks[:-1]), axis=1), strict=True):
+            for own, parts in zip(
+                losses, np.split(factors.times(directions), np.cumsum(ranks[:-1]), axis=1), strict=True
+            ):
                 squares = parts @ parts.transpose(0, 2, 1)
                 own[factors.members] = squares if factors.are_downdates else np.eye(own.shape[1], dtype=dtype) - squares
 
