@@ -140,24 +140,39 @@ def temperature(setting: Setting) -> None:
 
 
 def scores(setting: Setting) -> None:
-    """At a fifth of the stations, held out: learning from a sample of the steps, against learning from all."""
+    """Five folds of held-out stations: against learning from all steps, and against the release."""
     for value, table in (("precip", rain_archive(setting.folder, 4)), ("tmax", australian_archive(setting.folder, 4))):
         table = table[["station", "lon", "lat", "time", value]].dropna()
-        held = table.station.isin(table.station.drop_duplicates().sample(frac=0.2, random_state=0))
-        places, found = table[held].drop_duplicates("station")[["station", "lon", "lat"]], []
-        truth = table[held].assign(time=pd.to_datetime(table.time))[["station", "time", value]]
-        for enough in (sampling.ENOUGH_VALUES, 10**9):
-            with patch.object(sampling, "ENOUGH_VALUES", enough), patch.object(censoring, "ENOUGH_VALUES", enough):
-                found.append(truth.merge(geocov.fit(table[~held], value).predict(at=places), on=["station", "time"]))
-        sampled, whole = found
-        shift = np.abs(sampled.prediction - whole.prediction) / np.maximum(whole["std"], 0.01)
+        folds = np.array_split(table.station.drop_duplicates().sample(frac=1, random_state=0).to_numpy(), 5)
+        found = zip(*(_held_out(setting, table, value, table.station.isin(fold)) for fold in folds), strict=True)
+        ours, whole, released = map(pd.concat, found)
+        shift = np.abs(ours.prediction - whole.prediction) / np.maximum(whole["std"], 0.01)
         print(f"{value}: predictions differ by {rmse(shift, 0):.3f} std (RMS), 99 % by {shift.quantile(0.99):.2f}")
-        errors, intervals = (
-            [rmse(one.prediction, one[value]) for one in found],
-            [_interval_score(one, value) for one in found],
-        )
-        target(f"{value}: RMSE / that from all steps", errors[0] / errors[1], high=1.005)
-        target(f"{value}: interval score / that from all steps", intervals[0] / intervals[1], high=1.005)
+        for name, other in (("that from all steps", whole), ("the release's", released)):
+            errors = [rmse(one.prediction, one[value]) for one in (ours, other)]
+            target(f"{value}: RMSE / {name}", errors[0] / errors[1], high=1.005)
+            target(
+                f"{value}: interval score / {name}",
+                _interval_score(ours, value) / _interval_score(other, value),
+                high=1.005,
+            )
+
+
+def _held_out(setting: Setting, table: pd.DataFrame, value: str, held: pd.Series) -> list[pd.DataFrame]:
+    """The held-out values with their predictions: by default, from all steps, and by the release."""
+    places, found = table[held].drop_duplicates("station")[["station", "lon", "lat"]], []
+    for enough in (sampling.ENOUGH_VALUES, 10**9):
+        with patch.object(sampling, "ENOUGH_VALUES", enough), patch.object(censoring, "ENOUGH_VALUES", enough):
+            found.append(geocov.fit(table[~held], value).predict(at=places))
+    source, at, output = (
+        _saved(setting, "kept", table[~held]),
+        _saved(setting, "at", places),
+        setting.scratch / "held.csv",
+    )
+    command("interpolate", source, "--value", value, "--at", at, "-o", output, code=setting.release)
+    found.append(pd.read_csv(output, parse_dates=["time"]))
+    truth = table[held].assign(time=pd.to_datetime(table.time))[["station", "time", value]]
+    return [truth.merge(one, on=["station", "time"]) for one in found]
 
 
 def _interval_score(found: pd.DataFrame, value: str) -> float:

@@ -93,15 +93,13 @@ def shortcuts(setting: Setting) -> None:
     rain = pd.read_csv(setting.file("croatia_rain.csv.gz"))
     cases = {
         "Boxes": (rain[rain.time.between("2008-03-20", "2008-03-31")], {"like": setting.file("croatia_dem.tif")}),
-        "Boxes and lattice": (
+        "A lattice": (
             SAMPLES / "colorado_normals.csv",
             {"bounds": (-108, 36.5, -103, 41.5), "resolution": 0.0025},
         ),
     }
     for name, (data, grid) in cases.items():
-        # The lattice needs a map without covariates.
-        terrain = "none" if "lattice" in name else "auto"
-        model, generator = geocov.fit(data, "precip", terrain=terrain), np.random.default_rng(0)
+        model, generator = geocov.fit(data, "precip"), np.random.default_rng(0)
         mapped = model.predict(**grid)
         y, x = mapped.prediction.dims[-2:]
         cells = mapped.isel({axis: xr.DataArray(generator.integers(mapped.sizes[axis], size=5000)) for axis in (x, y)})

@@ -100,11 +100,13 @@ class Prepared:
         rasters: Rasters | None = None,
         steps: Array | None = None,
         shore: bool = False,
+        points: Array | None = None,
     ) -> Sites:
         """Sites for coordinates in any CRS. A covariate comes from its column, and where that fails, its raster.
 
         One that changes is wanted at `steps`, by default all. Its column is (sites, steps), or (sites,) for them all.
         `shore` is for points, which like stations may lie just off a raster's cells. A map must not grow so.
+        `points` are the coordinates in the metric frame, if the caller has them already.
         """
         columns, rasters, data = columns or {}, rasters or {}, self.observations
         self.require_covariates({*columns, *rasters})
@@ -143,7 +145,7 @@ class Prepared:
         height = height_covariate(data, rasters) if needs_offset else None
         if height is not None and (from_raster := np.isnan(columns.get(height, np.nan))).any():
             covariates[height] += from_raster * expected_offset(data, self.order, rasters, height, covariates)
-        return Sites(self.frame.to_metric(x, y, crs), covariates, steps, stds)
+        return Sites(self.frame.to_metric(x, y, crs) if points is None else points, covariates, steps, stds)
 
     def require_covariates(self, available: Collection[str]) -> None:
         for name in self.own_covariates:

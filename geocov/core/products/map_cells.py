@@ -49,7 +49,8 @@ class CellMapper:
         large = pays and cells * stations**2 * len(job.steps) >= _WORK_FOR_BOXES
         self._cell_area = self._typical_area() if approximate and large else None
         fine = cells >= max(_CELLS_FOR_LATTICE[0], _CELLS_FOR_LATTICE[1] * stations)
-        smooth = job.grid.geotransform is not None and not job.data.observations.covariates and job.ensemble is None
+        # The built-in covariates are splines, whereas a raster may change with every cell.
+        smooth = job.grid.geotransform is not None and not job.fit.data.own_covariates and job.ensemble is None
         self._on_lattice = approximate and fine and smooth
 
     def compute(self, steps: Array, window: Window, tally: bool = False) -> tuple[dict[str, Array], Counter]:
@@ -111,7 +112,7 @@ class CellMapper:
     def _sites(self, x: Array, y: Array, window: Window, wanted: Array, steps: Array) -> Sites:
         if self._on_lattice and wanted.any():
             points = refined(self._positions, _is_flat_enough, self._grid.shape, window, wanted)
-            return Sites(points[..., 0], {})
+            return self._fit.data.locate(x[wanted], y[wanted], self._grid.crs, points=points[..., 0])
         data, rasters = self._fit.data, self._job.rasters
         locate = partial(data.locate, x[wanted], y[wanted], self._grid.crs, rasters=rasters, steps=steps)
         if data.changing or self._job.seen is not None or len(steps) == len(self._job.steps):
@@ -144,9 +145,8 @@ class CellMapper:
 
     def _latent_on_lattice(self, steps: Array, window: Window, wanted: Array) -> tuple[Array, Array]:
         def latent(rows: Array, columns: Array) -> Array:
-            found = self._fit.posterior.latent(
-                Sites(self._positions(rows, columns)[..., 0], {}, cell_area=self._cell_area), steps
-            )
+            sites = self._fit.data.locate(*self._centres(rows, columns), self._grid.crs)
+            found = self._fit.posterior.latent(replace(sites, cell_area=self._cell_area), steps)
             return np.stack((found.mean, found.variance), axis=1)
 
         values = refined(latent, self._is_smooth_enough, self._grid.shape, window, wanted)
@@ -165,9 +165,11 @@ class CellMapper:
 
     def _positions(self, rows: Array, columns: Array) -> Array:
         """(cells, dimensions, 1) in the metric frame."""
-        x, y, crs = self._grid.x, self._grid.y, self._grid.crs
-        x, y = (x[columns], y[rows]) if x.ndim == 1 else (x[rows, columns], y[rows, columns])
-        return self._fit.data.frame.to_metric(x, y, crs)[..., None]
+        return self._fit.data.frame.to_metric(*self._centres(rows, columns), self._grid.crs)[..., None]
+
+    def _centres(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        x, y = self._grid.x, self._grid.y
+        return (x[columns], y[rows]) if x.ndim == 1 else (x[rows, columns], y[rows, columns])
 
     def _typical_area(self) -> float | None:
         if min(self._grid.shape) < 2:

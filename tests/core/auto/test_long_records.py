@@ -59,9 +59,12 @@ def test_a_posterior_at_some_steps_predicts_them_as_the_whole_does(scatter, draw
 
 
 @pytest.mark.parametrize("name", ["tmax", "precip"])
-def test_a_map_in_many_runs_of_steps_equals_the_values_at_points(scatter, draw, truth, rain, fit, monkeypatch, name):
+@pytest.mark.parametrize("limit", ["_MOST_STEPS", "_LONG_RUN"])
+def test_a_map_in_many_runs_of_steps_equals_the_values_at_points(
+    scatter, draw, truth, rain, fit, monkeypatch, name, limit
+):
     """The runs go to threads, and share the cells' sites and the station effects."""
-    monkeypatch.setattr(mapping, "_MOST_STEPS", 5)
+    monkeypatch.setattr(mapping, limit, 5)
     points = scatter(30)
     values = rain(points, 40) if name == "precip" else draw(truth, points, 40) + 3 * draw(truth, points, 1, 5)
     values[np.random.default_rng(0).random(values.shape) < 0.1] = np.nan

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from geocov.core.auto.fitting import fit_observations
 from geocov.core.auto.options import Options
 from geocov.core.data.observations import Observations
+from geocov.core.geometry.earth_covariates import RELIEF, built_in_covariates
 from geocov.core.geometry.grid import Grid
 from geocov.core.gp.covariograms.parametric import Parametric
 from geocov.core.gp.posterior import Posterior
@@ -73,6 +74,22 @@ def test_the_lattice_checks_both_the_mean_and_the_variance(scatter, fit, size, m
     assert_close_to_exact_and_free_of_chunking(
         MapJob.of(model, square(200), np.arange(2)), np.indices((200, 200)).reshape(2, -1)
     )
+
+
+def test_the_built_in_terrain_is_smooth_enough_for_the_lattice(monkeypatch):
+    monkeypatch.setattr(map_cells, "_CELLS_FOR_LATTICE", (0, 0))
+    generator, crs = np.random.default_rng(0), CRS.from_epsg(4326)
+    x, y = generator.uniform([6, 45], [10, 48], (40, 2)).T
+    values = 15 - 0.006 * built_in_covariates([RELIEF], x, y, crs)[RELIEF] + generator.normal(0, 0.5, 40)
+    model = fit_observations(Observations(x, y, values[:, None], crs, "tmax"), Options())
+    job = MapJob.of(model, Grid.from_geotransform((7.6, 0.002, 0, 46.4, 0, -0.002), (257, 257), crs), np.arange(1))
+    counts, latent = [], Posterior.latent
+    monkeypatch.setattr(Posterior, "latent", lambda *given: counts.append(len(given[1])) or latent(*given))
+    result = job.assemble()
+    assert RELIEF in model.observations.covariates and sum(counts) < 0.5 * 257**2
+    exact = exact_at(job, *np.indices((257, 257)).reshape(2, -1))
+    for name in ("prediction", "std"):
+        assert (np.abs(result[name].reshape(-1, 1) - exact[name]) / exact["std"]).max() < 0.01
 
 
 def test_the_lattice_keeps_the_distances_of_a_grid_that_bends(monkeypatch):

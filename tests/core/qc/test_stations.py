@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+from geocov.core.qc import run
+from geocov.core.qc.tables import Tables
+
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
@@ -20,6 +23,20 @@ def test_a_sensor_is_dropped_while_it_is_stuck(network):
     (suspect,) = net.screen(values).suspects
     assert (suspect.row, suspect.first, suspect.last, suspect.reason, suspect.dropped) == (0, 20, 34, "stuck", True)
     assert "S0 (12.3, d20 to d34) repeats one value" in net.notes[0]
+
+
+def test_a_long_record_with_a_bad_station_is_judged_only_once(network, monkeypatch):
+    net = network(30, 2600)
+    values = seasons(net)
+    values[0], values[5, 1000:1020], values[7, 77] = 1.8 * values[0] + 32, 12.3, 60
+    judged, departures = [], Tables.departures
+    monkeypatch.setattr(
+        Tables, "departures", lambda *given: judged.append(given[0].values.shape[1]) or departures(*given)
+    )
+    found = net.verdicts(values)
+    assert sum(judged) < 1.4 * 2600 and found[0, 0] == ("offset", True) and {(5, 1000), (7, 77)} < set(found)
+    monkeypatch.setattr(run, "_LONG_RECORD", 10_000)
+    assert net.verdicts(values) == found
 
 
 def test_repeats_in_calm_weather_and_saturated_air_are_not_stuck(network):

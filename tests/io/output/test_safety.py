@@ -11,7 +11,7 @@ import rasterio.shutil
 from geocov.core.geometry.grid import Grid
 from geocov.core.support.errors import GeocovError
 from geocov.core.support.files import refuse_overwriting, replacing, split_name
-from geocov.io.output import check_outputs, geotiff, write
+from geocov.io.output import blocks, check_outputs, geotiff, netcdf, write
 from geocov.io.rasters import Layout
 
 
@@ -113,12 +113,14 @@ def test_a_result_never_overwrites_its_inputs(make_result, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["cog.tif", "plain.tif", "map.nc", "map.csv", "map.gpkg", "map.geojson", "map.parquet"]
+    "name", ["cog.tif", "plain.tif", "map.nc", "series.nc", "map.csv", "map.gpkg", "map.geojson", "map.parquet"]
 )
 def test_a_full_disk_leaves_the_old_file(make_result, tmp_path, monkeypatch, name, capfd):
     resource = pytest.importorskip("resource")
     monkeypatch.setattr(geotiff, "_CHEAP_COG_VALUES", np.inf if name == "cog.tif" else 0)
+    monkeypatch.setattr(netcdf, "_VALUES_FOR_THREADS", 0)
     result = make_result(shape=(100, 100))
+    result["prediction"].encoding[blocks.AS_SERIES] = name == "series.nc"
     (tmp_path / name).write_text("old")
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, limits[1]))

@@ -59,6 +59,35 @@ def test_a_geopackage_takes_awkward_columns_and_replaces_the_old_file(table, tmp
     assert "STD to STD_2" in notes[-1]
 
 
+def test_csv_is_written_as_pandas_writes_it(tmp_path):
+    days = pd.to_datetime(["2020-01-01", None, "2020-01-03", "2020-01-01"])
+    table = pd.DataFrame(
+        {
+            "a,b": ['say "dry"', "two\nlines", None, ""],
+            "number": [36.0, -2.0, np.nan, 0.1 + 0.2],
+            "ends": [np.inf, -np.inf, 0.0, 1e300],
+            "single": np.float32([0.1, 2, np.nan, -3.5]),
+            "whole": pd.array([1, None, -3, 4], "Int64"),
+            "flag": [True, False, True, True],
+            "mixed": [1, True, 1.0, ["a", "b"]],
+            "class": pd.Categorical(["x", None, "y", "x"]),
+            "day": days,
+            "hour": (days + pd.Timedelta("90min")).tz_localize("Europe/Zagreb"),
+            "empty": None,
+        }
+    )
+    for rows in (table, table[:0], table[["number"]]):
+        write(rows, tmp_path / "out.csv")
+        rows.to_csv(tmp_path / "pandas.csv", index=False)
+        assert (tmp_path / "out.csv").read_bytes() == (tmp_path / "pandas.csv").read_bytes()
+
+
+def test_csv_keeps_every_digit(tmp_path):
+    numbers = np.random.default_rng(0).normal(size=500) * 10.0 ** np.arange(-25, 25).repeat(10)
+    write(pd.DataFrame({"value": numbers}), tmp_path / "out.csv")
+    assert list(map(float, (tmp_path / "out.csv").read_text().split()[1:])) == list(numbers)
+
+
 def test_csv_gives_point_coordinates_once(tmp_path):
     points = gpd.GeoDataFrame({"a": [1, 2]}, geometry=gpd.points_from_xy([5, 6], [50, 51]), crs=4326)
     expected = {

@@ -21,6 +21,8 @@ _WORKING_SIZE = 300_000
 _CACHE_BYTES = 40e6
 _BOXES_AT_ONCE = 16
 _PANELS = 4
+#: From this share of the variance on, the nugget hides the rounding of a variance that is nearly zero.
+_NUGGET_FOR_ROUNDING = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +89,15 @@ class Batch:
     ) -> tuple[Array, Array]:
         """Means and variances, each (targets, steps). They are exact unless `expansions` are given."""
         means, variances = np.empty((len(targets), self._steps)), np.zeros((len(targets), self._steps))
+        table = self._envelope.table
+        may_round = expansions is not None and table.nugget > _NUGGET_FOR_ROUNDING * table.variance
 
         def exactly(rows: Array) -> None:
-            covariances = self._envelope.table.between(targets[rows], self._envelope.points)
+            covariances = table.between(targets[rows], self._envelope.points)
             means[rows] = self._trend(design[rows]) + covariances @ self._duals.T
             if variance:
                 known = self._leverages @ covariances.T
-                unexplained = (self._unexplained if expansions is None else self._unexplained_roughly)(covariances)
+                unexplained = (self._unexplained_roughly if may_round else self._unexplained)(covariances)
                 variances[rows] = self._with_trend(unexplained, known, design[rows])
 
         def expanded(task: tuple[_Reduced | None, Array]) -> Array:
@@ -107,7 +111,7 @@ class Batch:
                 coordinates, least, accurate[part] = reduced.expansion.coordinates(features)
                 kriged = features.T @ reduced.duals.T
                 if len(reduced.missed):
-                    covariances = self._envelope.table.between(targets[own], self._envelope.points)
+                    covariances = table.between(targets[own], self._envelope.points)
                     kriged[:, reduced.missed] = covariances @ self._duals[reduced.missed].T
                 means[own] = self._trend(design[own]) + kriged
                 if variance:

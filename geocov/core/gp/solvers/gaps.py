@@ -82,30 +82,29 @@ class GapSolver:
         """Each value from the others of its step. NaN at gaps, and where the others cannot fix the trend."""
         means, variances = np.full((2, len(steps), len(self._precision)), np.nan)
         own, full = self._precision.diagonal(), np.r_[row_squares(self._system.whitening.T), 0]
+        rounding = max(1e-8, 100 * float(np.finfo(self._rounded.dtype).eps))
 
         def fill(positions: Array) -> None:
-            stack, at = self._stack(steps, positions), positions[:, None]
-            values, further = self._values_and_noise(steps[positions])
-            duals = stack.completed.T @ self._precision[:-1]
-            # Each of the two forms would lose its digits to rounding where the other is used.
-            noisy = np.take_along_axis(np.where(further * own > _SLIGHT, further, np.nan), stack.changed, axis=1)
-            spread = np.einsum("sji,sji->si", stack.root, stack.root) + 0 * noisy
-            kept = 1 - spread / noisy
-            variances[at, stack.changed] = spread / kept
-            means[at, stack.changed] = (
-                np.take_along_axis(values, stack.changed, 1)
-                - np.take_along_axis(duals, stack.changed, 1) * noisy / kept
-            )
-            others = _listed(further[:, :-1] * own[:-1] <= _SLIGHT)
+            stack, (values, further) = self._stack(steps, positions), self._values_and_noise(steps[positions])
+            duals, each = stack.completed.T @ self._precision[:-1], np.arange(len(positions))[:, None]
+            # A value's precision given the others has two forms. Each loses its digits where the other is used.
+            is_slight, noisy = further * own <= _SLIGHT, (each, stack.changed)
+            spread = np.einsum("sji,sji->si", stack.root, stack.root)
+            noise = np.where(is_slight[noisy], np.nan, further[noisy])
+            kept = 1 - spread / noise
+            kept[kept <= rounding] = np.nan
+            means[positions[:, None], stack.changed] = values[noisy] - duals[noisy] * noise / kept
+            variances[positions[:, None], stack.changed] = spread / kept
+
+            others = _listed(is_slight[:, :-1])
             lost = stack.root @ self._rounded.take(stack.changed[..., None] * len(own) + others[:, None])
             precision = own[others] - np.einsum("sgn,sgn->sn", lost, lost)
-            precision[precision <= 1e-8 * full[others]] = np.nan
-            variances[at, others] = 1 / precision - np.take_along_axis(further, others, 1)
-            means[at, others] = np.take_along_axis(values, others, 1) - np.take_along_axis(duals, others, 1) / precision
+            precision[precision <= rounding * full[others]] = np.nan
+            means[positions[:, None], others] = values[each, others] - duals[each, others] / precision
+            variances[positions[:, None], others] = 1 / precision - further[each, others]
 
         list(parallel_map(fill, self._alike(steps)))
-        variances = np.maximum(variances.T[:-1] - self._system.data.noise[:, None], 0)
-        return means.T[:-1], np.where(np.isnan(means.T[:-1]), np.nan, variances)
+        return means.T[:-1], np.maximum(variances.T[:-1] - self._system.data.noise[:, None], 0)
 
     def coefficients(self, steps: Array) -> tuple[Array, Array]:
         weights, least = self._system.coefficient_weights(), self._system.coefficients()[1]
@@ -131,26 +130,23 @@ class GapSolver:
     def _stacks(self, steps: Array) -> list[_Stack]:
         return list(parallel_map(lambda positions: self._stack(steps, positions), self._alike(steps)))
 
-    def _values_and_noise(self, steps: Array) -> tuple[Array, Array]:
-        """(steps, n + 1): the values, and their noise beyond the system's. Both are NaN at gaps."""
-        values = self._values[:, steps].T
-        further = self._noise[:, steps].T - self._system.data.noise + 0 * values
-        return tuple(np.pad(table, ((0, 0), (0, 1)), constant_values=np.nan) for table in (values, further))
+    def _values_and_noise(self, steps: Array) -> Array:
+        """(2, steps, n + 1): the values, and their noise beyond the system's. Both are NaN at gaps."""
+        both, values = np.full((2, len(steps), len(self._precision)), np.nan), self._values[:, steps].T
+        both[..., :-1] = values, self._noise[:, steps].T - self._system.data.noise + 0 * values
+        return both
 
     def _stack(self, steps: Array, positions: Array) -> _Stack:
-        (values, further), changed = (
-            self._values_and_noise(steps[positions]),
-            _listed(self._is_changed[:, steps[positions]].T),
-        )
+        values, further = self._values_and_noise(steps[positions])
+        changed = _listed(self._is_changed[:, steps[positions]].T)
         among, along = submatrices(self._rounded, list(changed)), np.arange(changed.shape[1])
-        among[:, along, along] += np.nan_to_num(1 / np.take_along_axis(further, changed, axis=1)) + (
-            changed == len(self._values)
-        )
+        cells, is_padding = (np.arange(len(changed))[:, None], changed), changed == len(self._values)
+        among[:, along, along] += np.nan_to_num(1 / further[cells]) + is_padding
         root = whitening_stack(lambda panel: among[:, : panel.stop, panel], *changed.shape, among.dtype)
         # About their mean, the values keep their digits in single precision.
         completed = np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
-        pull = np.take_along_axis(completed @ self._precision, changed, axis=1)[..., None].astype(root.dtype)
-        completed[np.arange(len(changed))[:, None], changed] -= (root.transpose(0, 2, 1) @ (root @ pull))[..., 0]
+        pull = (completed @ self._precision)[cells][..., None].astype(root.dtype)
+        completed[cells] -= (root.transpose(0, 2, 1) @ (root @ pull))[..., 0]
         return _Stack(positions, changed, root, completed[:, :-1].T)
 
 

@@ -30,9 +30,9 @@ Solve = Callable[["SystemStack", Array, Array], tuple[Array, Array]]
 class SystemStack:
     """`System` with a leading axis on every array. Trend terms that a system cannot determine are left out of it."""
 
-    def __init__(self, table: CovarianceTable, data: Data, least_noise: float) -> None:
-        """`least_noise` is that of all the data, so that no system depends on the others of its stack."""
-        self._dtype = table.precision_for(least_noise)
+    def __init__(self, table: CovarianceTable, data: Data, dtype: DTypeLike) -> None:
+        """`dtype` is the precision of the covariances and their factorisation."""
+        self._dtype = dtype
         self._table, self._data, self._points, design = table, data, data.points, data.design
         self._certain = table.variance == 0 and not data.noise.any()
         self._whitening = _whitening(table, data.points, data.noise + self._certain, self._dtype)
@@ -97,7 +97,7 @@ class LocalSolver:
         tree = cKDTree(table.places(data.points), balanced_tree=False)
         self._spacing = float(np.median(tree.query(tree.data[tree.indices[spread_indices(tree.n, 2000)]], k=[2])[0]))
         self._around = Neighbourhoods(tree, neighbors or _enough_neighbors(table, data.noise, self._spacing))
-        self._tiles, self._least_noise = self._around.tiles, float(data.noise.min())
+        self._tiles = self._around.tiles
 
     def predict(self, targets: Array, design: Array, columns: Array, variance: bool = True) -> tuple[Array, Array]:
         places, tree = self._tiles.clamped(self.table.places(targets)), self._around.tree
@@ -107,7 +107,8 @@ class LocalSolver:
         def solve(stack: SystemStack, members: Array, rows: Array) -> tuple[Array, Array]:
             return stack.predict(targets.take(rows, axis=0), design.take(rows, axis=0), variance)
 
-        return self._blend(places, clearance, columns, solve)
+        # The precision suits all the data, so that no system depends on the others of its stack.
+        return self._blend(places, clearance, columns, solve, self.table.precision_for(float(self.data.noise.min())))
 
     def leave_one_out(self) -> tuple[Array, Array]:
         def solve(stack: SystemStack, members: Array, rows: Array) -> tuple[Array, Array]:
@@ -117,7 +118,7 @@ class LocalSolver:
             return means[own], np.where(members[own] == rows, variances[own], np.nan)
 
         columns = np.arange(self.data.values.shape[1])
-        return self._blend(self._around.tree.data, np.zeros(len(self.points)), columns, solve)
+        return self._blend(self._around.tree.data, np.zeros(len(self.points)), columns, solve, float)
 
     def system_around(self, targets: Array) -> System:
         """One system for all the targets, from the places nearest to each and the neighbourhood of their centre."""
@@ -127,7 +128,9 @@ class LocalSolver:
         tile = self._tiles.leaves(self._tiles.clamped(places.mean(axis=0)[None]), np.zeros(1)).tiles[-1:]
         return System(self.table, self.data.take(np.union1d(nearest, around.members(tile, gap=True))))
 
-    def _blend(self, places: Array, clearance: Array, columns: Array, solve: Solve) -> tuple[Array, Array]:
+    def _blend(
+        self, places: Array, clearance: Array, columns: Array, solve: Solve, dtype: DTypeLike
+    ) -> tuple[Array, Array]:
         if not len(places):
             return np.empty((0, len(columns))), np.empty(0)
         leaves = self._tiles.leaves(places, clearance)
@@ -138,7 +141,7 @@ class LocalSolver:
             tiles, counts = leaves.tiles[chosen], leaves.counts[chosen, None]
             members = self._around.members(tiles, gap)
             data = self.data.take(members)
-            stack = SystemStack(self.table, replace(data, values=data.values.take(columns, axis=2)), self._least_noise)
+            stack = SystemStack(self.table, replace(data, values=data.values.take(columns, axis=2)), dtype)
             results = []
             for part in slices(int(counts.max()), _TARGETS_PER_PASS):
                 # Tiles with fewer targets repeat their last, and the repeats' results are dropped.

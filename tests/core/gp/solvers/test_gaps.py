@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from geocov.core.gp.solvers import pool
 from geocov.core.gp.solvers.gaps import GapSolver
 from geocov.core.gp.solvers.kriger import Kriger
 
@@ -50,6 +51,26 @@ def test_leave_one_out_is_that_of_each_steps_own_system(record):
         for row in np.flatnonzero(~np.isnan(record.values[:, step]))[::3]:
             mean, covariance = record.solve(record.points[[row]], record.design[[row]], step, without=row)
             assert (means[row, step], variances[row, step]) == pytest.approx((mean[0], covariance[0, 0]), abs=1e-4)
+
+
+@pytest.mark.parametrize(("is_long", "tolerance"), [(False, 1e-7), (True, 1e-3)])
+def test_leave_one_out_allows_for_noise_of_any_size(record, monkeypatch, is_long, tolerance):
+    """A long record is in single precision. One step has just one station of a class, which nothing else predicts."""
+    monkeypatch.setattr(pool, "_FEWEST_FOR_STACKS", 0 if is_long else 100)
+    monkeypatch.setattr(pool, "_WORK_FOR_STACKS", 0)
+    record.noise[2:] += np.random.default_rng(3).choice([0, 1e-9, 1e-4, 0.02, 1, 1e4], (28, STEPS))
+    record.values[1, 8], record.noise[0, 8] = np.nan, 2.0
+    made = Kriger(
+        record.table, record.points, record.design, record.values, noise=record.noise, prior=record.prior[:, 0]
+    )
+    (means, variances), unknown = made.leave_one_out(), np.isnan(record.values)
+    unknown[0, 8] = True
+    assert {0, 8, 21} < record.shared and (np.isnan(means) == unknown).all() and (np.isnan(variances) == unknown).all()
+    for step in (0, 8, 21):
+        for row in np.flatnonzero(~unknown[:, step]):
+            mean, covariance = record.solve(record.points[[row]], record.design[[row]], step, without=row)
+            expected = pytest.approx((mean[0], covariance[0, 0]), abs=tolerance, rel=tolerance)
+            assert (means[row, step], variances[row, step]) == expected
 
 
 def test_a_step_that_lacks_a_class_keeps_its_own_system(record):

@@ -1,6 +1,7 @@
 """Many steps at once, and the boxes of large maps, against each step solved alone and exactly."""
 
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -76,6 +77,42 @@ def test_steps_come_back_as_asked_however_few_solvers_fit_in_memory(network, sca
             mean, covariance = made.solve(targets, design[..., step], step) if step != 5 else (np.nan, np.nan)
             np.testing.assert_allclose(means[:, position], mean, atol=1e-7)
             np.testing.assert_allclose(variances[:, position], np.diag(np.broadcast_to(covariance, (7, 7))), atol=1e-7)
+
+
+def test_a_long_record_is_factorised_in_stacks_of_single_precision(network, scatter, monkeypatch):
+    """Its steps differ in size, in their number of replicates, and in the terms that they can determine."""
+    monkeypatch.setattr(pool, "_WORK_FOR_STACKS", 0)
+    monkeypatch.setattr(pool, "_PAIRS_PER_STACK", 20_000)
+    made, targets, steps = network(40, 120), scatter(7, 5), np.arange(120)
+    made.values[np.isfinite(made.values)] = np.random.default_rng(1).normal(size=np.isfinite(made.values).sum()) + 300
+    made.prior[0], made.prior[1:, 10:] = 0, 0.5
+    made.prior[1:, 3], made.design[:, 2, 3] = 0, 0
+    for table in (made.design, made.noise, made.prior):
+        table[..., 21] = table[..., 20]
+    made.values[:, 21] = 2 * made.values[:, 20]
+    sizes, together = [], pool.solve_together
+    monkeypatch.setattr(pool, "solve_together", lambda *given: sizes.append(len(given[1])) or together(*given))
+    design = made.design_at(targets)
+    design[:, 2, 3] = 0
+    means, variances = made.kriger().predict(targets, design, steps)
+    assert sum(sizes) == 119 and max(sizes) > 10
+    made.prior[2, 3] = 1
+    for step in steps:
+        mean, covariance = made.solve(targets, design[..., step], step)
+        np.testing.assert_allclose([means[:, step], variances[:, step]], [mean, covariance.diagonal()], atol=2e-5)
+
+
+def test_threads_share_the_solvers_of_the_steps_that_one_holds(network, scatter, monkeypatch):
+    monkeypatch.setattr(pool, "_KEPT_BYTES", 0)
+    built, system = [], pool.System
+    monkeypatch.setattr(pool, "System", lambda *given: built.append(1) or system(*given))
+    made = network(steps=8)
+    kriger, design = made.kriger(), made.design_at(scatter(3))
+    kriger.predict(scatter(3), design[..., :4], STEPS)
+    with ThreadPoolExecutor(1) as other:
+        for steps in (STEPS, STEPS + 4, STEPS + 3):
+            other.submit(kriger.predict, scatter(3), design[..., steps], steps).result()
+    assert len(built) == 8
 
 
 def test_what_a_kriger_holds_does_not_grow_with_the_steps(network, scatter, monkeypatch):
