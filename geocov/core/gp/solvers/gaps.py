@@ -86,17 +86,16 @@ class GapSolver:
 
         def fill(positions: Array) -> None:
             stack, (values, further) = self._stack(steps, positions), self._values_and_noise(steps[positions])
-            duals, each = stack.completed.T @ self._precision[:-1], np.arange(len(positions))[:, None]
+            completed, each = np.pad(stack.completed.T, ((0, 0), (0, 1))), np.arange(len(positions))[:, None]
             # A value's precision given the others has two forms. Each loses its digits where the other is used.
             is_slight, noisy = further * own <= _SLIGHT, (each, stack.changed)
             spread = np.einsum("sji,sji->si", stack.root, stack.root)
-            noise = np.where(is_slight[noisy], np.nan, further[noisy])
-            kept = 1 - spread / noise
+            kept = 1 - spread / np.where(is_slight[noisy], np.nan, further[noisy])
             kept[kept <= rounding] = np.nan
-            means[positions[:, None], stack.changed] = values[noisy] - duals[noisy] * noise / kept
+            means[positions[:, None], stack.changed] = values[noisy] - (values - completed)[noisy] / kept
             variances[positions[:, None], stack.changed] = spread / kept
 
-            others = _listed(is_slight[:, :-1])
+            others, duals = _listed(is_slight[:, :-1]), completed @ self._precision
             lost = stack.root @ self._rounded.take(stack.changed[..., None] * len(own) + others[:, None])
             precision = own[others] - np.einsum("sgn,sgn->sn", lost, lost)
             precision[precision <= rounding * full[others]] = np.nan
@@ -142,7 +141,7 @@ class GapSolver:
         among, along = submatrices(self._rounded, list(changed)), np.arange(changed.shape[1])
         cells, is_padding = (np.arange(len(changed))[:, None], changed), changed == len(self._values)
         among[:, along, along] += np.nan_to_num(1 / further[cells]) + is_padding
-        root = whitening_stack(lambda panel: among[:, : panel.stop, panel], *changed.shape, among.dtype)
+        root = whitening_stack(lambda panel: among[:, : panel.stop, panel], len(among), len(along), among.dtype)
         # About their mean, the values keep their digits in single precision.
         completed = np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
         pull = (completed @ self._precision)[cells][..., None].astype(root.dtype)

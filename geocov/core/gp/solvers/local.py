@@ -79,7 +79,7 @@ def _whitening(table: CovarianceTable, points: Array, noise: Array, dtype: DType
         return covariances
 
     try:
-        whitening = whitening_stack(columns, *noise.shape, dtype).astype(float, copy=False)
+        whitening = whitening_stack(columns, len(noise), noise.shape[1], dtype).astype(float, copy=False)
     except np.linalg.LinAlgError:
         whitening = np.full((*noise.shape, noise.shape[1]), np.nan)
     if noise.min() * _WORST_CONDITION < table.variance or np.isnan(whitening[0, 0, 0]):
