@@ -73,11 +73,10 @@ def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
 def _number_cells(column: pd.Series) -> pa.DictionaryArray:
     """Most of the time goes into spelling numbers, and coordinates and readings recur."""
     codes, numbers = pd.factorize(column.to_numpy())
-    texts = pa.array(numbers).cast(pa.string())
-    # Without a point, readers would take a column of whole numbers for integers.
-    texts = pc.if_else(
-        pc.ascii_is_decimal(pc.ascii_ltrim(texts, "-")), pc.binary_join_element_wise(texts, ".0", ""), texts
-    )
+    # Arrow spells them as Python does, but for whole numbers and where either would use an exponent.
+    differs = (numbers == numbers.round()) | (np.abs(numbers) < 1e-4) | (np.abs(numbers) >= 1e9)
+    own = pa.array(list(map(repr, numbers[differs].tolist())), pa.string())
+    texts = pc.replace_with_mask(pa.array(numbers).cast(pa.string()), pa.array(differs), own)
     return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), texts)
 
 

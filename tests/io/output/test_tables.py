@@ -85,7 +85,7 @@ def test_csv_is_written_as_pandas_writes_it(tmp_path):
 def test_csv_keeps_every_digit(tmp_path):
     numbers = np.random.default_rng(0).normal(size=500) * 10.0 ** np.arange(-25, 25).repeat(10)
     write(pd.DataFrame({"value": numbers}), tmp_path / "out.csv")
-    assert list(map(float, (tmp_path / "out.csv").read_text().split()[1:])) == list(numbers)
+    assert (tmp_path / "out.csv").read_text().split()[1:] == list(map(repr, numbers.tolist()))
 
 
 def test_csv_gives_point_coordinates_once(tmp_path):

@@ -21,8 +21,6 @@ _WORKING_SIZE = 300_000
 _CACHE_BYTES = 40e6
 _BOXES_AT_ONCE = 16
 _PANELS = 4
-#: From this share of the variance on, the nugget hides the rounding of a variance that is nearly zero.
-_NUGGET_FOR_ROUNDING = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +87,7 @@ class Batch:
     ) -> tuple[Array, Array]:
         """Means and variances, each (targets, steps). They are exact unless `expansions` are given."""
         means, variances = np.empty((len(targets), self._steps)), np.zeros((len(targets), self._steps))
-        table = self._envelope.table
-        may_round = expansions is not None and table.nugget > _NUGGET_FOR_ROUNDING * table.variance
+        table, may_round = self._envelope.table, expansions is not None and self._envelope.hides_rounding
 
         def exactly(rows: Array) -> None:
             covariances = table.between(targets[rows], self._envelope.points)

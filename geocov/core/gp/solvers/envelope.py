@@ -13,6 +13,8 @@ from ..covariograms.table import CovarianceTable
 _WORST_CONDITION = 1e6
 #: Up to this ratio, single precision changes a variance by less than a thousandth.
 _CONDITION_FOR_SINGLE = 200
+#: At a station the variance is little more than the nugget, which hides rounding from this share of the sill on.
+_NUGGET_FOR_SINGLE = 1e-3
 
 
 class Envelope:
@@ -26,6 +28,8 @@ class Envelope:
             raise np.linalg.LinAlgError("the covariance matrix is nearly singular")
         #: What suffices for the approximate variances of a large map.
         self.dtype = np.float32 if self.precisions.max() * table.variance < _CONDITION_FOR_SINGLE else np.float64
+        #: Whether single precision suffices even at the stations.
+        self.hides_rounding = self.dtype == np.float32 and table.nugget > _NUGGET_FOR_SINGLE * table.variance
 
     def downdate(self, rows: Array, noise: Array) -> Array | None:
         """T such that a step with `noise` at `rows` explains |T c|^2 less of the variance, for covariances c.

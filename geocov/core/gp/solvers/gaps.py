@@ -19,7 +19,7 @@ from .system import System
 #: Numbers in the largest working array, so that it stays in the processor's cache.
 _WORKING_SIZE = 400_000
 _STEPS_AT_ONCE = 32
-#: A step's own system is as quick once it has fewer values than its changed places over this.
+#: With more changed places than this for each of its values, a step is quicker with a system of its own.
 _MOST_CHANGED = 1.3
 #: Further noise below this share of a place's leave-one-out variance is slight.
 _SLIGHT = 0.01
@@ -142,7 +142,7 @@ class GapSolver:
         cells, is_padding = (np.arange(len(changed))[:, None], changed), changed == len(self._values)
         among[:, along, along] += np.nan_to_num(1 / further[cells]) + is_padding
         root = whitening_stack(lambda panel: among[:, : panel.stop, panel], len(among), len(along), among.dtype)
-        # About their mean, the values keep their digits in single precision.
+        # Any number would do at a gap. One near the values loses no digits in single precision.
         completed = np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
         pull = (completed @ self._precision)[cells][..., None].astype(root.dtype)
         completed[cells] -= (root.transpose(0, 2, 1) @ (root @ pull))[..., 0]

@@ -68,19 +68,16 @@ class Solvers:
         """Each group with `function` of its solver, in any order."""
         counts = self._groups.counts
         largest, ordered = counts.max(initial=0), sorted(groups, key=counts.__getitem__)
-        parts = [
-            ordered[part] for part in slices(len(ordered), _PAIRS_PER_STACK // largest**2 if self._in_stacks else 1)
-        ]
+        size = _PAIRS_PER_STACK // largest**2 if self._in_stacks else 1
+        parts = [ordered[part] for part in slices(len(ordered), size)]
 
         def results(part: list[int]) -> list[tuple[int, Result]]:
             return [(group, function(solver)) for group, solver in zip(part, self._solvers_of(part), strict=True)]
 
         # A local solver has threads of its own.
-        on_threads = (
-            len(parts) > 1 and (largest >= _FEWEST_FOR_THREADS or self._in_stacks) and not self.is_local(largest)
-        )
+        on_threads = (largest >= _FEWEST_FOR_THREADS or self._in_stacks) and not self.is_local(largest)
         with single_threaded_blas():
-            yield from chain.from_iterable((parallel_map if on_threads else map)(results, parts))
+            yield from chain.from_iterable((parallel_map if on_threads and len(parts) > 1 else map)(results, parts))
 
     def hold(self, steps: Array, together: bool) -> Held:
         """For steps that have data. These replace the ones that this thread held before."""
@@ -155,11 +152,10 @@ class Solvers:
     @cached_property
     def _in_stacks(self) -> bool:
         counts = self._groups.counts
-        if len(counts) < _FEWEST_FOR_STACKS or (counts**3.0).sum() < _WORK_FOR_STACKS or self._among is None:
+        is_long = len(counts) >= _FEWEST_FOR_STACKS and (counts**3.0).sum() >= _WORK_FOR_STACKS
+        if not is_long or counts.max() ** 2 > _PAIRS_PER_STACK or self._among is None:
             return False
-        return (
-            counts.max() ** 2 <= _PAIRS_PER_STACK and self._envelope is not None and self._envelope.dtype == np.float32
-        )
+        return self._envelope is not None and self._envelope.hides_rounding
 
     @cached_property
     def _among_single(self) -> Array:

@@ -103,30 +103,20 @@ def solve_together(among: Array, rows: Sequence[Array], data: Sequence[Data]) ->
         return [solve_together(among, [own], [one])[0] for own, one in zip(rows, data, strict=True)]
     # Smaller systems are padded with places that are independent of the rest, and say nothing.
     matrices, noise = submatrices(among, rows), np.ones((count, size))
-    design, values = (
-        np.zeros((count, size, len(terms))),
-        np.zeros((count, size, max(one.values.shape[1] for one in data))),
-    )
+    width = max(one.values.shape[1] for one in data)
+    design, values = np.zeros((count, size, len(terms))), np.zeros((count, size, width))
     for index, one in enumerate(data):
         n, replicates = one.values.shape
         noise[index, :n] = one.noise
         design[index, :n], values[index, :n, :replicates] = one.design[:, terms], one.values
     matrices[:, np.arange(size), np.arange(size)] += noise
     whitening = whitening_stack(lambda panel: matrices[:, : panel.stop, panel], count, size, among.dtype)
-    roots, trends, duals, leverages = _least_squares(
-        whitening, design, np.array([one.prior[terms] for one in data]), values
-    )
-    return [
-        Solved(
-            terms,
-            whitening[at, :n, :n],
-            roots[at],
-            trends[at, :, :replicates],
-            duals[at, :n, :replicates],
-            leverages[at, :n],
-        )
-        for at, (n, replicates) in enumerate(one.values.shape for one in data)
-    ]
+    priors, solved = np.array([one.prior[terms] for one in data]), []
+    fitted = _least_squares(whitening, design, priors, values)
+    for one, own, root, trend, dual, leverage in zip(data, whitening, *fitted, strict=True):
+        n, replicates = one.values.shape
+        solved.append(Solved(terms, own[:n, :n], root, trend[:, :replicates], dual[:n, :replicates], leverage[:n]))
+    return solved
 
 
 def _least_squares(whitening: Array, design: Array, prior: Array, values: Array) -> tuple[Array, Array, Array, Array]:
