@@ -1,5 +1,6 @@
 """Decades of daily maps: whole commands against the release and gstat, in one run."""
 
+import os
 import shutil
 from functools import partial
 from pathlib import Path
@@ -107,6 +108,8 @@ def one_day(setting: Setting) -> None:
         def appended() -> Cost:
             shutil.rmtree(copy := setting.scratch / "copy.zarr", ignore_errors=True)
             shutil.copytree(store, copy)
+            # An append waits for the disk, which would otherwise still be busy with this copy.
+            os.sync()
             return command(
                 "interpolate", last, "--value", "precip", "--model", model, "--named", "--append", "-o", copy
             )

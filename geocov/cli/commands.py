@@ -8,6 +8,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import click
@@ -47,8 +49,6 @@ class Group(click.Group):
                 stream.reconfigure(encoding=None if is_settled else "utf-8", errors="backslashreplace")
         # There click would also take every argument for a pattern, even --nodata "***". The readers expand their own.
         keywords.setdefault("windows_expand_args", False)
-        # Python would search all that the libraries have loaded for garbage as it exits, which takes half a second.
-        atexit.register(gc.freeze)
         return super().main(*arguments, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -102,10 +102,23 @@ def _action(name: str) -> Callable[..., None]:
         with Terminal(quiet, verbose) as terminal:
             from .running import perform
 
+            _load_actions()
             with _hinting(name, given := _given(flags)):
                 perform(terminal, name, given)
 
     return run
+
+
+@cache
+def _load_actions() -> None:
+    """Python would search the libraries for garbage as they load and again as it exits, which takes half a second."""
+    gc.disable()
+    try:
+        import_module(".actions", __package__)
+    finally:
+        gc.freeze()
+        gc.enable()
+    atexit.register(gc.freeze)
 
 
 @contextmanager
@@ -127,6 +140,7 @@ def _run_recipe(recipe: str, quiet: bool | None, verbose: bool | None, **flags: 
     with Terminal(bool(quiet), bool(verbose)) as terminal:
         from .running import run_recipe
 
+        _load_actions()
         with _hinting("run", given := _given(flags)):
             run_recipe(terminal, recipe, given)
 
