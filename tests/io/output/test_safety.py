@@ -119,6 +119,8 @@ def test_a_full_disk_leaves_the_old_file(make_result, tmp_path, monkeypatch, nam
     resource = pytest.importorskip("resource")
     monkeypatch.setattr(geotiff, "_CHEAP_COG_VALUES", np.inf if name == "cog.tif" else 0)
     monkeypatch.setattr(netcdf, "_VALUES_FOR_THREADS", 0)
+    # A module that is first imported under the limit would leave its bytecode cut short.
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
     result = make_result(shape=(100, 100))
     result["prediction"].encoding[blocks.AS_SERIES] = name == "series.nc"
     (tmp_path / name).write_text("old")
