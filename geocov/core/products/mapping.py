@@ -30,7 +30,7 @@ from .simulation import Ensemble
 MOST_IN_MEMORY, MOST_IN_FILES = 1_000_000_000, 100_000_000_000
 _VALUES_PER_BLOCK, _VALUES_PER_ENSEMBLE = 2**19, 8_000_000
 _MOST_STEPS, _FEWEST_WINDOWS, _MOST_RUNS = 64, 6, 3
-#: The steps of a block on a small grid, where starting one costs about as much as thirty of its steps.
+#: The steps of a block on a small grid, where what each block does anew is a large part of the work.
 _LONG_RUN = 96
 
 Block = tuple[slice, Window, dict[str, Array]]

@@ -7,8 +7,8 @@
    (`neighbours`). Covariates get robust slopes in each step; those derived from the terrain are not used.
 4. Its standard error comes from clipped residuals of the step, the station and its surroundings, and is widened for
    small networks, stated errors and covariates beyond the others' range (`departures`).
-5. The worst value of each neighbourhood is no longer trusted, and steps 3 and 4 repeat, so that one typo neither hides
-   another nor condemns its neighbours. Suspect stations are barred in a second pass (`run`).
+5. Steps 3 and 4 repeat without the worst value of each neighbourhood, so that one typo neither hides another nor
+   condemns its neighbours. Suspect stations are barred in a second pass or, in a long record, from the start (`run`).
 
 An early or late station that is kept is probably read at another hour. It is right about its own day, so it is the one
 kind of suspect that the fit still learns from.
