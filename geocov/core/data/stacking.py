@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, code_count, first_rows, ranks
 from ..support.errors import GeocovError
 from ..support.feedback import checkpoint, counted, note
 from .calendars import DAY
@@ -31,7 +31,7 @@ def stack(rows: Observations, steps: Steps, index: Array) -> Observations:
         order, repeat = np.argsort(visit, kind="stable"), np.empty(len(rows), dtype=int)
         repeat[order] = np.arange(len(rows)) - np.searchsorted(visit[order], visit[order])
         station = numbered(station, repeat)
-    first = np.unique(station, return_index=True)[1]
+    first = first_rows(station)
     if len(first) * len(steps.labels) > MOST_VALUES:
         raise GeocovError(
             f"{len(first):,} places at {len(steps.labels):,} times exceed the limit of {MOST_VALUES:,} values. "
@@ -78,28 +78,10 @@ def _covers_gaps(days: Array, values: Array, steps: Steps) -> bool:
 
 def numbered(first: Array, second: Array) -> Array:
     """A number for each distinct pair, in order of appearance."""
-    second = _ranks(second)
-    pairs = _ranks(_ranks(first) * (second.max(initial=0) + 1) + second)
+    second = ranks(second)
+    pairs = ranks(ranks(first) * code_count(second) + second)
     checkpoint()
-    earliest = np.empty(pairs.max(initial=-1) + 1, dtype=int)
-    earliest[pairs[::-1]] = np.arange(len(pairs))[::-1]
-    is_first = np.zeros(len(pairs), dtype=int)
-    is_first[earliest] = 1
-    return (np.cumsum(is_first) - 1)[earliest][pairs]
-
-
-def _ranks(values: Array) -> Array:
-    """Each value's place among the distinct ones."""
-    if values.dtype.kind in "iu" and len(values) and 0 <= values.min() <= values.max() < 4 * len(values):
-        return (np.cumsum(np.bincount(values) > 0) - 1)[values]
-    ordered = np.sort(values)
-    distinct = ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(values)]]
-    # Sorting values is many times quicker than sorting their indices, and so is searching a few.
-    return (
-        np.searchsorted(distinct, values)
-        if 20 * len(distinct) < len(values)
-        else np.unique(values, return_inverse=True)[1]
-    )
+    return ranks(first_rows(pairs))[pairs]
 
 
 def text_codes(texts: Array) -> Array:

@@ -10,12 +10,12 @@ from ..data.observations import Observations
 from ..data.periods import reduce_steps
 from ..data.stacking import numbered, settled, stack
 from ..data.steps import DAYS, Steps
-from ..support.arrays import Array
+from ..support.arrays import Array, first_rows
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
 from ..tables import times
 from ..tables.choosing import DATE_PARTS, TIME_NAMES
-from ..tables.columns import combine, first_rows, holds_numbers
+from ..tables.columns import combine, holds_numbers
 from ..tables.measurements import Measurements
 from ..tables.parsing import mask_sentinels
 from ..tables.repeats import check_repeats, require_one_element, time_means

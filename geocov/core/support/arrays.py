@@ -88,6 +88,30 @@ def slices(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def ranks(values: Array) -> Array:
+    """Each value's place among the distinct ones."""
+    if values.dtype.kind in "iu" and len(values) and 0 <= values.min() <= values.max() < 4 * len(values):
+        return (np.cumsum(np.bincount(values) > 0) - 1)[values]
+    ordered = np.sort(values)
+    distinct = ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(values)]]
+    # Sorting values is many times quicker than sorting their indices, and so is searching a few.
+    if 20 * len(distinct) < len(values):
+        return np.searchsorted(distinct, values)
+    return np.unique(values, return_inverse=True)[1]
+
+
+def code_count(codes: Array) -> int:
+    """How many codes there are, if they count from 0."""
+    return int(codes.max(initial=-1)) + 1
+
+
+def first_rows(codes: Array) -> Array:
+    """The first row of each code."""
+    first = np.full(code_count(codes), len(codes))
+    first[codes[::-1]] = np.arange(len(codes))[::-1]
+    return first
+
+
 def first_distinct(ranked: Array, count: int) -> Array:
     """The first `count` distinct numbers of each row."""
     # With its position in its low bits, a number sorts before its repeats.

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Array
-from .columns import as_text, first_rows
+from ..support.arrays import Array, first_rows
+from .columns import as_text
 
 
 class Cells(ABC):

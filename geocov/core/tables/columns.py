@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, code_count, first_rows, ranks
 from .parsing import readings
 
 
@@ -48,29 +48,12 @@ def combine(*codes: Array) -> Array:
     """Number the distinct combinations of several columns of codes, which count from 0."""
     combined = np.zeros(len(codes[0]), dtype=np.int64)
     for column in codes:
-        combined = combined * count(column) + column
-        if (size := count(combined)) <= 4 * len(combined) + 1000:
-            present = np.zeros(size, dtype=bool)
-            present[combined] = True
-            combined = (np.cumsum(present) - 1)[combined]
-        else:
-            combined = np.unique(combined, return_inverse=True)[1]
+        combined = ranks(combined * code_count(column) + column)
     return combined
 
 
 def row_codes(table: Columns, columns: list[str]) -> Array:
     return combine(*(table.texts(column)[1] for column in columns))
-
-
-def count(codes: Array) -> int:
-    return int(codes.max(initial=-1)) + 1
-
-
-def first_rows(codes: Array) -> Array:
-    """The first row of each code."""
-    first = np.full(count(codes), len(codes))
-    first[codes[::-1]] = np.arange(len(codes))[::-1]
-    return first
 
 
 def distinct_rows(table: Columns, columns: list[str]) -> tuple[list[tuple[str, ...]], Array]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..data import names, vocabulary
 from ..data.observations import Observations
-from ..support.arrays import Array
+from ..support.arrays import Array, code_count, first_rows
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note
-from .columns import Columns, combine, count, first_rows, holds_numbers
+from .columns import Columns, combine, holds_numbers
 from .times import NO_TIME, holds_dates
 
 
@@ -37,13 +37,13 @@ def check_repeats(table: Columns, cell: Array, taken: Collection[str], time: str
 
     `time` is what --time says, and `values` has a value for each row. Gives whether the rows are of different times.
     """
-    cells = count(cell)
+    cells = code_count(cell)
     if len(table) < 1.3 * cells:
         return False
     columns = [column for column in table.columns if column not in taken]
     for column in sorted(columns, key=lambda column: not names.has_time_name(column)):
         texts, codes = table.texts(column)
-        pairs = count(combine(cell, codes))
+        pairs = code_count(combine(cell, codes))
         if pairs <= 1.3 * cells or cells <= 2:
             continue
         if time is not None and (names.has_time_name(column) or holds_dates(table, column)):

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..data import names, vocabulary
 from ..data.steps import Steps
-from ..support.arrays import Array
+from ..support.arrays import Array, code_count, first_rows
 from ..support.errors import GeocovError
 from ..support.feedback import counted, note, silenced
-from .columns import Columns, as_text, combine, count, distinct_rows, first_rows, row_codes
+from .columns import Columns, as_text, combine, distinct_rows, row_codes
 from .dates import date_readings, epoch_date, is_year, part_start, steps_from_texts
 from .stamps import build_steps
 
@@ -156,27 +156,30 @@ def find_time(
     """
     columns = [column for column in table.columns if column not in taken]
     asked = any(names.has_time_name(name) for name in selected)
-    moving = station is not None and 2 * count(station) <= count(place)
-    if count(place) == len(table) and not asked and not moving:
+    moving = station is not None and 2 * code_count(station) <= code_count(place)
+    if code_count(place) == len(table) and not asked and not moving:
         return _one_time(table, columns)
     who = station if moving and station is not None else place
     candidates = [
-        _Candidate(found, codes := row_codes(table, found), count(combine(who, codes)))
+        _Candidate(found, codes := row_codes(table, found), code_count(combine(who, codes)))
         for found in time_candidates(table, columns)
     ]
     if not candidates:
         return []
-    best = _likeliest(candidates, count(who), selected, asked)
+    best = _likeliest(candidates, code_count(who), selected, asked)
     if moving:
         # Samples that are named for their district also share an id, but not one to each date.
-        if best.visits >= max(0.9 * len(table), 0.3 * count(who) * count(best.codes)) and count(who) >= 3:
+        if (
+            best.visits >= max(0.9 * len(table), 0.3 * code_count(who) * code_count(best.codes))
+            and code_count(who) >= 3
+        ):
             note(f"Stations move between the times in '{best.name}', and each value was placed where it was measured.")
             return best.columns
-        if count(place) == len(table) and not asked:
+        if code_count(place) == len(table) and not asked:
             return _one_time(table, columns)
-    repeats = count(combine(place, best.codes)) - count(place)
+    repeats = code_count(combine(place, best.codes)) - code_count(place)
     # A few stations that share a place, opened in different years, do not make a time series.
-    if asked or repeats >= 0.1 * count(place):
+    if asked or repeats >= 0.1 * code_count(place):
         return best.columns
     if repeats:
         note(
@@ -189,7 +192,7 @@ def find_time(
 def _one_time(table: Columns, columns: list[str]) -> list[str]:
     timely = [column for column in columns if names.hints_at_time(column)]
     for found in time_candidates(table, timely):
-        if count(row_codes(table, found)) > 1:
+        if code_count(row_codes(table, found)) > 1:
             name = "+".join(found)
             note(
                 f"No place repeats, so all rows were taken as one time, whatever their '{name}'. "
@@ -203,9 +206,9 @@ def only_date(table: Columns, taken: Collection[str], date_order: str | None) ->
     """The columns that give every row one and the same date or year, if there are any."""
     columns = [column for column in table.columns if column not in taken and names.hints_at_time(column)]
     columns = [column for column in columns if not vocabulary.BOOKKEEPING.intersection(names.words(column))]
-    dates = [found for found in time_candidates(table, columns) if count(row_codes(table, found)) == 1]
+    dates = [found for found in time_candidates(table, columns) if code_count(row_codes(table, found)) == 1]
     # The year that a few days share is not their date.
-    varying = {column for column in columns if count(row_codes(table, [column])) > 1}
+    varying = {column for column in columns if code_count(row_codes(table, [column])) > 1}
     for found in dates:
         with silenced(), suppress(GeocovError):
             steps, index = read_time(table, found, date_order)
@@ -224,18 +227,18 @@ def _likeliest(candidates: list[_Candidate], stations: int, selected: Collection
     most = max(one.visits for one in measured)
     # A few repeats, as of two gauges at one place, are told apart by any timestamp.
     fitting = [one for one in measured if one.visits - stations >= 0.9 * (most - stations)]
-    fewest = min(count(one.codes) for one in fitting)
-    shared = [one for one in fitting if count(one.codes) <= 1.5 * fewest]
+    fewest = min(code_count(one.codes) for one in fitting)
+    shared = [one for one in fitting if code_count(one.codes) <= 1.5 * fewest]
     best = min(shared, key=lambda one: (-one.visits, not set(one.columns) <= set(selected)))
     # Observers who read their gauges at different hours share the day alone.
     days = [one for one in shared if one.columns == best.columns[: len(one.columns)]]
-    best = min([best, *days], key=lambda one: count(one.codes))
+    best = min([best, *days], key=lambda one: code_count(one.codes))
     for other in shared:
-        crossed = count(combine(best.codes, other.codes)) > max(count(best.codes), count(other.codes))
+        crossed = code_count(combine(best.codes, other.codes)) > max(code_count(best.codes), code_count(other.codes))
         are_edges = {edge_of(best.name), edge_of(other.name)} == {"start", "end"}
         if other.visits == best.visits > stations and crossed and not asked and not are_edges:
             raise GeocovError(f"Both '{best.name}' and '{other.name}' could be the time. Choose one with --time.")
-    if finer := [one for one in candidates if count(one.codes) > 1.5 * count(best.codes)]:
+    if finer := [one for one in candidates if code_count(one.codes) > 1.5 * code_count(best.codes)]:
         note(f"Took the time from '{best.name}', not from '{finer[0].name}'. Choose with --time.")
     return best
 
